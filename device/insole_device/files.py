@@ -1,0 +1,87 @@
+"""Opening users' files however they were saved, and writing ours without ever leaving half of one."""
+
+import codecs
+import gzip
+import io
+import os
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from insole_device.errors import InsoleError
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def read_errors(path: Path) -> Iterator[None]:
+    """Turn what can go wrong while reading `path` into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InsoleError(f"{path}: no such file; check the path") from None
+    except IsADirectoryError:
+        raise InsoleError(f"{path} is a folder; name a file in it") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InsoleError(f"{path}: the gzip data is damaged or cut short ({error}); copy it again") from None
+    except OSError as error:
+        raise InsoleError(f"cannot read {path}: {error.strerror}; check the file and its owner") from None
+
+
+@contextmanager
+def open_unpacked(path: Path) -> Iterator[io.BufferedReader]:
+    """Open a file for one pass, so that pipes work too. Gzip is known by content, not by name."""
+    with ExitStack() as stack:
+        with read_errors(path):
+            stream = stack.enter_context(path.open("rb"))
+            if stream.peek(2).startswith(_GZIP_MAGIC):
+                stream = io.BufferedReader(stack.enter_context(gzip.GzipFile(fileobj=stream)))
+                stream.peek(1)
+        yield stream
+
+
+def detect_encoding(head: bytes) -> str:
+    """The Unicode encoding that a text's first bytes show; UTF-8 where they show none."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:200]
+    if sample[1::2].count(0) > len(sample) / 3:
+        return "utf-16-le"
+    if sample[0::2].count(0) > len(sample) / 3:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+@contextmanager
+def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only once it is complete. A private one is readable by its owner only."""
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must be written to, not replaced
+            with path.open("wb") as file:
+                yield file
+            return
+        with tempfile.TemporaryDirectory(dir=path.resolve().parent, prefix=".writing-") as folder:
+            draft = Path(folder, "draft")
+            draft.touch(0o600 if private else 0o666)
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path.resolve())
+    except OSError as error:
+        raise InsoleError(f"cannot write {path}: {error.strerror}; check its folder and the disk") from None
+
+
+def write_atomically(path: Path, content: bytes, *, private: bool = False) -> None:
+    with writing_atomically(path, private=private) as file:
+        file.write(content)

@@ -1,0 +1,33 @@
+"""PhysioNet's gaitpdb text: no header; time, 8 forces a foot in newtons, and the total of each foot."""
+
+import numpy as np
+
+from insole_device.layouts import GAITPDB, Layout, choose_layout
+from insole_device.recordings.table import Table, is_number
+from insole_device.recordings.text import Text
+from insole_device.recordings.timeline import timed_stream
+from insole_device.samples import Channels, Stream
+
+_COLUMNS = 19
+_ROWS_TO_CHECK = 50
+
+
+def read(text: Text, layout: Layout | None) -> Stream | None:
+    table = Table.find(text, _is_row, headless=True)
+    if table is None or not _totals_add_up(table):
+        return None
+    channels = Channels(choose_layout(GAITPDB.sensors, layout, str(text.path)))
+    return timed_stream("gaitpdb", text.path, channels, table.rows(range(_COLUMNS - 2)))
+
+
+def _is_row(cells: list[str]) -> bool:
+    return len(cells) == _COLUMNS and all(map(is_number, cells))
+
+
+def _totals_add_up(table: Table) -> bool:
+    """Without a header, only the totals tell this format from any other table of 19 numbers."""
+    cells = [row[:_COLUMNS] for row in table.first_rows(_ROWS_TO_CHECK) if _is_row(row[:_COLUMNS])]
+    rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
+    with np.errstate(all="ignore"):
+        sums = rows[:, 1:-2].reshape(-1, 2, GAITPDB.sensors).sum(axis=2)
+        return bool(np.isclose(sums, rows[:, -2:], rtol=0.05, atol=5).mean() > 0.5)

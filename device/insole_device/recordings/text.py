@@ -1,0 +1,43 @@
+"""A text file as a stream of lines, with its first lines at hand for finding the format."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from insole_device.errors import InsoleError
+from insole_device.files import detect_encoding, read_errors
+
+MAX_LINE_CHARS = 1 << 18
+_CHUNK_CHARS = 1 << 18
+
+
+class Text:
+    def __init__(self, path: Path, stream: io.BufferedReader) -> None:
+        self.path = path
+        with read_errors(path):
+            encoding = detect_encoding(stream.peek(4))
+        # Names and numbers are ASCII, so a legacy code page can only garble comments and units.
+        self._file = io.TextIOWrapper(stream, encoding=encoding, errors="replace")
+        self.head = self._read_lines()
+
+    def chunks(self, skip: int) -> Iterator[tuple[int, list[str]]]:
+        """The lines after the first `skip`, in chunks, each with the number of its first line."""
+        number, lines = skip + 1, self.head[skip:]
+        while True:
+            yield number, lines
+            number += len(lines)
+            if not (lines := self._read_lines()):
+                return
+
+    def _read_lines(self) -> list[str]:
+        with read_errors(self.path):
+            text = self._file.read(_CHUNK_CHARS)
+            text += self._file.readline(MAX_LINE_CHARS)
+        lines = text.split("\n")
+        if max(map(len, lines)) >= MAX_LINE_CHARS:
+            raise InsoleError(
+                f"{self.path} has a line of over {MAX_LINE_CHARS} characters; check that it is a recording"
+            )
+        # What follows the last line end is a line too, less the padding that a power cut or DOS leaves.
+        unfinished = lines.pop().rstrip("\0\x1a")
+        return [*lines, unfinished] if unfinished else lines

@@ -1,0 +1,73 @@
+"""Samples of two feet on one 100 Hz clock: what every source delivers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from insole_device.layouts import Layout
+
+RATE_HZ = 100
+FEET = ("left", "right")
+LEFT, RIGHT = 0, 1
+
+Floats = NDArray[np.float64]
+Modality = Literal["pressure", "acc", "gyro"]
+
+
+@dataclass(frozen=True)
+class Channels:
+    """One foot's columns: the pressures, then acceleration in g and rotation in deg/s if present."""
+
+    layout: Layout
+    acc: bool = False
+    gyro: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.layout.sensors + 3 * self.acc + 3 * self.gyro
+
+    @property
+    def columns(self) -> dict[Modality, slice]:
+        sensors = self.layout.sensors
+        columns: dict[Modality, slice] = {}
+        if sensors:
+            columns["pressure"] = slice(0, sensors)
+        if self.acc:
+            columns["acc"] = slice(sensors, sensors + 3)
+        if self.gyro:
+            columns["gyro"] = slice(self.width - 3, self.width)
+        return columns
+
+    @property
+    def names(self) -> list[str]:
+        """As in a plain recording's header, after `left_` or `right_`."""
+        pressures = [f"p{n + 1}" for n in range(self.layout.sensors)]
+        return pressures + ["ax", "ay", "az"] * self.acc + ["gx", "gy", "gz"] * self.gyro
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples from tick `start`; `values` is (time, foot, channel), NaN where data is missing.
+
+    Ticks between two blocks had no data at all. An empty block only says that time has passed.
+    """
+
+    start: int
+    values: Floats
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.values)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An open source. `blocks` can be read once, and `details` is complete when it has been."""
+
+    kind: str
+    channels: Channels
+    blocks: Iterator[Block]
+    details: dict[str, object] = field(default_factory=dict)
