@@ -1,0 +1,3 @@
+"""The gateway: steps, embeddings, enrolments and decisions."""
+
+__all__: list[str] = []

@@ -1,0 +1,112 @@
+"""The `insole` command. This module imports no numerical library; the handlers do."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from insole_edge.cli.console import Parser, ShowVersion, run
+
+_SOURCE_HELP = "a recording (.gz too), or sim:NAME for a simulated walker"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run(build_parser(), argv)
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    # SUPPRESS lets these stand before or after the command's name.
+    parser.add_argument(
+        "--home",
+        type=Path,
+        metavar="DIR",
+        default=argparse.SUPPRESS,
+        help="the gateway's folder (INSOLE_HOME)",
+    )
+    parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="JSON lines on stdout")
+
+
+class _Commands:
+    def __init__(self, parser: Parser) -> None:
+        _add_common(parser)
+        self.group = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def add(self, name: str, handler: str, text: str, *, reads: bool = False, model: bool = False) -> Parser:
+        parser = self.group.add_parser(name, help=text, description=text)
+        parser.set_defaults(handler=f"{__name__}.{handler}")
+        _add_common(parser)
+        if reads:
+            parser.add_argument(
+                "--layout", metavar="NAME|FILE", help="the insole, where the source does not say"
+            )
+        if model:
+            parser.add_argument("--model", type=Path, metavar="BUNDLE", help="instead of the shipped model")
+        return parser
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="insole", description="Knows who is wearing a pair of smart insoles.")
+    parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
+    parser.set_defaults(home=None, layout=None, model=None)
+    commands = _Commands(parser)
+    commands.add(
+        "demo", "demo:demo", "enrol and recognise simulated walkers, in a temporary home", model=True
+    )
+    _add_recognition(commands)
+    _add_files(commands)
+    _add_users(_Commands(commands.group.add_parser("users", help="list, delete, rename or move people")))
+    return parser
+
+
+def _add_recognition(commands: _Commands) -> None:
+    enroll = commands.add(
+        "enroll", "recognise:enroll", "enrol a person from 10 usable steps", reads=True, model=True
+    )
+    verify = commands.add(
+        "verify",
+        "recognise:verify",
+        "exit 0 if the walker is NAME, 1 if not or undecided",
+        reads=True,
+        model=True,
+    )
+    for parser in (enroll, verify):
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--from", dest="source", metavar="SOURCE", required=True, help=_SOURCE_HELP)
+    enroll.add_argument("--add", action="store_true", help="keep this person's earlier enrolments")
+    replay = commands.add("replay", "recognise:replay", "recognise everyone enrolled", reads=True, model=True)
+    replay.add_argument("files", nargs="+", metavar="FILE", help=_SOURCE_HELP)
+    replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
+
+
+def _add_files(commands: _Commands) -> None:
+    steps = commands.add("steps", "examine:steps", "list the contacts and steps of a file", reads=True)
+    steps.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the cuts")
+    inspect = commands.add("inspect", "examine:inspect", "say what a file holds", reads=True)
+    convert = commands.add(
+        "convert", "examine:convert", "write a source as a plain CSV recording", reads=True
+    )
+    convert.add_argument("--out", type=Path, metavar="OUT.csv", required=True)
+    for parser in (steps, inspect, convert):
+        parser.add_argument("file", metavar="FILE", help=_SOURCE_HELP)
+
+
+def _add_users(commands: _Commands) -> None:
+    commands.add("list", "users:list_users", "list the enrolled people")
+    delete = commands.add("delete", "users:delete", "erase people and their steps")
+    delete.add_argument("names", nargs="+", metavar="NAME")
+    rename = commands.add("rename", "users:rename", "change a person's name")
+    rename.add_argument("old", metavar="OLD")
+    rename.add_argument("new", metavar="NEW")
+    export = commands.add("export", "users:export", "write people's enrolments to an owner-only file")
+    export.add_argument("names", nargs="*", metavar="NAME", help="everyone, if none is named")
+    export.add_argument("--out", type=Path, metavar="FILE", required=True)
+    load = commands.add("import", "users:import_file", "enrol the people of an exported file")
+    load.add_argument("file", type=Path, metavar="FILE")
+    clash = load.add_mutually_exclusive_group()
+    for choice, text in (("add", "keep"), ("replace", "erase")):
+        clash.add_argument(
+            f"--{choice}",
+            dest="if_enrolled",
+            action="store_const",
+            const=choice,
+            help=f"{text} the enrolments that people of the same name have here",
+        )

@@ -1,0 +1,95 @@
+"""What both commands share: output for people or for scripts, and how they end."""
+
+import argparse
+import json
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from insole_device.errors import InsoleError, InsoleWarning
+
+EXIT_ERROR = 2
+
+
+class Console:
+    """With `--json`, stdout carries JSON lines and nothing else."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+
+    def result(self, event: Mapping[str, Any], text: str | None = None) -> None:
+        """An event for scripts; people get `text`, or nothing."""
+        line = json.dumps(event, separators=(",", ":")) if self.as_json else text
+        if line is not None:
+            print(line, flush=True)
+
+    def say(self, text: str) -> None:
+        """A part of the output that only people need."""
+        print(text, file=sys.stderr if self.as_json else sys.stdout, flush=True)
+
+    def note(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        # An abbreviated flag would stop working when a later release adds a similar one.
+        super().__init__(*args, **options)
+        self.allow_abbrev = False
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(EXIT_ERROR, f"{self.prog}: error: {message}; see {self.prog} --help\n")
+
+
+class ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"insole-id {version('insole-id')}")
+        parser.exit()
+
+
+Command = Callable[[argparse.Namespace, Console], int | None]
+
+
+def run(parser: Parser, argv: Sequence[str] | None) -> int:
+    """Run the command that `handler` names as "module:function". Its late import keeps --help quick."""
+    arguments = parser.parse_args(argv)
+    console = Console(getattr(arguments, "json", False))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InsoleWarning)
+            warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
+            module, function = arguments.handler.split(":")
+            command: Command = getattr(import_module(module), function)
+            return command(arguments, console) or 0
+    except KeyboardInterrupt:
+        console.note(f"{parser.prog}: interrupted")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        return 128 + signal.SIGPIPE
+    except Exception as error:  # exit 1 means "rejected", so no fault may end that way
+        if os.environ.get("INSOLE_DEBUG"):
+            import traceback
+
+            traceback.print_exc()
+        console.note(f"{parser.prog}: error: {_explain(error)}")
+        return EXIT_ERROR
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, InsoleError):
+        return str(error)
+    if isinstance(error, ModuleNotFoundError):
+        extra = "plot" if (error.name or "").startswith("matplotlib") else "lab"
+        return f"this needs {error.name}, which is not installed; install insole-id with its [{extra}] extra"
+    if isinstance(error, OSError):
+        return f"{error}; check the path, its owner and the free disk space"
+    return f"unexpected {type(error).__name__}: {error}; run again with INSOLE_DEBUG=1 and report the output"

@@ -1,0 +1,123 @@
+"""`insole steps`, `inspect` and `convert`."""
+
+import dataclasses
+import io
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from insole_device.files import writing_atomically
+from insole_device.recordings import plain
+from insole_device.samples import FEET, RATE_HZ, Block, Stream
+from insole_edge.cli.console import Console
+from insole_edge.cli.options import open_stream
+from insole_edge.cli.wording import describe_step
+from insole_edge.events import Event, contact_event, step_event
+from insole_edge.steps.segmenter import segment
+from insole_edge.steps.types import Contact, Found, Step
+
+
+class _Tally:
+    """Counts a stream's samples and steps as they pass."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = dataclasses.replace(stream, blocks=self._counted(stream.blocks))
+        self.ticks = self.usable_ticks = self.usable = 0
+        self.present = np.zeros(2, dtype=int)
+        self.unusable: Counter[str] = Counter()
+
+    def _counted(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        for block in blocks:
+            self.ticks = block.end
+            self.present += np.isfinite(block.values).any(axis=2).sum(axis=0)
+            yield block
+
+    def found(self) -> Iterator[Found]:
+        for found in segment(self.stream):
+            if isinstance(found, Step) and found.reason:
+                self.unusable[found.reason.value] += 1
+            elif isinstance(found, Step):
+                self.usable += 1
+                self.usable_ticks += found.end - found.start
+            yield found
+
+    def summary(self) -> Event:
+        return {
+            "usable_steps": self.usable,
+            "usable_share": round(self.usable_ticks / max(self.ticks, 1), 3),
+            "unusable_steps": dict(self.unusable),
+        }
+
+
+def steps(arguments: Namespace, console: Console) -> None:
+    source = arguments.file
+    with open_stream(arguments, source) as stream:
+        plot = None
+        if arguments.plot:
+            from insole_edge.steps.plot import StepPlot
+
+            plot = StepPlot(stream)
+        tally = _Tally(plot.stream if plot else stream)
+        for found in tally.found():
+            if plot:
+                plot.add(found)
+            if isinstance(found, Contact):
+                event = contact_event(source, found)
+                console.result(
+                    event, f"{event['strike']:8.2f} s    {event['foot']} foot down until {event['off']:.2f} s"
+                )
+            elif isinstance(found, Step):
+                event = step_event(source, found)
+                console.result(event, describe_step(event))
+    console.say(f"{tally.usable} usable steps, {tally.summary()['usable_share']:.0%} of the time")
+    if plot:
+        plot.save(arguments.plot, source)
+        console.note(f"drew {arguments.plot}")
+
+
+def inspect(arguments: Namespace, console: Console) -> None:
+    with open_stream(arguments, arguments.file) as stream:
+        tally, channels = _Tally(stream), stream.channels
+        for _ in tally.found() if channels.layout.sensors else tally.stream.blocks:
+            pass
+    facts = {
+        "source": arguments.file,
+        "kind": stream.kind,
+        "layout": channels.layout.name,
+        "pressure_sensors": channels.layout.sensors,
+        "acc": channels.acc,
+        "gyro": channels.gyro,
+        "duration_s": tally.ticks / RATE_HZ,
+        "samples": tally.ticks,
+        "missing_samples": dict(zip(FEET, (tally.ticks - tally.present).tolist(), strict=True)),
+        **(tally.summary() if channels.layout.sensors else {}),
+        **stream.details,
+    }
+    console.result(
+        facts, "\n".join(f"{key.replace('_', ' '):18} {_plain(value)}" for key, value in facts.items())
+    )
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_plain(inner)}" for key, inner in value.items()) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "unknown" if value is None else str(value)
+
+
+def convert(arguments: Namespace, console: Console) -> None:
+    with (
+        open_stream(arguments, arguments.file) as stream,
+        writing_atomically(arguments.out, private=True) as file,
+    ):
+        text = io.TextIOWrapper(file, encoding="ascii", newline="")
+        plain.write(stream, text)
+        text.detach()
+    layout = stream.channels.layout.name
+    console.result(
+        {"event": "converted", "source": arguments.file, "file": str(arguments.out), "layout": layout},
+        f"wrote {arguments.out}; its sensors are in the order of layout {layout}",
+    )

@@ -1,0 +1,85 @@
+"""`insole enroll`, `verify` and `replay`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from insole_device.samples import Stream
+from insole_edge.cli.console import Console
+from insole_edge.cli.options import open_stream
+from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
+from insole_edge.events import Event
+from insole_edge.gateway import Gateway
+from insole_edge.home import find_home
+from insole_edge.recognition.enrolment import collect_cycles
+from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.store.records import clean_name
+
+EXIT_NOT_ACCEPTED = 1
+
+
+def enroll(arguments: Namespace, console: Console) -> None:
+    name, source = clean_name(arguments.name), arguments.source
+
+    def report(event: Event) -> None:
+        console.result(event)
+        console.note(describe_progress(event))
+
+    with Gateway(find_home(arguments.home), arguments.model) as gateway:
+        with open_stream(arguments, source) as stream:
+            cycles = collect_cycles(source, stream, gateway.encoder, report)
+        enrolled = gateway.enrol(name, cycles, add=arguments.add)
+    if enrolled.resembles:
+        console.note(
+            f"warning: this walker already matches {', '.join(enrolled.resembles)}, and the gateway accepts "
+            "nobody while two users match alike. If they are one person, delete one of the names"
+        )
+    console.result(
+        {"event": "enrolled", "source": source, "steps": len(cycles), **vars(enrolled)},
+        f"enrolled {name}" + (", in place of the earlier enrolment" if enrolled.replaced else ""),
+    )
+
+
+def verify(arguments: Namespace, console: Console) -> int:
+    source = arguments.source
+    with Gateway(find_home(arguments.home), arguments.model) as gateway:
+        gateway.users.require(arguments.name)
+        with open_stream(arguments, source) as stream:
+            for event in recognise(gateway, source, stream, only=arguments.name):
+                if event["event"] == "decision":
+                    console.result(event, describe_decision(event).strip())
+                    return 0 if event["state"] == "accepted" else EXIT_NOT_ACCEPTED
+                console.result(event)
+    console.say("undecided: too few usable steps; walk about 10 s in a straight line")
+    return EXIT_NOT_ACCEPTED
+
+
+def replay(arguments: Namespace, console: Console) -> None:
+    with Gateway(find_home(arguments.home), arguments.model) as gateway:
+        if not gateway.users.entries():
+            console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
+        for source in arguments.files:
+            with open_stream(arguments, source) as stream:
+                show_walk(console, source, recognise(gateway, source, stream, all_scores=arguments.scores))
+
+
+def recognise(
+    gateway: Gateway, source: str, stream: Stream, *, only: str | None = None, all_scores: bool = False
+) -> Iterator[Event]:
+    gateway.encoder.require(stream.channels, source)
+    gallery = gateway.gallery(stream.channels.layout, only)
+    recognizer = Recognizer(source, stream.channels, gateway.encoder, gallery, all_scores=all_scores)
+    for block in stream.blocks:
+        yield from recognizer.push(block)
+
+
+def show_walk(console: Console, title: str, events: Iterator[Event]) -> None:
+    console.say(title)
+    decided = False
+    for event in events:
+        if event["event"] == "decision":
+            decided = True
+            console.result(event, describe_decision(event))
+        else:
+            console.result(event, describe_step(event) if "scores" in event else None)
+    if not decided:
+        console.say("  undecided: too few usable steps, or two users match alike; see insole steps")

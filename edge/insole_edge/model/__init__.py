@@ -1,0 +1,1 @@
+"""The encoder: its bundle, its input and its runtime."""

@@ -1,0 +1,95 @@
+"""The bundle: a zip file of an ONNX encoder and a manifest with all that is needed to use it."""
+
+import hashlib
+import io
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from insole_device.errors import InsoleError
+from insole_device.files import read_errors, write_atomically
+from insole_device.tomlfile import Strict, check_version
+from insole_edge.model.preprocessing import Preprocessing
+from insole_edge.recognition.svm import SvmSettings
+from insole_edge.recognition.thresholds import StrangerScores
+
+BUNDLE_VERSION = 1
+DEFAULT_BUNDLE = Path(__file__).parents[1] / "models" / "default.bundle"
+MAX_MEMBER_BYTES = 256 << 20
+
+_MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"
+
+
+class Manifest(Strict, frozen=True):
+    """`walks` are digests of the training files: they keep those people out of tests without naming them."""
+
+    name: str
+    credit: str
+    people: Annotated[int, msgspec.Meta(ge=0)]
+    walks: tuple[str, ...]
+    preprocessing: Preprocessing
+    svm: SvmSettings
+    strangers: StrangerScores
+    version: Literal[1] = 1
+
+
+@dataclass(frozen=True)
+class Bundle:
+    manifest: Manifest
+    onnx: bytes
+
+    @property
+    def checksum(self) -> str:
+        return _checksum(_encode(self.manifest), self.onnx)
+
+
+def write_bundle(path: Path, bundle: Bundle) -> None:
+    members = {
+        _MANIFEST: _encode(bundle.manifest),
+        _ENCODER: bundle.onnx,
+        _CHECKSUM: bundle.checksum.encode(),
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, member in members.items():
+            # A bare ZipInfo has a fixed date, so the same model gives the same bytes.
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED)
+    write_atomically(path, content.getvalue())
+
+
+def read_bundle(path: Path) -> Bundle:
+    try:
+        with read_errors(path), zipfile.ZipFile(path) as archive:
+            manifest = _member(archive, _MANIFEST)
+            check_version(msgspec.json.decode(manifest, type=dict).get("version"), BUNDLE_VERSION, str(path))
+            onnx = _member(archive, _ENCODER)
+            if _member(archive, _CHECKSUM).strip() != _checksum(manifest, onnx).encode():
+                raise ValueError("its checksum does not match")
+            return Bundle(msgspec.json.decode(manifest, type=Manifest), onnx)
+    except (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, ValueError, RuntimeError) as error:
+        raise InsoleError(
+            f"{path} is damaged or not a model bundle ({error}); copy it again, or write it anew with "
+            "insole-lab export"
+        ) from None
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    if name not in archive.namelist():
+        raise ValueError(f"it has no {name}")
+    size = archive.getinfo(name).file_size
+    if size > MAX_MEMBER_BYTES:
+        raise ValueError(f"{name} unpacks to over {MAX_MEMBER_BYTES >> 20} MB")
+    with archive.open(name) as member:
+        return member.read(size + 1)
+
+
+def _encode(manifest: Manifest) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(manifest))
+
+
+def _checksum(manifest: bytes, onnx: bytes) -> str:
+    return hashlib.sha256(manifest + onnx).hexdigest()

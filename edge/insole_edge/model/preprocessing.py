@@ -1,0 +1,106 @@
+"""From a cycle of any insole to the fixed-size arrays that an encoder takes."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from insole_device.layouts import MAX_SENSORS, Position
+from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
+from insole_device.tomlfile import Strict
+from insole_edge.steps.phases import interpolate, tared_pressure
+from insole_edge.steps.types import Cycle, Reason, Step
+
+Inputs = dict[str, NDArray[np.float32]]
+Points = Annotated[int, msgspec.Meta(ge=8, le=400)]
+Alignment = Literal["cycle", "stance"]
+
+TIMING_VALUES = 4
+_UNITS: dict[Modality, float] = {"acc": 2.0, "gyro": 200.0}  # g and deg/s; they bring walking near 1
+_FOOT_WIDTH = 0.4  # of its length
+_BLEND_DISTANCE = 0.07  # of the foot's length
+
+
+class Preprocessing(Strict, frozen=True):
+    """`sites` are the places under the foot at which the encoder expects pressure.
+
+    With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's
+    pressure points span that foot's contact, so that a change of pace moves only `timing`.
+    """
+
+    modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
+    sites: Annotated[tuple[Position, ...], msgspec.Meta(max_length=MAX_SENSORS)]
+    points: Points
+    alignment: Alignment
+
+    @property
+    def channel_counts(self) -> dict[Modality, int]:
+        return {name: 2 * len(self.sites) if name == "pressure" else 6 for name in self.modalities}
+
+    def is_complete(self, cycle: Cycle) -> bool:
+        columns = cycle.channels.columns
+        return all(np.isfinite(cycle.values[:, :, columns[name]]).all() for name in self.modalities)
+
+    def check(self, step: Step) -> Step:
+        """The segmenter needs only pressure; a hole in another channel is a gap for a model that reads it."""
+        if step.cycle and not self.is_complete(step.cycle):
+            return Step(step.start, step.end, reason=Reason.GAP)
+        return step
+
+    def __call__(self, cycles: Sequence[Cycle]) -> Inputs:
+        """`timing` is (step, 4); each modality is (step, channel, point), the left foot's channels first."""
+        inputs = {"timing": np.array([_timing(cycle) for cycle in cycles], dtype=np.float32)}
+        for modality in self.modalities:
+            curves = [
+                self._pressure(cycle) if modality == "pressure" else self._motion(cycle, modality)
+                for cycle in cycles
+            ]
+            inputs[modality] = np.array(curves, dtype=np.float32)
+        return inputs
+
+    def _pressure(self, cycle: Cycle) -> Floats:
+        ticks = len(cycle.values)
+        pressure = tared_pressure(cycle) @ site_weights(cycle.channels.layout.positions, self.sites)
+        pressure *= ticks / (pressure.sum() or 1)
+        shares = (np.arange(self.points) + 0.5) / self.points
+        left = right = shares * ticks
+        if self.alignment == "stance":
+            left = shares * cycle.left_off
+            right = cycle.right_strike + shares * (ticks - cycle.right_strike + cycle.right_off)
+        return np.hstack([interpolate(pressure[:, LEFT], left), interpolate(pressure[:, RIGHT], right)]).T
+
+    def _motion(self, cycle: Cycle, modality: Modality) -> Floats:
+        ticks = len(cycle.values)
+        values = cycle.values[:, :, cycle.channels.columns[modality]].reshape(ticks, 6) / _UNITS[modality]
+        return interpolate(values.astype(np.float64), np.arange(self.points) * ticks / self.points).T
+
+
+def _timing(cycle: Cycle) -> list[float]:
+    """Log duration, and the three inner events as shares of the step."""
+    ticks = len(cycle.values)
+    return [
+        math.log(ticks / RATE_HZ),
+        cycle.right_off / ticks,
+        cycle.right_strike / ticks,
+        cycle.left_off / ticks,
+    ]
+
+
+def distances(first: Sequence[Position], second: Sequence[Position]) -> Floats:
+    """(first, second) in foot lengths."""
+    offsets = (np.array(first)[:, None] - np.array(second)) * [_FOOT_WIDTH, 1]
+    return np.asarray(np.linalg.norm(offsets, axis=2))
+
+
+@functools.lru_cache(maxsize=32)
+def site_weights(sensors: tuple[Position, ...], sites: tuple[Position, ...]) -> Floats:
+    """(sensor, site): a site reads the sensor that lies on it, or else a blend of the nearest ones."""
+    apart = distances(sensors, sites)
+    weights = np.exp(-0.5 * (apart**2 - apart.min(axis=0) ** 2) / _BLEND_DISTANCE**2)
+    on_site = apart < 1e-6
+    weights = np.where(on_site.any(axis=0), on_site, weights)
+    return np.asarray(weights / weights.sum(axis=0))

@@ -1,0 +1,110 @@
+"""From the scores of successive steps to who is walking."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from insole_device.samples import RATE_HZ, Floats
+from insole_edge.recognition.gallery import Gallery, Match
+
+# The mean score of the last n steps must clear the threshold by these margins: clear cases settle early.
+ACCEPT_MARGINS = {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0}
+REJECT_MARGINS = {3: 0.25, 4: 0.15, 5: 0.0}
+WINDOW_STEPS = 5
+MIN_LEAD = 0.03  # over the runner-up; two users who match alike are doubt
+KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does not flicker
+DOUBT_MARGIN = 0.25  # but not two steps this far under
+HOLD_S = 30
+MAX_UNUSABLE_STEPS = 8
+
+State = Literal["accepted", "rejected", "unknown"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`score` is the mean over the `steps` that settled it, for the user it came nearest to."""
+
+    tick: int
+    state: State
+    user: str | None = None
+    steps: int = 0
+    score: float | None = None
+    reason: str | None = None
+
+
+def peak_evidence(scores: Floats) -> Floats:
+    """The highest threshold at which (step, ...) scores would ever lead to an acceptance."""
+    sums = np.concatenate([np.zeros((1, *scores.shape[1:])), np.cumsum(scores, axis=0)])
+    peaks = [
+        ((sums[steps:] - sums[:-steps]) / steps).max(axis=0, initial=-1) - margin
+        for steps, margin in ACCEPT_MARGINS.items()
+    ]
+    return np.asarray(np.max(peaks, axis=0))
+
+
+class Decider:
+    """Each method returns a decision only when the state or the user changes."""
+
+    def __init__(self, gallery: Gallery) -> None:
+        self.gallery = gallery
+        self.current = Decision(0, "unknown")
+        self._window: deque[Match | None] = deque(maxlen=WINDOW_STEPS)
+        self._expires: int | None = None
+        self._unusable = 0
+
+    def usable_step(self, end: int, match: Match | None) -> Decision | None:
+        """`match` is None when nobody is enrolled."""
+        self._window.append(match)
+        self._expires, self._unusable = end + HOLD_S * RATE_HZ, 0
+        if match is None:
+            full = len(self._window) == WINDOW_STEPS
+            return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
+        latest_first = np.array([each.scores for each in reversed(self._window) if each])
+        running = np.cumsum(latest_first, axis=0) / np.arange(1, len(latest_first) + 1)[:, None]
+        return self._change(self._weigh(end, match.candidate, dict(enumerate(running, 1))))
+
+    def unusable_step(self, end: int) -> Decision | None:
+        self._unusable += 1
+        return self.lapse(end, "no usable steps") if self._unusable == MAX_UNUSABLE_STEPS else None
+
+    def time_passed(self, tick: int) -> Decision | None:
+        if self._expires is None or tick < self._expires:
+            return None
+        return self.lapse(self._expires, "no usable steps")
+
+    def lapse(self, tick: int, reason: str) -> Decision | None:
+        self._window.clear()
+        self._expires = None
+        return self._change(Decision(tick, "unknown", reason=reason))
+
+    def _weigh(self, end: int, candidate: int, means: dict[int, Floats]) -> Decision:
+        """`means` holds every user's mean score over the last 1, 2... steps."""
+        threshold, names = self.gallery.threshold, self.gallery.names
+        for steps, mean in means.items():
+            if mean[candidate] >= threshold + ACCEPT_MARGINS.get(steps, np.inf) and _leads(mean, candidate):
+                return Decision(end, "accepted", names[candidate], steps, float(mean[candidate]))
+        if self.current.user is not None and self._still_matches(names.index(self.current.user), means):
+            return self.current
+        for steps, mean in means.items():
+            if mean.max() < threshold - REJECT_MARGINS.get(steps, np.inf) and means[1].max() < threshold:
+                return Decision(end, "rejected", None, steps, float(mean.max()))
+        if self.current.state == "accepted":
+            return Decision(end, "unknown", reason="no longer matches")
+        return self.current
+
+    def _still_matches(self, user: int, means: dict[int, Floats]) -> bool:
+        threshold, longest = self.gallery.threshold, means[len(means)]
+        holds = longest[user] >= max(threshold - KEEP_MARGIN, longest.max() - MIN_LEAD)
+        return bool(holds and means[min(2, len(means))][user] >= threshold - DOUBT_MARGIN)
+
+    def _change(self, decision: Decision) -> Decision | None:
+        if (decision.state, decision.user) == (self.current.state, self.current.user):
+            return None
+        self.current = decision
+        return decision
+
+
+def _leads(scores: Floats, user: int) -> bool:
+    return int(np.count_nonzero(scores > scores[user] - MIN_LEAD)) == 1

@@ -1,0 +1,42 @@
+"""The whole way from one source's samples to its step and decision events."""
+
+from insole_device.samples import Block, Channels
+from insole_edge.events import Event, decision_event, match_fields, step_event
+from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.decisions import Decider, Decision
+from insole_edge.recognition.gallery import Gallery
+from insole_edge.steps.segmenter import Segmenter
+from insole_edge.steps.types import Absence, Step
+
+
+class Recognizer:
+    def __init__(
+        self, source: str, channels: Channels, encoder: Encoder, gallery: Gallery, *, all_scores: bool = False
+    ) -> None:
+        encoder.require(channels, source)
+        self.decider = Decider(gallery)
+        self._source, self._encoder, self._all_scores = source, encoder, all_scores
+        self._segmenter = Segmenter(channels)
+
+    def push(self, block: Block) -> list[Event]:
+        events: list[Event] = []
+        for found in self._segmenter.push(block):
+            if isinstance(found, Step):
+                events += self._announce(self.decider.time_passed(found.end))
+                events += self._on_step(self._encoder.preprocessing.check(found))
+            elif isinstance(found, Absence):
+                events += self._announce(self.decider.time_passed(found.tick))
+                events += self._announce(self.decider.lapse(found.tick, found.reason))
+        return events + self._announce(self.decider.time_passed(self._segmenter.settled))
+
+    def _on_step(self, step: Step) -> list[Event]:
+        event = step_event(self._source, step)
+        if step.cycle is None:
+            return [event, *self._announce(self.decider.unusable_step(step.end))]
+        gallery = self.decider.gallery
+        match = gallery.match(self._encoder.embed([step.cycle])[0])
+        event |= match_fields(match, gallery, all_scores=self._all_scores)
+        return [event, *self._announce(self.decider.usable_step(step.end, match))]
+
+    def _announce(self, decision: Decision | None) -> list[Event]:
+        return [decision_event(self._source, decision, self.decider.gallery.threshold)] if decision else []

@@ -1,0 +1,55 @@
+"""Fitting scikit-learn's OneClassSVM. Run as a program, it is the child process of `fit_templates`."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.samples import Floats
+from insole_edge.recognition.svm import SvmSettings, Template
+
+
+def fit_templates(enrolments: Sequence[Floats], settings: SvmSettings) -> list[Template]:
+    """One template for each (step, dimension) array.
+
+    scikit-learn would add 120 MB to this process for good, so a child does the work unless it is loaded.
+    """
+    if "sklearn" in sys.modules or not enrolments:
+        return [Template(each, _coefficients(each, settings)) for each in enrolments]
+    request = {
+        "gamma": settings.gamma,
+        "nu": settings.nu,
+        "enrolments": [each.tolist() for each in enrolments],
+    }
+    child = subprocess.run(
+        [sys.executable, "-P", "-m", __name__], input=json.dumps(request), capture_output=True, text=True
+    )
+    if child.returncode:
+        cause = (child.stderr.strip().splitlines() or [f"exit code {child.returncode}"])[-1]
+        raise InsoleError(f"fitting the SVM failed ({cause}); check free memory and scikit-learn's install")
+    fitted = json.loads(child.stdout)
+    return [Template(each, np.array(found)) for each, found in zip(enrolments, fitted, strict=True)]
+
+
+def _coefficients(embeddings: Floats, settings: SvmSettings) -> Floats:
+    from sklearn.svm import OneClassSVM
+
+    svm = OneClassSVM(kernel="rbf", gamma=settings.gamma, nu=settings.nu).fit(embeddings)
+    coefficients = np.zeros(len(embeddings))
+    coefficients[svm.support_] = svm.dual_coef_[0]
+    return coefficients
+
+
+def _serve() -> None:
+    request = json.load(sys.stdin)
+    settings = SvmSettings(request["gamma"], request["nu"])
+    json.dump(
+        [_coefficients(np.array(each), settings).tolist() for each in request["enrolments"]], sys.stdout
+    )
+
+
+if __name__ == "__main__":
+    _serve()

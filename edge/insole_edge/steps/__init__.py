@@ -1,0 +1,1 @@
+"""From samples to contacts and steps."""

@@ -1,0 +1,119 @@
+"""The streaming segmenter: blocks of samples in; contacts, steps and absences out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
+from insole_edge.steps.contacts import MAX_BACKDATE_TICKS, ContactDetector, Edge
+from insole_edge.steps.quality import MAX_STEP_S, StepJudge
+from insole_edge.steps.smoothing import DELAY_TICKS, Smoother
+from insole_edge.steps.types import Absence, Contact, Cycle, Found, Reason, Step
+
+ABSENT_TICKS = 2 * RATE_HZ
+_MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
+_KEPT_TICKS = _MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
+_FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
+_MAX_EDGES = 8  # a step has three; more only say that it is not one
+
+
+class Segmenter:
+    """Gives the same result however the samples are cut into blocks, and keeps about 3 s of them."""
+
+    def __init__(self, channels: Channels) -> None:
+        if not channels.layout.sensors:
+            raise InsoleError("this source has no pressure channels, and steps are cut by pressure")
+        self._channels = channels
+        self._smoother = Smoother()
+        self._kept: Floats = np.empty((0, 2, channels.width))
+        self._end = 0
+        self._step_start: int | None = None
+        self._edges: list[tuple[int, Edge]] = []
+        self._last_missing = -1
+        self._missing = self._unloaded = 0
+        self._forget_walker()
+
+    @property
+    def settled(self) -> int:
+        """Everything up to this tick has been reported."""
+        return self._end - DELAY_TICKS - MAX_BACKDATE_TICKS - 1
+
+    def push(self, block: Block) -> list[Found]:
+        found = []
+        if skipped := block.start - self._end:
+            found += self._take(np.full((min(skipped, _FILLED_TICKS), 2, self._channels.width), np.nan))
+            self._end = block.start
+        if len(block.values):
+            found += self._take(block.values)
+        return found
+
+    def _forget_walker(self) -> None:
+        self._detectors = ContactDetector(), ContactDetector()
+        self._judge = StepJudge()
+
+    def _take(self, values: Floats) -> list[Found]:
+        first = self._end - DELAY_TICKS
+        self._kept = np.concatenate([self._kept, values])
+        self._end += len(values)
+        loads = values[:, :, : self._channels.layout.sensors].sum(axis=2)
+        smooth, noise = self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
+        found: list[Found] = []
+        for tick, sample in enumerate(np.hstack([smooth, noise]).tolist(), first):
+            left_load, right_load, left_noise, right_noise = sample
+            left, right = self._detectors
+            # Right before left: an edge of the right foot at this tick belongs to the step that may close.
+            if edge := right.push(tick, right_load, right_noise, left.range):
+                found += self._on_edge(RIGHT, edge)
+            if edge := left.push(tick, left_load, left_noise, right.range):
+                found += self._on_edge(LEFT, edge)
+            if left_load != left_load or right_load != right_load:
+                found += self._on_missing(tick)
+                continue
+            self._missing = 0
+            self._unloaded = self._unloaded + 1 if left.down is False and right.down is False else 0
+            if self._unloaded == ABSENT_TICKS:
+                found.append(Absence(tick, "insoles unloaded"))
+        self._kept = self._kept[-_KEPT_TICKS:].copy()
+        return found
+
+    def _on_missing(self, tick: int) -> list[Found]:
+        self._last_missing = tick
+        self._missing += 1
+        if self._missing >= ABSENT_TICKS:
+            self._forget_walker()
+        return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
+
+    def _on_edge(self, foot: int, edge: Edge) -> list[Found]:
+        if foot == LEFT and edge.strike:
+            start, self._step_start = self._step_start, edge.tick
+            edges = [(side, seen) for side, seen in self._edges if seen.tick < edge.tick]
+            self._edges = [(side, seen) for side, seen in self._edges if seen.tick >= edge.tick]
+            return [] if start is None else [self._step(start, edge.tick, edges)]
+        self._edges = [*self._edges[-_MAX_EDGES:], (foot, edge)]
+        return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]
+
+    def _step(self, start: int, end: int, edges: list[tuple[int, Edge]]) -> Step:
+        if self._last_missing >= start:
+            return Step(start, end, reason=Reason.GAP)
+        if end - start > _MAX_STEP_TICKS:
+            return Step(start, end, reason=Reason.STANDING)
+        ticks = {(foot, edge.strike): edge.tick - start for foot, edge in edges}
+        if len(edges) != 3 or len(ticks) != 3 or not 0 <= ticks[RIGHT, False] < ticks[RIGHT, True]:
+            return Step(start, end, reason=Reason.SHUFFLING)
+        offset = len(self._kept) - self._end
+        values = self._kept[start + offset : end + offset].astype(np.float32)
+        cycle = Cycle(self._channels, values, ticks[RIGHT, False], ticks[RIGHT, True], ticks[LEFT, False])
+        if reason := self._judge.fault(cycle):
+            return Step(start, end, reason=reason)
+        return Step(start, end, cycle)
+
+
+def segment(stream: Stream) -> Iterator[Found]:
+    segmenter = Segmenter(stream.channels)
+    for block in stream.blocks:
+        yield from segmenter.push(block)
+
+
+def find_steps(stream: Stream) -> Iterator[Step]:
+    return (found for found in segment(stream) if isinstance(found, Step))

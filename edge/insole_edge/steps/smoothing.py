@@ -1,0 +1,31 @@
+"""The streaming filter in front of the contact detector."""
+
+import numpy as np
+
+from insole_device.samples import Floats
+
+SIGMA_TICKS = 1.5
+_RADIUS_TICKS = 4
+DELAY_TICKS = _RADIUS_TICKS + 1  # the median looks one tick further ahead
+
+
+class Smoother:
+    """A median of three against stray counts, then a Gaussian. Output runs `DELAY_TICKS` behind input."""
+
+    def __init__(self) -> None:
+        weights = np.exp(-0.5 * (np.arange(-_RADIUS_TICKS, _RADIUS_TICKS + 1) / SIGMA_TICKS) ** 2)
+        self._weights = (weights / weights.sum()).tolist()
+        self._tail: Floats = np.full((2 * DELAY_TICKS, 2), np.nan)
+
+    def push(self, loads: Floats) -> tuple[Floats, Floats]:
+        """Smoothed (time, foot) loads, and how far the raw ones lie from them."""
+        count = len(loads)
+        raw = np.concatenate([self._tail, loads])
+        self._tail = raw[count:]
+        before, at, after = raw[:-2], raw[1:-1], raw[2:]
+        median = np.maximum(np.minimum(before, at), np.minimum(np.maximum(before, at), after))
+        # Not np.convolve: its rounding may depend on where a block begins.
+        smooth = np.zeros((count, 2))
+        for shift, weight in enumerate(self._weights):
+            smooth += weight * median[shift : shift + count]
+        return smooth, np.abs(raw[DELAY_TICKS : DELAY_TICKS + count] - smooth)

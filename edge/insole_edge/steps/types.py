@@ -1,0 +1,61 @@
+"""What the segmenter finds. Times are ticks of the 100 Hz clock."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from insole_device.samples import Channels
+
+
+class Reason(StrEnum):
+    """Why a step is not usable."""
+
+    GAP = "gap"
+    STANDING = "standing"
+    SHUFFLING = "shuffling"
+    TURNING = "turning"
+    STARTING = "starting"
+
+
+@dataclass(frozen=True)
+class Contact:
+    foot: int
+    strike: int
+    off: int
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """The untouched samples of one step, (time, foot, channel), and its events in ticks from its start.
+
+    The left foot strikes at 0. The right foot is still down from its earlier contact until `right_off`.
+    """
+
+    channels: Channels
+    values: NDArray[np.float32]
+    right_off: int
+    right_strike: int
+    left_off: int
+
+
+@dataclass(frozen=True)
+class Step:
+    """A usable step has a `cycle`, any other a `reason`."""
+
+    start: int
+    end: int
+    cycle: Cycle | None = None
+    reason: Reason | None = None
+
+
+@dataclass(frozen=True)
+class Absence:
+    """Nobody can be vouched for from `tick` on: the data stopped, or the insoles bear no weight."""
+
+    tick: int
+    reason: str
+
+
+Found = Contact | Step | Absence

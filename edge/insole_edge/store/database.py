@@ -1,0 +1,107 @@
+"""The store's SQLite file: owner-only, versioned, and safe for several processes."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+
+from insole_device.errors import InsoleError
+from insole_device.tomlfile import check_version
+
+_APPLICATION_ID = int.from_bytes(b"INSO")
+_BUSY_TIMEOUT_S = 30
+
+# Entry n takes a store from version n to n + 1. Released entries never change.
+_MIGRATIONS = (
+    (
+        "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
+        # AUTOINCREMENT: a template fitted for a deleted enrolment must never meet a new one with its id.
+        """CREATE TABLE enrolments (
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE,
+            created TEXT NOT NULL,
+            layout TEXT NOT NULL,
+            record BLOB NOT NULL)""",
+        """CREATE TABLE templates (
+            enrolment INTEGER NOT NULL REFERENCES enrolments ON DELETE CASCADE,
+            model TEXT NOT NULL,
+            embeddings BLOB NOT NULL,
+            coefficients BLOB NOT NULL,
+            PRIMARY KEY (enrolment, model))""",
+    ),
+)
+STORE_VERSION = len(_MIGRATIONS)
+
+
+class Database:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not path.exists():
+                # Made here because SQLite would make it world-readable. Its journal gets the same mode.
+                path.touch(0o600)
+            elif path.stat().st_mode & 0o077 and path.stat().st_uid == os.getuid():
+                path.chmod(0o600)
+        except OSError as error:
+            raise InsoleError(f"cannot use {path}: {error.strerror}; choose another --home") from None
+        with self._errors():
+            self._connection = sqlite3.connect(path, _BUSY_TIMEOUT_S, isolation_level=None)
+        try:
+            self._prepare()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+        with self._errors(), self._connection:
+            # A writer takes its lock at once: upgrading a read lock fails without waiting.
+            self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            yield self._connection
+
+    def _prepare(self) -> None:
+        with self._errors():
+            # The default rollback journal stays: a write-ahead log would keep deleted steps.
+            self._connection.execute("PRAGMA secure_delete = ON")
+            self._connection.execute("PRAGMA foreign_keys = ON")
+        with self.transaction():
+            if self._version() == STORE_VERSION:
+                return
+        with self.transaction(write=True) as connection:
+            for migration in _MIGRATIONS[self._version() :]:
+                for statement in migration:
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            connection.execute(f"PRAGMA user_version = {STORE_VERSION}")
+
+    def _version(self) -> int:
+        application, version, tables = self._connection.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != _APPLICATION_ID:
+            raise InsoleError(f"{self.path} is another program's database; choose another --home")
+        check_version(version, STORE_VERSION, str(self.path))
+        return int(version)
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise InsoleError(
+                f"cannot use {self.path}: {error}; check its owner, the free disk space, and that no other "
+                "program holds it"
+            ) from None
+        except (sqlite3.DatabaseError, msgspec.DecodeError, ValueError) as error:
+            raise InsoleError(
+                f"{self.path} is damaged ({error}) and was left as it is; restore it from a backup, or move "
+                "it away and enrol again"
+            ) from None

@@ -1,0 +1,84 @@
+"""An enrolment as it is stored and exchanged: the untouched steps, so that any later model can use them."""
+
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Annotated, Self
+
+import msgspec
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.layouts import Layout
+from insole_device.samples import Channels
+from insole_device.tomlfile import Strict
+from insole_edge.steps.types import Cycle
+
+MAX_NAME_CHARS = 200
+_SAMPLE_TYPE = np.dtype("<f4")
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+
+
+def clean_name(name: str) -> str:
+    """One spelling for names that look the same, such as an accent typed as one character or as two."""
+    cleaned = unicodedata.normalize("NFC", name).strip()
+    if not 0 < len(cleaned) <= MAX_NAME_CHARS:
+        raise InsoleError(f"a name has 1 to {MAX_NAME_CHARS} characters, not {len(cleaned)}; choose another")
+    if any(unicodedata.category(character) in _UNPRINTABLE for character in cleaned):
+        raise InsoleError(f"the name {name!r} has control characters or is not UTF-8; choose another")
+    return cleaned
+
+
+class StepRecord(Strict, frozen=True):
+    """`samples` are little-endian float32, (time, foot, channel), at 100 Hz."""
+
+    samples: bytes
+    right_off: int
+    right_strike: int
+    left_off: int
+
+
+class Enrolment(Strict, frozen=True):
+    created: datetime
+    layout: Layout
+    acc: bool
+    gyro: bool
+    steps: Annotated[tuple[StepRecord, ...], msgspec.Meta(min_length=2, max_length=1000)]
+
+    def __post_init__(self) -> None:
+        for cycle in self.cycles():
+            ticks = len(cycle.values)
+            if not (0 <= cycle.right_off < cycle.right_strike < ticks and 0 < cycle.left_off < ticks):
+                raise ValueError("a step's events lie outside its samples")
+            if not np.isfinite(cycle.values[:, :, : self.layout.sensors]).all():
+                raise ValueError("a step's pressures are not all numbers")
+
+    @classmethod
+    def of(cls, cycles: Sequence[Cycle]) -> Self:
+        channels = cycles[0].channels
+        steps = tuple(
+            StepRecord(
+                each.values.astype(_SAMPLE_TYPE).tobytes(), each.right_off, each.right_strike, each.left_off
+            )
+            for each in cycles
+        )
+        return cls(
+            datetime.now(UTC).replace(microsecond=0), channels.layout, channels.acc, channels.gyro, steps
+        )
+
+    @property
+    def channels(self) -> Channels:
+        return Channels(self.layout, self.acc, self.gyro)
+
+    def cycles(self) -> list[Cycle]:
+        channels = self.channels
+        return [
+            Cycle(
+                channels,
+                np.frombuffer(step.samples, _SAMPLE_TYPE).reshape(-1, 2, channels.width),
+                step.right_off,
+                step.right_strike,
+                step.left_off,
+            )
+            for step in self.steps
+        ]

@@ -1,0 +1,57 @@
+"""Moving people between stores, as an owner-only JSON file of their enrolment steps."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from insole_device.errors import InsoleError
+from insole_device.files import detect_encoding, open_unpacked, read_errors, write_atomically
+from insole_device.tomlfile import Strict, check_version
+from insole_edge.store.records import Enrolment, clean_name
+from insole_edge.store.users import IfEnrolled, Users
+
+EXPORT_VERSION = 1
+MAX_EXPORT_BYTES = 1 << 29
+
+
+class _Version(msgspec.Struct):
+    version: int
+
+
+class _Export(Strict, frozen=True):
+    format: Literal["insole-id users"]
+    version: Literal[1]
+    users: dict[str, Annotated[list[Enrolment], msgspec.Meta(min_length=1)]]
+
+
+def export_users(users: Users, names: Sequence[str], path: Path) -> list[str]:
+    """Write those people, or everyone if none is named, and return who was written."""
+    for name in names:
+        users.require(name)
+    wanted = set(map(clean_name, names))
+    people: dict[str, list[Enrolment]] = {}
+    for entry in users.entries():
+        if (not wanted or entry.user in wanted) and (enrolment := users.enrolment(entry.id)):
+            people.setdefault(entry.user, []).append(enrolment)
+    write_atomically(path, msgspec.json.encode(_Export("insole-id users", 1, people)), private=True)
+    return list(people)
+
+
+def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]:
+    with open_unpacked(path) as file, read_errors(path):
+        content = file.read(MAX_EXPORT_BYTES + 1)
+    if len(content) > MAX_EXPORT_BYTES:
+        raise InsoleError(f"{path} is over {MAX_EXPORT_BYTES >> 20} MB; export fewer people at a time")
+    try:
+        text = content.decode(detect_encoding(content))
+        check_version(msgspec.json.decode(text, type=_Version).version, EXPORT_VERSION, str(path))
+        people = msgspec.json.decode(text, type=_Export).users
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InsoleError(
+            f"{path} is damaged or not from insole users export ({error}); nothing was imported. "
+            "Export it again"
+        ) from None
+    users.save(people, if_enrolled)
+    return [clean_name(name) for name in people]

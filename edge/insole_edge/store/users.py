@@ -1,0 +1,134 @@
+"""The enrolled people, their steps, and the templates that each model made of them."""
+
+import sqlite3
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.layouts import Layout
+from insole_edge.recognition.svm import Template
+from insole_edge.store.database import Database
+from insole_edge.store.records import Enrolment, clean_name
+
+IfEnrolled = Literal["replace", "add", "refuse"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One enrolment without its steps. `template` is None until the model has been fitted to it."""
+
+    id: int
+    user: str
+    created: str
+    layout: Layout
+    template: Template | None
+
+
+class Users:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def entries(self, model: str = "") -> list[Entry]:
+        with self._database.transaction() as connection:
+            rows = connection.execute(
+                "SELECT enrolments.id, name, created, layout, embeddings, coefficients FROM enrolments "
+                "JOIN users ON users.id = user "
+                "LEFT JOIN templates ON enrolment = enrolments.id AND model = ? ORDER BY name, enrolments.id",
+                (model,),
+            )
+            return [
+                Entry(number, name, created, msgspec.json.decode(layout, type=Layout), _template(*arrays))
+                for number, name, created, layout, *arrays in rows
+            ]
+
+    def enrolment(self, number: int) -> Enrolment | None:
+        """None if another process has deleted it since it was listed."""
+        with self._database.transaction() as connection:
+            row = connection.execute("SELECT record FROM enrolments WHERE id = ?", (number,)).fetchone()
+            return msgspec.msgpack.decode(row[0], type=Enrolment) if row else None
+
+    def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> list[int]:
+        """Save all or nothing, and return the new enrolments' ids."""
+        numbers = []
+        with self._database.transaction(write=True) as connection:
+            for given_name, enrolments in people.items():
+                name = clean_name(given_name)
+                if if_enrolled == "replace":
+                    connection.execute("DELETE FROM users WHERE name = ?", (name,))
+                elif if_enrolled == "refuse" and _find(connection, name):
+                    raise InsoleError(
+                        f"{name!r} is enrolled already, so nothing was saved; use --add or --replace"
+                    )
+                connection.execute("INSERT OR IGNORE INTO users (name) VALUES (?)", (name,))
+                for each in enrolments:
+                    layout = msgspec.json.encode(each.layout).decode()
+                    cursor = connection.execute(
+                        "INSERT INTO enrolments (user, created, layout, record) VALUES (?, ?, ?, ?)",
+                        (
+                            _find(connection, name),
+                            each.created.isoformat(),
+                            layout,
+                            msgspec.msgpack.encode(each),
+                        ),
+                    )
+                    numbers.append(cursor.lastrowid or 0)
+        return numbers
+
+    def save_templates(self, model: str, templates: Mapping[int, Template]) -> None:
+        with self._database.transaction(write=True) as connection:
+            connection.executemany(
+                "INSERT OR REPLACE INTO templates SELECT id, ?, ?, ? FROM enrolments WHERE id = ?",
+                [
+                    (
+                        model,
+                        each.embeddings.astype("<f4").tobytes(),
+                        each.coefficients.astype("<f8").tobytes(),
+                        number,
+                    )
+                    for number, each in templates.items()
+                ],
+            )
+
+    def delete(self, names: Sequence[str]) -> None:
+        with self._database.transaction(write=True) as connection:
+            for user in {_require(connection, name) for name in names}:
+                connection.execute("DELETE FROM users WHERE id = ?", (user,))
+
+    def rename(self, old: str, new: str) -> None:
+        new = clean_name(new)
+        with self._database.transaction(write=True) as connection:
+            user = _require(connection, old)
+            if _find(connection, new) not in (None, user):
+                raise InsoleError(
+                    f"{new!r} is enrolled already; choose another name, or delete that user first"
+                )
+            connection.execute("UPDATE users SET name = ? WHERE id = ?", (new, user))
+
+    def require(self, name: str) -> None:
+        with self._database.transaction() as connection:
+            _require(connection, name)
+
+
+def _find(connection: sqlite3.Connection, name: str) -> int | None:
+    row = connection.execute("SELECT id FROM users WHERE name = ?", (name,)).fetchone()
+    return int(row[0]) if row else None
+
+
+def _require(connection: sqlite3.Connection, name: str) -> int:
+    user = _find(connection, clean_name(name))
+    if user is None:
+        raise InsoleError(
+            f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll"
+        )
+    return user
+
+
+def _template(embeddings: bytes | None, coefficients: bytes | None) -> Template | None:
+    if embeddings is None or coefficients is None:
+        return None
+    weights = np.frombuffer(coefficients, "<f8")
+    return Template(np.frombuffer(embeddings, "<f4").reshape(len(weights), -1).astype(np.float64), weights)
