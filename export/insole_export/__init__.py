@@ -1,0 +1,3 @@
+"""From a torch module to a checked model bundle."""
+
+__all__: list[str] = []

@@ -1,0 +1,73 @@
+"""Writing a bundle, but only one that computes in onnxruntime what the module does in torch."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+import onnx
+import torch
+
+from insole_device.errors import InsoleError
+from insole_edge.model.bundle import Bundle, Manifest, write_bundle
+from insole_edge.model.encoder import Encoder
+from insole_edge.model.preprocessing import Inputs
+
+OPSET = 17  # onnx's own default can be newer than onnxruntime accepts
+TOLERANCE = 1e-4
+
+
+class _Positional(torch.nn.Module):
+    def __init__(self, module: torch.nn.Module, names: list[str]) -> None:
+        super().__init__()
+        self.module, self.names = module, names
+
+    def forward(self, *tensors: torch.Tensor) -> torch.Tensor:
+        embeddings: torch.Tensor = self.module(dict(zip(self.names, tensors, strict=True)))
+        return embeddings
+
+
+def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, path: Path) -> float:
+    """Export a module that maps a dict of inputs to unit embeddings, and return the largest difference.
+
+    The graph is traced on two steps of `probe` and checked on all of them, together and one by one.
+    """
+    wrapped = _Positional(module, list(probe)).eval()
+    tensors = tuple(torch.from_numpy(values) for values in probe.values())
+    with torch.no_grad():
+        expected = wrapped(*tensors).numpy()
+    if not np.allclose(np.linalg.norm(expected, axis=1), 1, atol=TOLERANCE):
+        raise InsoleError(
+            "the network's embeddings are not of unit length, so nothing was written; train it again"
+        )
+    bundle = Bundle(manifest, _trace(wrapped, tensors))
+    encoder = Encoder(bundle)
+    singly = [encoder.run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]
+    difference = float(np.abs(np.array([encoder.run(probe), singly]) - expected).max())
+    if not difference <= TOLERANCE:
+        raise InsoleError(
+            f"onnxruntime's embeddings differ from torch's by {difference:.2g}, over the limit of "
+            f"{TOLERANCE:g}, so nothing was written; look for randomness or data-dependent branches in "
+            "the network"
+        )
+    write_bundle(path, bundle)
+    return difference
+
+
+def _trace(module: _Positional, tensors: tuple[torch.Tensor, ...]) -> bytes:
+    graph = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the comparison afterwards settles whatever the tracer doubts
+        # The tracing exporter: the newer one writes no opset below 18, and puts source paths in the file.
+        torch.onnx.export(
+            module,
+            tuple(tensor[:2] for tensor in tensors),
+            graph,  # type: ignore[arg-type]
+            input_names=module.names,
+            output_names=["embedding"],
+            dynamic_axes={name: {0: "step"} for name in [*module.names, "embedding"]},
+            opset_version=OPSET,
+            dynamo=False,
+        )
+    onnx.checker.check_model(graph.getvalue())
+    return graph.getvalue()

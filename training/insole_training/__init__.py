@@ -1,0 +1,3 @@
+"""The workstation: data sets, networks and training."""
+
+__all__: list[str] = []

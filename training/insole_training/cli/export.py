@@ -1,0 +1,16 @@
+"""`insole-lab export`."""
+
+from argparse import Namespace
+
+from insole_edge.cli.console import Console
+from insole_export.exporter import export_bundle
+from insole_training.runs import Run
+
+
+def export(arguments: Namespace, console: Console) -> None:
+    difference = export_bundle(*Run(arguments.run).result(), arguments.out)
+    size = arguments.out.stat().st_size
+    console.result(
+        {"event": "exported", "file": str(arguments.out), "bytes": size, "difference": difference},
+        f"wrote {arguments.out} ({size / 1e6:.2f} MB); onnxruntime is within {difference:.1g} of torch",
+    )

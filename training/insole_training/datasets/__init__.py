@@ -1,0 +1,69 @@
+"""Data sets: a named public set, or a folder."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import platformdirs
+
+from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.layouts import Layout
+from insole_training.datasets import folder, gaitpdb
+from insole_training.datasets.walks import Dataset, Walk, WalkFile, read_walk
+
+Progress = Callable[[str], None]
+OWN_WALKS = "own walks"
+_FILES_A_REPORT = 50
+
+
+def download_folder(name: str) -> Path:
+    return platformdirs.user_cache_path("insole-id") / name
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A data set before its files are read."""
+
+    name: str
+    credit: str
+    files: list[WalkFile]
+
+    def of(self, people: Sequence[str]) -> Self:
+        if missing := sorted(set(people) - {file.person for file in self.files}):
+            raise InsoleError(
+                f"{len(missing)} of the people asked for are not in {self.name} ({', '.join(missing[:5])}); "
+                "complete the data, or change the list"
+            )
+        return replace(self, files=[file for file in self.files if file.person in people])
+
+    def read(self, layout: Layout | None, progress: Progress) -> Dataset:
+        walks: dict[str, Walk] = {}
+        for number, file in enumerate(self.files):
+            if number % _FILES_A_REPORT == 0:
+                progress(f"reading {self.name}: walk {number + 1} of {len(self.files)}")
+            walk = read_walk(file, layout)
+            if twin := walks.get(walk.digest):
+                raise InsoleError(f"{file.path} and {twin.file.path} are the same walk; delete the copy")
+            walks[walk.digest] = walk
+            if not walk.cycles:
+                warnings.warn(
+                    f"{file.path} has no usable steps; see insole steps", InsoleWarning, stacklevel=1
+                )
+        return Dataset(self.name, self.credit, list(walks.values()))
+
+
+def list_dataset(data: str) -> Listing:
+    path = Path(data)
+    if not path.is_dir():
+        if data != gaitpdb.NAME:
+            raise InsoleError(f"{data} is no folder; name a folder with one subfolder a person, or gaitpdb")
+        path = download_folder(data)
+        if not path.is_dir():
+            raise InsoleError("gaitpdb is not downloaded; run insole-lab fetch gaitpdb")
+    if files := gaitpdb.list_walks(path):
+        return Listing(gaitpdb.NAME, gaitpdb.CREDIT, files)
+    if files := folder.list_walks(path):
+        return Listing(OWN_WALKS, "", files)
+    raise InsoleError(f"{path} holds no walks; put each person's recordings in a subfolder of their own")

@@ -1,0 +1,55 @@
+"""Downloading gaitpdb, with each file checked against the set's list of checksums."""
+
+import hashlib
+import logging
+import re
+import warnings
+from pathlib import Path
+
+import pooch
+
+from insole_device.errors import InsoleError, InsoleWarning
+from insole_training.datasets import Progress, gaitpdb
+
+_SUMS = "SHA256SUMS.txt"
+_SUM_LINE = re.compile(r"([0-9a-f]{64})\s+\*?(\S+)")
+_DESCRIPTIONS = ("format.txt", "demographics.txt")
+# Of the walks' checksums in version 1.0.0, sorted and joined.
+_KNOWN_DIGEST = "1e999706554044a8530b6b8462c6d7a620051aea93c34670d1136ccc383b45f4"
+_TIMEOUT_S = 60
+_RETRIES = 2
+_FILES_A_REPORT = 20
+
+
+def fetch_gaitpdb(folder: Path, url: str, progress: Progress) -> int:
+    """Return the number of walks. Files that are already whole are not downloaded again."""
+    pooch.get_logger().setLevel(logging.ERROR)
+    url = url.rstrip("/") + "/"
+    (folder / _SUMS).unlink(missing_ok=True)
+    listed = _download(folder, url, _SUMS, None).read_text(errors="replace")
+    # Only names of the expected form are taken, so a list cannot write outside the folder.
+    walks = {name: digest for digest, name in _SUM_LINE.findall(listed) if gaitpdb.WALK_NAME.fullmatch(name)}
+    if not walks:
+        raise InsoleError(f"{url}{_SUMS} lists no gaitpdb walks; check the address")
+    if hashlib.sha256("".join(sorted(walks.values())).encode()).hexdigest() != _KNOWN_DIGEST:
+        warnings.warn(
+            f"the walks at {url} are not exactly those of gaitpdb 1.0.0", InsoleWarning, stacklevel=1
+        )
+    files = walks | {name: digest for digest, name in _SUM_LINE.findall(listed) if name in _DESCRIPTIONS}
+    for number, (name, digest) in enumerate(sorted(files.items())):
+        if number % _FILES_A_REPORT == 0:
+            progress(f"file {number + 1} of {len(files)}")
+        _download(folder, url, name, digest)
+    return len(walks)
+
+
+def _download(folder: Path, url: str, name: str, digest: str | None) -> Path:
+    cache = pooch.Pooch(folder, url, {name: digest}, retry_if_failed=_RETRIES)
+    try:
+        return Path(cache.fetch(name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_S)))
+    except OSError as error:
+        raise InsoleError(f"cannot download {url}{name} ({error}); run again to continue from here") from None
+    except ValueError:
+        raise InsoleError(
+            f"{url}{name} does not match its checksum and was not kept; run again, or try another --url"
+        ) from None

@@ -1,0 +1,37 @@
+"""A user's own walks: one subfolder of recordings or captures per person."""
+
+import re
+from pathlib import Path
+
+from insole_training.datasets.walks import Occasion, WalkFile
+
+_NOT_WALKS = {".md", ".toml", ".json", ".ini", ".db", ".png", ".jpg", ".jpeg", ".pdf", ".html"}
+
+
+def list_walks(folder: Path) -> list[WalkFile]:
+    """A person's first file by name is their first walk; a later one with "refit" in its name is a refit."""
+    walks = []
+    for person in sorted(path for path in folder.iterdir() if path.is_dir() and _is_visible(path, folder)):
+        paths = [path for path in person.rglob("*") if _is_walk(path) and _is_visible(path, folder)]
+        for number, path in enumerate(sorted(paths, key=_natural_order)):
+            occasion: Occasion = "first" if number == 0 else "refit" if _is_refit(path) else "later"
+            walks.append(WalkFile(path, person.name, person.name, occasion))
+    return walks
+
+
+def _is_visible(path: Path, folder: Path) -> bool:
+    return not any(part.startswith((".", "__MACOSX", "~$")) for part in path.relative_to(folder).parts)
+
+
+def _is_walk(path: Path) -> bool:
+    is_note = path.stem.lower() in ("readme", "notes", "license")
+    return path.is_file() and path.suffix.lower() not in _NOT_WALKS and not is_note
+
+
+def _is_refit(path: Path) -> bool:
+    return "refit" in path.name.lower()
+
+
+def _natural_order(path: Path) -> tuple[bool, str]:
+    """walk2 before walk10, and refits last."""
+    return _is_refit(path), re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))

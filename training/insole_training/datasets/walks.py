@@ -1,0 +1,89 @@
+"""Walks of known people, cut into steps by the gateway's own segmenter."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+
+from insole_device.files import open_unpacked, read_errors
+from insole_device.layouts import Layout
+from insole_device.samples import Channels
+from insole_device.sources import open_source
+from insole_edge.steps.segmenter import Segmenter
+from insole_edge.steps.types import Cycle, Found, Step
+
+Occasion = Literal["first", "later", "refit"]
+_DIGEST_CHARS = 12
+
+
+@dataclass(frozen=True)
+class WalkFile:
+    """People of one `group` may be the same person: they stay in one fold and are never strangers."""
+
+    path: Path
+    person: str
+    group: str
+    occasion: Occasion
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    file: WalkFile
+    digest: str
+    channels: Channels
+    ticks: int
+    found: list[Found]
+
+    @property
+    def cycles(self) -> list[Cycle]:
+        return [found.cycle for found in self.found if isinstance(found, Step) and found.cycle]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    credit: str
+    walks: list[Walk]
+
+    @property
+    def people(self) -> list[str]:
+        return sorted({walk.file.person for walk in self.walks})
+
+    @property
+    def groups(self) -> list[str]:
+        return sorted({walk.file.group for walk in self.walks})
+
+    def only(self, groups: Collection[str]) -> Self:
+        return replace(self, walks=[walk for walk in self.walks if walk.file.group in groups])
+
+    def without(self, groups: Collection[str]) -> Self:
+        return self.only(set(self.groups) - set(groups))
+
+    def folds(self, count: int, seed: int) -> list[list[str]]:
+        """People-disjoint folds of groups, with those who walked again spread evenly."""
+        occasions: dict[str, set[str]] = {group: set() for group in self.groups}
+        for walk in self.walks:
+            occasions[walk.file.group].add(walk.file.occasion)
+        groups = self.groups
+        np.random.default_rng(seed).shuffle(groups)
+        groups.sort(key=lambda group: sorted(occasions[group]))
+        return [groups[fold::count] for fold in range(count)]
+
+
+def file_digest(path: Path) -> str:
+    with open_unpacked(path) as file, read_errors(path):
+        return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_CHARS]
+
+
+def read_walk(file: WalkFile, layout: Layout | None) -> Walk:
+    found: list[Found] = []
+    ticks = 0
+    with open_source(file.path, layout) as stream:
+        segmenter = Segmenter(stream.channels)
+        for block in stream.blocks:
+            found += segmenter.push(block)
+            ticks = block.end
+    return Walk(file, file_digest(file.path), stream.channels, ticks, found)

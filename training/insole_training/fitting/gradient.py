@@ -1,0 +1,104 @@
+"""Training the encoder-decoder by gradient descent, resumable after any epoch."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from insole_device.errors import InsoleError
+from insole_edge.model.preprocessing import Inputs, Preprocessing
+from insole_training.arrays import load_arrays, load_weights, save_arrays, weights_of
+from insole_training.datasets import Progress
+from insole_training.fitting.augment import join, refitted, take
+from insole_training.fitting.losses import prototype_loss, triplet_loss
+from insole_training.networks import as_tensors
+from insole_training.networks.paper import PaperDecoder, PaperEncoder
+from insole_training.recipe import PaperNetwork, Recipe
+
+_REPORT_EVERY_S = 10
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+
+class Descent:
+    def __init__(
+        self, settings: PaperNetwork, recipe: Recipe, preprocessing: Preprocessing, people: list[Inputs]
+    ) -> None:
+        self._settings, self._recipe = settings, recipe
+        self._preprocessing, self._people = preprocessing, people
+        torch.manual_seed(recipe.seed)
+        self.encoder = PaperEncoder(settings, preprocessing)
+        self._decoder = PaperDecoder(settings, preprocessing)
+        self._networks = torch.nn.ModuleList([self.encoder, self._decoder])
+        self._optimiser = torch.optim.Adam(self._networks.parameters(), settings.learning_rate, fused=True)
+        means = [
+            {name: values.mean(axis=0, keepdims=True) for name, values in each.items()} for each in people
+        ]
+        self._prototypes = join(means)
+
+    def run(self, checkpoint: Path, progress: Progress) -> PaperEncoder:
+        settings = self._settings
+        batch_size = min(settings.people_a_batch, len(self._people)) * settings.steps_a_person
+        batches = max(sum(len(person["timing"]) for person in self._people) // batch_size, 1)
+        done = self._restore(checkpoint) if checkpoint.exists() else 0
+        if done:
+            progress(f"resuming after epoch {done}")
+        for epoch in range(done, settings.epochs):
+            # Seeded by the epoch, so that a resumed run draws what an unbroken one would.
+            rng = np.random.default_rng([self._recipe.seed, epoch])
+            torch.manual_seed(int(rng.integers(1 << 32)))
+            losses, reported = [], time.monotonic()
+            for batch in range(1, batches + 1):
+                losses.append(self._descend(rng))
+                if batch == batches:
+                    self._save(checkpoint, epoch + 1)
+                if batch == batches or time.monotonic() - reported > _REPORT_EVERY_S:
+                    triplet, prototype = np.mean(losses, axis=0)
+                    progress(
+                        f"epoch {epoch + 1} of {settings.epochs}, batch {batch} of {batches}: "
+                        f"triplet loss {triplet:.3f}, prototype loss {prototype:.3f}"
+                    )
+                    reported = time.monotonic()
+        return self.encoder
+
+    def _descend(self, rng: np.random.Generator) -> tuple[float, float]:
+        settings = self._settings
+        chosen = rng.permutation(len(self._people))[: settings.people_a_batch]
+        drawn = [
+            take(
+                self._people[person],
+                rng.integers(len(self._people[person]["timing"]), size=settings.steps_a_person),
+            )
+            for person in chosen
+        ]
+        owners = chosen.repeat(settings.steps_a_person)
+        embeddings = self.encoder(
+            as_tensors(refitted(join(drawn), self._recipe.augmentation, self._preprocessing, rng))
+        )
+        triplet = triplet_loss(embeddings, torch.from_numpy(owners), settings.margin)
+        prototype = prototype_loss(self._decoder(embeddings), as_tensors(take(self._prototypes, owners)))
+        loss = triplet + settings.prototype_weight * prototype
+        if not loss.isfinite():
+            raise InsoleError("the loss is no longer a number; lower the recipe's learning_rate")
+        self._optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        self._optimiser.step()
+        return triplet.item(), prototype.item()
+
+    def _save(self, checkpoint: Path, epochs: int) -> None:
+        moments = {
+            f"adam.{index}.{name}": state[name].numpy()
+            for index, state in self._optimiser.state_dict()["state"].items()
+            for name in _ADAM_STATE
+        }
+        save_arrays(checkpoint, weights_of(self._networks) | moments | {"epochs": np.array(epochs)})
+
+    def _restore(self, checkpoint: Path) -> int:
+        arrays = load_arrays(checkpoint)
+        load_weights(self._networks, arrays)
+        state = {
+            index: {name: torch.from_numpy(arrays[f"adam.{index}.{name}"]) for name in _ADAM_STATE}
+            for index, _ in enumerate(self._networks.parameters())
+        }
+        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": state})
+        return int(arrays["epochs"])

@@ -1,0 +1,26 @@
+"""The two losses of Moon et al. 2022, section 4.1.1."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+
+def triplet_loss(embeddings: Tensor, people: Tensor, margin: float) -> Tensor:
+    """The mean over all triplets of the batch, on squared distances.
+
+    The paper prints no hinge, but takes the loss from FaceNet (Schroff et al. 2015), which has one.
+    """
+    distances = (embeddings[:, None] - embeddings).square().sum(dim=2)
+    same = people[:, None] == people
+    positive = same & ~torch.eye(len(people), dtype=torch.bool)
+    triplets = positive[:, :, None] & ~same[:, None, :]
+    return (distances[:, :, None] - distances[:, None, :] + margin)[triplets].relu().mean()
+
+
+def prototype_loss(decoded: dict[str, Tensor], prototypes: dict[str, Tensor]) -> Tensor:
+    """Equation 4: each (step, channel, point) curve against the person's mean one, both of unit length."""
+    errors = [
+        (normalize(curves, dim=2) - normalize(prototypes[name], dim=2)).square().sum(dim=2)
+        for name, curves in decoded.items()
+    ]
+    return torch.cat(errors, dim=1).mean()

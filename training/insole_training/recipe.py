@@ -1,0 +1,93 @@
+"""A recipe: all that decides what model a data set gives."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from insole_device.errors import InsoleError
+from insole_device.samples import Modality
+from insole_device.tomlfile import Strict, read_toml
+from insole_edge.model.preprocessing import Alignment, Points
+from insole_edge.recognition.svm import SvmSettings
+
+RECIPE_VERSION = 1
+BUILT_IN = Path(__file__).parent / "recipes"
+
+Count = Annotated[int, msgspec.Meta(ge=1)]
+Pair = Annotated[int, msgspec.Meta(ge=2)]
+Amount = Annotated[float, msgspec.Meta(ge=0, le=100)]
+Positive = Annotated[float, msgspec.Meta(gt=0, le=100)]
+
+
+class Input(Strict, frozen=True):
+    """Of `modalities`, a model gets those that every walk has."""
+
+    modalities: tuple[Modality, ...] = ("pressure", "acc", "gyro")
+    points: Points = 100
+    alignment: Alignment = "cycle"
+
+
+class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
+    """Moon et al. 2022. Kernel, batch and epochs are not in the paper, but in its authors' code."""
+
+    filters: Annotated[tuple[Count, ...], msgspec.Meta(min_length=1)] = (32, 64, 128)
+    kernel: Count = 20
+    hidden: Count = 256
+    dimension: Pair = 128
+    dropout: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.5
+    margin: Amount = 1.25
+    prototype_weight: Amount = msgspec.field(default=1.0, name="lambda")
+    epochs: Count = 20
+    people_a_batch: Pair = 16
+    steps_a_person: Pair = 4
+    learning_rate: Positive = 1e-3
+
+
+class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
+    dimension: Pair = 128
+    shrinkage: Positive = 0.2
+    steps_a_person: Pair = 400
+
+
+class Augmentation(Strict, frozen=True):
+    gain: Amount = 0.0
+    bleed: Amount = 0.0
+    mirror: bool = False
+
+
+class Thresholds(Strict, frozen=True):
+    """Without `cross_validate`, the first fold's people set the thresholds and are never trained on."""
+
+    folds: Pair = 4
+    cross_validate: bool = True
+
+
+class Recipe(Strict, frozen=True):
+    """`people` lists, for a public set, whom to train on; a user's folder is used whole."""
+
+    name: str
+    network: PaperNetwork | LinearNetwork
+    version: Literal[1] = 1
+    seed: Annotated[int, msgspec.Meta(ge=0, lt=1 << 32)] = 0
+    credit: str = ""
+    input: Input = Input()
+    augmentation: Augmentation = Augmentation()
+    svm: SvmSettings = SvmSettings()
+    thresholds: Thresholds = Thresholds()
+    people: dict[Literal["gaitpdb"], tuple[str, ...]] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.augmentation.mirror and (self.input.alignment, self.input.modalities) != (
+            "stance",
+            ("pressure",),
+        ):
+            raise ValueError('augmentation.mirror needs input.alignment = "stance" and pressure alone')
+
+
+def load_recipe(name_or_file: str) -> Recipe:
+    built_in = {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
+    path = built_in.get(name_or_file, Path(name_or_file))
+    if not path.exists():
+        raise InsoleError(f"no recipe {name_or_file!r}; name a recipe file or one of {', '.join(built_in)}")
+    return read_toml(path, Recipe, version=RECIPE_VERSION)
