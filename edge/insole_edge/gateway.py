@@ -88,8 +88,7 @@ class Gateway:
             for entry in entries
             if (template := entry.template or refitted.get(entry.id))
         ]
-        manifest = self.encoder.manifest
-        return Gallery(enrolments, manifest.svm.gamma, manifest.strangers.threshold(len(enrolments)))
+        return Gallery(enrolments, self.encoder.manifest)
 
     def _refit(self, entries: list[Entry]) -> dict[int, Template]:
         """Fit this model to steps that were enrolled under another, or imported."""

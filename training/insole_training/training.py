@@ -13,6 +13,7 @@ from insole_device.errors import InsoleError, InsoleWarning
 from insole_edge.model.bundle import Manifest
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
+from insole_edge.recognition.svm import spread
 from insole_edge.recognition.thresholds import StrangerScores
 from insole_edge.steps.types import Step
 from insole_training.datasets import Progress
@@ -28,6 +29,7 @@ from insole_training.runs import Plan, Run
 MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other's strangers
 FEW_PEOPLE = 20
 _PROBE_STEPS = 64
+_TIGHTEST_SHARE = 0.02
 
 
 def train(recipe: Recipe, dataset: Dataset, run: Run, progress: Progress) -> None:
@@ -39,11 +41,16 @@ def train(recipe: Recipe, dataset: Dataset, run: Run, progress: Progress) -> Non
         return
     count = min(recipe.thresholds.folds, len(dataset.groups) // 2)
     folds = dataset.folds(count, recipe.seed)[: count if recipe.thresholds.cross_validate else 1]
-    peaks = []
+    peaks, spreads = [], []
     for number, fold in enumerate(folds, 1):
         progress(f"training without fold {number} of {count}, whose {len(fold)} people set the thresholds")
         encoder = fit(recipe, preprocessing, dataset.without(fold), run.checkpoint(str(number)), progress)
         peaks.append(_stranger_peaks(encoder, recipe, preprocessing, dataset.only(fold)))
+        spreads += [
+            spread(embed(encoder, preprocessing(walk.cycles[:ENROLMENT_STEPS])))
+            for walk in dataset.only(fold).walks
+            if len(walk.cycles) >= ENROLMENT_STEPS
+        ]
     if recipe.thresholds.cross_validate:
         progress(f"training on all {len(dataset.people)} people")
         encoder = fit(recipe, preprocessing, dataset, run.checkpoint("all"), progress)
@@ -55,6 +62,7 @@ def train(recipe: Recipe, dataset: Dataset, run: Run, progress: Progress) -> Non
         preprocessing=preprocessing,
         svm=recipe.svm,
         strangers=StrangerScores.fit(np.concatenate(peaks)),
+        min_spread=max(float(np.quantile(spreads, _TIGHTEST_SHARE)), 0),
     )
     cycles = [cycle for walk in dataset.walks for cycle in walk.cycles]
     run.finish(encoder, manifest, preprocessing(cycles[:: max(len(cycles) // _PROBE_STEPS, 1)]))

@@ -13,11 +13,16 @@ _ROWS_TO_CHECK = 50
 
 
 def read(text: Text, layout: Layout | None) -> Stream | None:
-    table = Table.find(text, _is_row, headless=True)
+    table = Table.find(text, _is_mostly_numbers, headless=True)
     if table is None or not _totals_add_up(table):
         return None
     channels = Channels(choose_layout(GAITPDB.sensors, layout, str(text.path)))
     return timed_stream("gaitpdb", text.path, channels, table.rows(range(_COLUMNS - 2)))
+
+
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    """A first row with a bad cell is to be reported, not skipped as a title."""
+    return len(cells) == _COLUMNS and sum(map(is_number, cells)) > _COLUMNS / 2
 
 
 def _is_row(cells: list[str]) -> bool:
@@ -27,6 +32,8 @@ def _is_row(cells: list[str]) -> bool:
 def _totals_add_up(table: Table) -> bool:
     """Without a header, only the totals tell this format from any other table of 19 numbers."""
     cells = [row[:_COLUMNS] for row in table.first_rows(_ROWS_TO_CHECK) if _is_row(row[:_COLUMNS])]
+    if not cells:
+        return False
     rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
     with np.errstate(all="ignore"):
         sums = rows[:, 1:-2].reshape(-1, 2, GAITPDB.sensors).sum(axis=2)

@@ -21,6 +21,7 @@ _MAX_PREAMBLE_LINES = 200
 _COMMENT_MARKS = ("#", "//")
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#n/a|#[a-z/0]+[!?]")
 _MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 
@@ -67,7 +68,7 @@ class Table:
                 if len(names) < 2:
                     continue
                 if not headless:
-                    names[0] = names[0].lstrip("#\ufeff ")
+                    names = [name.lstrip("#\ufeff ") for name in names]
                 if is_header(names):
                     if headless:
                         return cls(text, [f"{n + 1}" for n in range(len(names))], delimiter, index)
@@ -142,7 +143,7 @@ class Table:
     def _is_comment_or_header(self, cells: list[str]) -> bool:
         first = cells[0].lower()
         if first.startswith(_COMMENT_MARKS):
-            return first not in _NO_VALUE
+            return not _SPREADSHEET_ERROR.fullmatch(first)
         return [cell.lower() for cell in cells[:2]] == self.names[:2] and not is_number(first)
 
     def _number(self, cells: list[str], column: int, line: int, decimal_comma: bool) -> float:

@@ -30,8 +30,8 @@ def enroll(arguments: Namespace, console: Console) -> None:
         enrolled = gateway.enrol(name, cycles, add=arguments.add)
     if enrolled.resembles:
         console.note(
-            f"warning: this walker already matches {', '.join(enrolled.resembles)}, and the gateway accepts "
-            "nobody while two users match alike. If they are one person, delete one of the names"
+            f"warning: this walker already matches {', '.join(enrolled.resembles)}, so the gateway may "
+            "mix them up or accept neither. If they are one person, delete one of the names"
         )
     console.result(
         {"event": "enrolled", "source": source, "steps": len(cycles), **vars(enrolled)},

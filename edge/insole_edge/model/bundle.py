@@ -34,6 +34,7 @@ class Manifest(Strict, frozen=True):
     preprocessing: Preprocessing
     svm: SvmSettings
     strangers: StrangerScores
+    min_spread: Annotated[float, msgspec.Meta(ge=0, le=2)]
     version: Literal[1] = 1
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from insole_device.samples import Floats
+from insole_edge.model.bundle import Manifest
 from insole_edge.recognition.svm import SvmBank, Template
 
 
@@ -20,14 +21,15 @@ class Match:
 class Gallery:
     """A user with several enrolments gets the best of their scores."""
 
-    def __init__(self, enrolments: Sequence[tuple[str, Template]], gamma: float, threshold: float) -> None:
+    def __init__(self, enrolments: Sequence[tuple[str, Template]], manifest: Manifest) -> None:
         ordered = sorted(enrolments, key=lambda enrolment: enrolment[0])
         self.names = list(dict.fromkeys(name for name, _ in ordered))
-        self.threshold = threshold
+        self.threshold = manifest.strangers.threshold(len(enrolments))
         index_of = {name: index for index, name in enumerate(self.names)}
         self._owners = [index_of[name] for name, _ in ordered]
         self._starts = np.searchsorted(self._owners, range(len(self.names)))
-        self._bank = SvmBank([template for _, template in ordered], gamma) if ordered else None
+        templates = [template for _, template in ordered]
+        self._bank = SvmBank(templates, manifest.svm.gamma, manifest.min_spread) if ordered else None
 
     def match(self, embedding: Floats) -> Match | None:
         if self._bank is None:

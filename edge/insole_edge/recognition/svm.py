@@ -10,6 +10,8 @@ import numpy as np
 from insole_device.samples import Floats
 from insole_device.tomlfile import Strict
 
+_MAX_STRETCH = 100
+
 
 class SvmSettings(Strict, frozen=True):
     """The defaults are those of Moon et al. 2022, section 5.2."""
@@ -26,11 +28,23 @@ class Template:
     coefficients: Floats
 
 
-class SvmBank:
-    """Many templates, scored in one matrix product."""
+def spread(embeddings: Floats) -> float:
+    """One less the mean cosine between different steps."""
+    count = len(embeddings)
+    return float(1 - ((embeddings.sum(axis=0) ** 2).sum() - count) / (count * (count - 1)))
 
-    def __init__(self, templates: Sequence[Template], gamma: float) -> None:
+
+class SvmBank:
+    """Many templates, scored in one matrix product.
+
+    On insoles unlike the training ones all steps crowd together, everyone's alike. An enrolment shows
+    that by a spread below `min_spread`, and its distances are stretched by as much.
+    """
+
+    def __init__(self, templates: Sequence[Template], gamma: float, min_spread: float = 0) -> None:
         self._gamma = gamma
+        spreads = np.array([max(spread(each.embeddings), 1e-9) for each in templates])
+        self._stretch = np.clip(min_spread / spreads, 1, _MAX_STRETCH)
         self._vectors = np.concatenate([template.embeddings for template in templates])
         self._squares = (self._vectors**2).sum(axis=1)
         self._weights = np.concatenate([each.coefficients / each.coefficients.sum() for each in templates])
@@ -41,7 +55,7 @@ class SvmBank:
         return int(((self._centroids - embedding) ** 2).sum(axis=1).argmin())
 
     def scores(self, embeddings: Floats) -> Floats:
-        """(..., template): 1 + log(score_samples / sum of coefficients) / (2 gamma).
+        """(..., template): 1 + stretch * log(score_samples / sum of coefficients) / (2 gamma), from -1 to 1.
 
         That is a soft maximum of the cosines with the support vectors, so it has one scale for all users.
         `decision_function` has not: its offset depends on how alike the enrolment steps happened to be.
@@ -49,4 +63,4 @@ class SvmBank:
         own_squares = (embeddings**2).sum(axis=-1, keepdims=True)
         distances = self._squares + own_squares - 2 * embeddings @ self._vectors.T
         density = np.add.reduceat(self._weights * np.exp(-self._gamma * distances), self._starts, axis=-1)
-        return np.asarray(1 + np.log(density) / (2 * self._gamma))
+        return np.asarray(np.maximum(1 + self._stretch * np.log(density) / (2 * self._gamma), -1))

@@ -23,7 +23,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     if len({file.group for file in listing.files}) < 2:
         raise InsoleError("fewer than two of these people are new to the model; test on other people")
     dataset = listing.read(named_layout(arguments), console.note)
-    trials = list(run_trials(dataset, encoder.embed, encoder.manifest.svm))
+    trials = list(run_trials(dataset, encoder.embed, encoder.manifest.svm, encoder.manifest.min_spread))
     for kind in ("later", "refit"):
         people = len({trial.walk.file.person for trial in trials if trial.kind == kind})
         for steps in (1, 5) if people else ():

@@ -27,7 +27,7 @@ class Trial:
     scores: Floats
 
 
-def run_trials(dataset: Dataset, embed: Embed, svm: SvmSettings) -> Iterator[Trial]:
+def run_trials(dataset: Dataset, embed: Embed, svm: SvmSettings, min_spread: float = 0) -> Iterator[Trial]:
     embeddings = {walk: embed(walk.cycles) for walk in dataset.walks if walk.cycles}
     enrolled = [
         walk for walk in embeddings if walk.file.occasion == "first" and len(walk.cycles) >= ENROLMENT_STEPS
@@ -36,7 +36,8 @@ def run_trials(dataset: Dataset, embed: Embed, svm: SvmSettings) -> Iterator[Tri
         raise InsoleError(
             f"no first walk has the {ENROLMENT_STEPS} usable steps of an enrolment; record longer ones"
         )
-    bank = SvmBank(fit_templates([embeddings[walk][:ENROLMENT_STEPS] for walk in enrolled], svm), svm.gamma)
+    templates = fit_templates([embeddings[walk][:ENROLMENT_STEPS] for walk in enrolled], svm)
+    bank = SvmBank(templates, svm.gamma, min_spread)
     for walk, steps in embeddings.items():
         for first, scores in zip(enrolled, bank.scores(steps).T, strict=True):
             if first.file.group != walk.file.group:
