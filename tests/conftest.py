@@ -1,0 +1,87 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from insole_edge import cli
+from insole_training import cli as lab_cli
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    def events(self, kind=None):
+        events = [json.loads(line) for line in self.out.splitlines()]
+        return [event for event in events if kind in (None, event.get("event"))]
+
+    @property
+    def decisions(self):
+        return [(event["state"], event["user"]) for event in self.events("decision")]
+
+    def refused(self, *words):
+        """Exit 2 and one plain message with these words."""
+        message = self.err.splitlines()[-1] if self.err else ""
+        assert self.code == 2, self
+        assert "unexpected" not in message
+        assert all(word in message for word in words), message
+
+
+def _runner(main, capsys):
+    def run(*arguments, as_json=True):
+        capsys.readouterr()
+        try:
+            code = main([*map(str, arguments), *["--json"] * as_json])
+        except SystemExit as stop:
+            code = stop.code
+        return Result(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path_factory, monkeypatch):
+    """No test touches the user's own store or cache. The path is short enough to hold a socket."""
+    folder = tmp_path_factory.mktemp("h") / "home"
+    monkeypatch.setenv("INSOLE_HOME", str(folder))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder.with_name("cache")))
+    return folder
+
+
+@pytest.fixture
+def insole(capsys):
+    return _runner(cli.main, capsys)
+
+
+@pytest.fixture
+def lab(capsys):
+    return _runner(lab_cli.main, capsys)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Gives a public data set's folder. Without it the test is skipped, but in CI it fails."""
+
+    def find(name):
+        folder = Path(os.environ.get("INSOLE_DATA", ROOT.parent / "shared" / "data"), name)
+        if not folder.is_dir():
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no {name} in INSOLE_DATA")
+        return folder
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def gaitpdb(real_data):
+    """Gives the path of a walk such as GaCo03_01."""
+    return lambda walk: next(real_data("gaitpdb").glob(f"{walk}.txt*"))

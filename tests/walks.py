@@ -1,0 +1,73 @@
+"""Simulated walks as arrays, streams and files."""
+
+import numpy as np
+
+from insole_device.layouts import GAITPDB
+from insole_device.recordings import plain
+from insole_device.samples import Block, Stream
+from insole_device.simulator.walk import simulate
+from insole_edge.steps.segmenter import find_steps
+
+# People of gaitpdb on whom neither the shipped model nor any setting was fitted.
+WALKED_AGAIN = [
+    "GaCo03",
+    "GaCo04",
+    "GaCo05",
+    "GaCo15",
+    "GaPt07",
+    "GaPt16",
+    "GaPt19",
+    "GaPt22",
+    "GaPt26",
+    "GaPt32",
+]
+STRANGERS = [
+    "JuCo11",
+    "JuPt12",
+    "JuPt17",
+    "JuPt19",
+    "SiCo27",
+    "SiCo29",
+    "SiPt13",
+    "SiPt16",
+    "SiPt23",
+    "SiPt28",
+]
+
+
+def values_of(stream):
+    """(time, foot, channel), with NaN where the stream skips."""
+    blocks = list(stream.blocks)
+    values = np.full((blocks[-1].end, 2, stream.channels.width), np.nan)
+    for block in blocks:
+        values[block.start : block.end] = block.values
+    return values
+
+
+def simulated(name="ana", seconds=20, walk=1, layout=GAITPDB):
+    stream = simulate(name, seconds=seconds, walk=walk, layout=layout)
+    return stream.channels, values_of(stream)
+
+
+def stream_of(channels, values, size=None):
+    size = size or len(values)
+    blocks = (Block(start, values[start : start + size]) for start in range(0, len(values), size))
+    return Stream("test", channels, blocks)
+
+
+def cycles_of(name="ana", **options):
+    return [step.cycle for step in find_steps(stream_of(*simulated(name, **options))) if step.cycle]
+
+
+def write_csv(path, channels, values):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w") as file:
+        plain.write(stream_of(channels, values), file)
+    return path
+
+
+def write_people(folder, count, seconds=20):
+    for person in range(count):
+        for walk in (1, 2):
+            write_csv(folder / f"p{person}" / f"walk{walk}.csv", *simulated(f"p{person}", seconds, walk))
+    return folder
