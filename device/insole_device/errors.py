@@ -7,3 +7,11 @@ class InsoleError(Exception):
 
 class InsoleWarning(UserWarning):
     """The work goes on, but on an assumption or with a loss that the user should know of."""
+
+
+class NoSamplesError(InsoleError):
+    """The source could be read, but gave no samples of two feet. `facts` is what it did hold."""
+
+    def __init__(self, message: str, facts: dict[str, object]) -> None:
+        super().__init__(message)
+        self.facts = facts

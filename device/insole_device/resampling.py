@@ -59,6 +59,14 @@ class Resampler:
         self._offsets_s = [((n + 0.5) / count - 0.5) / RATE_HZ for n in range(count)]
         self._next_tick = 0
 
+    @property
+    def reached(self) -> float:
+        """The time up to which every modality of both feet has been pushed."""
+        return min(float(track.times[-1]) if len(track.times) else -math.inf for track in self._tracks)
+
+    def empty_block(self, *, link_lost: bool = False) -> Block:
+        return Block(self._next_tick, np.empty((0, 2, self._width)), link_lost)
+
     def push(self, foot: int, times: Floats, values: Floats) -> None:
         """Take one foot's (time, channel) values. A modality with a NaN has no sample at that time."""
         for track in self._tracks:
@@ -78,9 +86,9 @@ class Resampler:
         if end <= self._next_tick:
             return []
         blocks = [self._block(*span) for span in self._spans_with_data(end)]
-        if not blocks or blocks[-1].end < end:
-            blocks.append(Block(end, np.empty((0, 2, self._width))))
         self._next_tick = end
+        if not blocks or blocks[-1].end < end:
+            blocks.append(self.empty_block())
         for track in self._tracks:
             track.forget_before((end - 1) / RATE_HZ)
         return blocks

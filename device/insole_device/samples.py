@@ -52,11 +52,13 @@ class Channels:
 class Block:
     """Consecutive samples from tick `start`; `values` is (time, foot, channel), NaN where data is missing.
 
-    Ticks between two blocks had no data at all. An empty block only says that time has passed.
+    Ticks between two blocks had no data at all. An empty block only says that time has passed, or
+    that a link was lost at that tick.
     """
 
     start: int
     values: Floats
+    link_lost: bool = False
 
     @property
     def end(self) -> int:

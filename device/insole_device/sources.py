@@ -1,34 +1,72 @@
-"""From a SOURCE as users write it to a stream of samples."""
+"""From a file or a simulated walker, as users name them, to a stream of samples."""
 
-import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from insole_device.errors import InsoleError
+from insole_device.captures import btsnoop, native
+from insole_device.captures.snooped import snooped_records
+from insole_device.drivers.text_format import TextFormat
 from insole_device.files import open_unpacked
-from insole_device.layouts import BRILLIANT_SOLE, Layout
+from insole_device.layouts import Layout
+from insole_device.receiver import Receiver, received_stream
 from insole_device.recordings import read_recording
-from insole_device.samples import Stream
-from insole_device.simulator.walk import simulate
+from insole_device.samples import RATE_HZ, Block, Stream
+from insole_device.simulator.source import PREFIX, Simulation
 
-_SIM_OPTION = re.compile(r",(walk|seconds)=(\d{1,9})$")
+_PACED_TICKS = 5
 
 
 @contextmanager
-def open_source(source: str | Path, layout: Layout | None = None) -> Iterator[Stream]:
-    """`layout` names the insole where the source does not. A `Path` is always a file."""
-    if isinstance(source, str) and source.startswith("sim:"):
-        yield _simulated(source, layout)
+def open_source(
+    source: str | Path, layout: Layout | None = None, text: TextFormat | None = None
+) -> Iterator[Stream]:
+    """`layout` names the insole where the source does not, and `text` the lines in a Bluetooth log.
+
+    A `Path` is always a file.
+    """
+    receiver = Receiver(str(source), layout)
+    details: dict[str, object] = {}
+    if isinstance(source, str) and source.startswith(PREFIX):
+        yield received_stream("simulated", receiver, Simulation.parse(source).traffic(layout), details)
         return
-    with open_unpacked(Path(source)) as file:
-        yield read_recording(Path(source), file, layout)
+    path = Path(source)
+    with open_unpacked(path) as file:
+        head = file.peek(len(native.MAGIC))
+        if head.startswith(native.MAGIC):
+            yield received_stream("capture", receiver, native.read_capture(path, file), details)
+        elif head.startswith(btsnoop.MAGIC):
+            records = snooped_records(btsnoop.Log(path, file), text or TextFormat(), details)
+            yield received_stream("btsnoop", receiver, records, details)
+        else:
+            yield read_recording(path, file, layout)
 
 
-def _simulated(source: str, layout: Layout | None) -> Stream:
-    name, options = source.removeprefix("sim:"), {}
-    while option := _SIM_OPTION.search(name):
-        name, options[option[1]] = name[: option.start()], int(option[2])
-    if not name or "=" in name:
-        raise InsoleError(f"cannot read {source!r}; write sim:NAME or sim:NAME,walk=2,seconds=30")
-    return simulate(name, layout=layout or BRILLIANT_SOLE, **options)
+def in_real_time(stream: Stream) -> Stream:
+    """The same samples, each no sooner than it would have come from insoles."""
+
+    def paced() -> Iterator[Block]:
+        began, tick = time.monotonic(), 0
+        for block in stream.blocks:
+            while tick < block.end:
+                end = min(tick + _PACED_TICKS, block.end)
+                time.sleep(max(began + end / RATE_HZ - time.monotonic(), 0))
+                start = min(max(tick, block.start), end)
+                yield Block(start, block.values[max(start - block.start, 0) : max(end - block.start, 0)])
+                tick = end
+            if block.link_lost:
+                yield block
+
+    return replace(stream, blocks=paced())
+
+
+def first_seconds(stream: Stream, seconds: float) -> Stream:
+    def limited() -> Iterator[Block]:
+        for block in stream.blocks:
+            yield block
+            if block.end >= seconds * RATE_HZ:
+                return
+
+    return replace(stream, blocks=limited())

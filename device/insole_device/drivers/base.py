@@ -1,0 +1,127 @@
+"""What a driver is: the protocol of one link, with no input or output of its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from insole_device.samples import RATE_HZ, Channels
+from insole_device.traffic import LinkInfo
+
+SMALLEST_NOTIFICATION = 20  # all that fits until the two sides agree on a larger MTU
+
+
+class Reading(NamedTuple):
+    """One foot's channels, NaN for a modality that comes apart. `time_s` is the insole's, unwrapped."""
+
+    foot: int | None
+    time_s: float
+    values: Sequence[float]
+
+
+@dataclass
+class Counts:
+    packets: int = 0
+    lost: int = 0
+    repeated: int = 0
+    malformed: int = 0
+
+
+@dataclass(frozen=True)
+class Advertisement:
+    name: str = ""
+    services: Sequence[str] = ()
+    manufacturer: Mapping[int, bytes] = field(default_factory=dict)
+    service_data: Mapping[str, bytes] = field(default_factory=dict)
+
+
+class Sighting(NamedTuple):
+    foot: int | None
+
+
+@dataclass(frozen=True)
+class Subscribe:
+    port: int
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Read:
+    port: int
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Write:
+    port: int
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Pause:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Await:
+    done: Callable[[], bool]
+    what: str
+
+
+Action = Subscribe | Read | Write | Pause | Await
+
+
+class Driver(ABC):
+    """`characteristics` are UUIDs; a port is an index into them, and port 0 carries the samples.
+
+    `fault` is set, with advice, once it is clear that no samples can come. `epoch` counts the times
+    that the insole's clock is known to have been set.
+    """
+
+    name: str
+    characteristics: Sequence[str]
+
+    def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:
+        self.info = info
+        self.counts = counts or Counts()
+        self.foot: int | None = None
+        self.channels: Channels | None = None
+        self.rate_hz: float = RATE_HZ
+        self.battery_percent: int | None = None
+        self.fault: str | None = None
+        self.epoch = 0
+
+    @staticmethod
+    @abstractmethod
+    def sighted(advertisement: Advertisement) -> Sighting | None:
+        """Whether this looks like such an insole. Only its services, once connected, make sure."""
+
+    @abstractmethod
+    def port_of(self, data: bytes, *, notified: bool) -> int | None:
+        """The port that such bytes come from, if any. A Bluetooth log often lacks the UUIDs."""
+
+    @abstractmethod
+    def start(self, unix_s: float) -> Iterator[Action]:
+        """What the transport must do, one after the other, for samples to flow."""
+
+    def stop(self) -> Iterator[Action]:
+        yield from ()
+
+    @abstractmethod
+    def receive(self, port: int, data: bytes) -> list[Reading]:
+        """Never raises: what cannot be decoded is counted."""
+
+    def why_silent(self) -> str:
+        return "switch the insole off and on"
+
+
+def mtu_fault(needed: int) -> str:
+    return (
+        f"its packets arrive cut short, so the link's MTU is below the {needed} bytes that they need; "
+        "remove any low ExchangeMTU from /etc/bluetooth/main.conf, or use a Bluetooth 4.2 or later adapter"
+    )
+
+
+def wrapped_step(new: float, old: float, wrap: int) -> float:
+    """The shortest way, forwards or backwards, between two values of a counter that wraps."""
+    return (new - old + wrap // 2) % wrap - wrap // 2

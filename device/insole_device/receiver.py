@@ -1,0 +1,228 @@
+"""From the traffic of a pair to its samples. How the records are batched changes nothing."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from insole_device.clock import MAX_DELAY_S, Clock, Timed
+from insole_device.drivers.base import Counts, Driver, Reading
+from insole_device.drivers.registry import make_driver
+from insole_device.errors import InsoleError, NoSamplesError
+from insole_device.layouts import Layout, choose_layout
+from insole_device.resampling import Resampler
+from insole_device.samples import FEET, RIGHT, Block, Channels, Stream
+from insole_device.traffic import Kind, LinkInfo, Record
+
+
+@dataclass
+class Link:
+    """One connection's state. `counts` go on over reconnects."""
+
+    address: str = ""
+    driver: Driver | None = None
+    ready: bool = False
+    problem: str | None = None
+    connects: int = 0
+    late: int = 0
+    counts: Counts = field(default_factory=Counts)
+    feet: set[int] = field(default_factory=set)
+    clocks: dict[int, Clock] = field(default_factory=dict)
+
+    def summary(self) -> dict[str, object]:
+        driver = self.driver
+        return {
+            "address": self.address,
+            "driver": driver and driver.name,
+            "feet": [FEET[foot] for foot in sorted(self.feet)],
+            "connected": self.ready,
+            "battery_percent": driver and driver.battery_percent,
+            **dataclasses.asdict(self.counts),
+            "late": self.late,
+            "reconnects": max(self.connects - 1, 0),
+            "problem": self.problem or (driver and driver.fault),
+        }
+
+
+class Receiver:
+    """`channels` is None until both feet have sent samples; time starts there."""
+
+    def __init__(self, source: str, layout: Layout | None = None) -> None:
+        self.channels: Channels | None = None
+        self.links: dict[int, Link] = {}
+        self.fault: str | None = None
+        self._source, self._layout = source, layout
+        self._owners: dict[int, Link] = {}
+        self._described: dict[int, Channels] = {}
+        self._resampler: Resampler | None = None
+        self._waiting: tuple[list[Timed], list[Timed]] = ([], [])
+        self._origin_s = math.nan
+        self._given_up_s = self._newest_s = -math.inf
+
+    def push(self, records: Iterable[Record]) -> list[Block]:
+        blocks = []
+        for time_us, kind, number, data, port in records:
+            arrival_s = time_us / 1e6
+            self._given_up_s = max(self._given_up_s, arrival_s - MAX_DELAY_S)
+            if kind == Kind.TICK:
+                continue
+            link = self.links.get(number) or self.links.setdefault(number, Link())
+            if kind == Kind.DATA:
+                self._on_data(link, port, data, arrival_s)
+            elif kind == Kind.READY:
+                link.ready, link.problem = True, None
+                link.connects += 1
+            else:
+                blocks += self._close(link, arrival_s)
+                self._on_change(link, kind, data)
+        return blocks + self._pull()
+
+    def finish(self) -> list[Block]:
+        return self._pull(self._newest_s)
+
+    def summary(self) -> list[dict[str, object]]:
+        return [link.summary() for _, link in sorted(self.links.items())]
+
+    def lacking(self) -> str:
+        """Why there are no samples yet."""
+        problems = dict.fromkeys(filter(None, (str(link["problem"] or "") for link in self.summary())))
+        feet = [name for foot, name in enumerate(FEET) if foot not in self._described]
+        missing = f"no samples from the {feet[0]} foot" if len(feet) == 1 else "no samples from insoles"
+        return f"{self._source}: {missing}: " + ("; ".join(problems) or "a step needs both feet, switched on")
+
+    def _on_change(self, link: Link, kind: Kind, data: bytes) -> None:
+        if kind != Kind.OPEN:
+            link.problem = data.decode(errors="replace")
+            if kind == Kind.FAULT:
+                self.fault = link.problem
+            return
+        try:
+            info = msgspec.json.decode(data, type=LinkInfo)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise InsoleError(
+                f"{self._source}: cannot read a link's settings ({error}); upgrade insole-id"
+            ) from None
+        link.address, link.driver = info.address, make_driver(info, link.counts)
+
+    def _close(self, link: Link, arrival_s: float) -> list[Block]:
+        owned = [foot for foot, owner in self._owners.items() if owner is link]
+        link.ready = False
+        link.clocks.clear()
+        for foot in owned:
+            del self._owners[foot]
+        if not owned or self._resampler is None:
+            return []
+        self._given_up_s = max(self._given_up_s, arrival_s, self._newest_s)
+        blocks = self._pull(self._given_up_s)
+        return [*blocks, self._resampler.empty_block(link_lost=True)]
+
+    def _on_data(self, link: Link, port: int, data: bytes, arrival_s: float) -> None:
+        driver = link.driver
+        if driver is None:
+            return
+        epoch = driver.epoch
+        readings = driver.receive(port, data)
+        if driver.epoch != epoch:
+            link.clocks.clear()
+        if link.ready:
+            for reading in readings:
+                self._on_reading(link, driver, reading, arrival_s)
+
+    def _on_reading(self, link: Link, driver: Driver, reading: Reading, arrival_s: float) -> None:
+        foot = driver.info.foot if reading.foot is None else reading.foot
+        if foot is None:
+            self.fault = link.problem = f"{link.address} does not say which foot it is; name both, left first"
+            return
+        if self._owners.get(foot) is not link and not self._claim(link, driver, foot):
+            return
+        if len(reading.values) != self._described[foot].width:
+            link.counts.malformed += 1
+            return
+        clock = link.clocks.get(foot) or link.clocks.setdefault(foot, Clock())
+        for timed in clock.push(reading, arrival_s):
+            if timed[0] <= self._given_up_s:
+                link.late += 1
+            elif self.channels:
+                if math.isnan(self._origin_s):
+                    self._origin_s = timed[0]
+                self._waiting[foot].append(timed)
+                self._newest_s = max(self._newest_s, timed[0])
+                self._given_up_s = max(self._given_up_s, timed[0] - MAX_DELAY_S)
+
+    def _claim(self, link: Link, driver: Driver, foot: int) -> bool:
+        if owner := self._owners.get(foot):
+            self.fault = link.problem = (
+                f"{owner.address} and {link.address} are both {FEET[foot]} insoles; name one of each"
+            )
+            return False
+        if driver.channels is None:
+            return False
+        channels = driver.channels
+        if named := self._layout or driver.info.layout:
+            channels = dataclasses.replace(
+                channels, layout=choose_layout(channels.layout.sensors, named, link.address)
+            )
+        # The feet may report mirrored positions; the right one's hold.
+        others = [self.channels] if self.channels else self._described.values()
+        if any(other.names != channels.names for other in others):
+            raise InsoleError(
+                f"{self._source}: {link.address} has other sensors than its partner, or than it had before; "
+                "use two insoles of one kind"
+            )
+        self._owners[foot], self._described[foot] = link, channels
+        link.feet.add(foot)
+        if self.channels is None and len(self._described) == len(FEET):
+            self.channels = self._described[RIGHT]
+            self._resampler = Resampler(self.channels, driver.rate_hz)
+        return True
+
+    def _pull(self, end_s: float | None = None) -> list[Block]:
+        """With `end_s`, all up to there, since no more will come."""
+        if self._resampler is None or math.isnan(self._origin_s):
+            return []
+        for foot, waiting in enumerate(self._waiting):
+            if waiting:
+                times, values = zip(*waiting, strict=True)
+                self._resampler.push(foot, np.array(times) - self._origin_s, np.array(values, dtype=float))
+                waiting.clear()
+        if end_s is not None:
+            return self._resampler.pull(end_s - self._origin_s, final=True)
+        return self._resampler.pull(max(self._resampler.reached, self._given_up_s - self._origin_s))
+
+
+def received_stream(
+    kind: str,
+    receiver: Receiver,
+    batches: Iterator[list[Record]],
+    details: dict[str, object],
+    *,
+    wait_s: float = math.inf,
+) -> Stream:
+    """Reads on until both feet have sent samples. A live source gets `wait_s` for that, and no faults."""
+    first: list[Block] = []
+    began_us = None
+    for batch in batches:
+        first = receiver.push(batch)
+        if receiver.channels:
+            break
+        if batch and wait_s < math.inf:
+            began_us = batch[0].time_us if began_us is None else began_us
+            if receiver.fault or batch[-1].time_us - began_us > wait_s * 1e6:
+                break
+    details["links"] = receiver.summary()
+    if receiver.channels is None:
+        raise NoSamplesError(receiver.lacking(), {"kind": kind, **details})
+
+    def blocks() -> Iterator[Block]:
+        try:
+            yield from first
+            for batch in batches:
+                yield from receiver.push(batch)
+            yield from receiver.finish()
+        finally:
+            details["links"] = receiver.summary()
+
+    return Stream(kind, receiver.channels, blocks(), details)

@@ -1,0 +1,39 @@
+"""What passes between a pair of insoles and the gateway: all that decoding needs, live or replayed."""
+
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+from insole_device.drivers.text_format import TextFormat
+from insole_device.layouts import Layout
+from insole_device.tomlfile import Strict
+
+
+class Kind(IntEnum):
+    """Captures store these numbers."""
+
+    OPEN = 1  # a link begins; the data is its `LinkInfo` as JSON
+    DATA = 2  # bytes that were notified, or read, from characteristic number `port` of the driver
+    READY = 3  # the insole is set up, and its samples count from here
+    DOWN = 4  # the link ended or could not be made; the data says why
+    FAULT = 5  # the same, for a cause that will not pass until the user acts
+    TICK = 6  # time has passed
+
+
+class Record(NamedTuple):
+    """`time_us` is the arrival, on a clock that never steps."""
+
+    time_us: int
+    kind: Kind
+    link: int = 0
+    data: bytes = b""
+    port: int = 0
+
+
+class LinkInfo(Strict, frozen=True, omit_defaults=True):
+    """`foot` holds where the insole does not say."""
+
+    address: str
+    driver: str
+    foot: Literal[0, 1] | None = None
+    layout: Layout | None = None
+    text: TextFormat = TextFormat()

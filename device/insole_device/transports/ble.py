@@ -1,0 +1,208 @@
+"""Insoles over Bluetooth Low Energy, through bleak."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+
+import msgspec
+from bleak import BleakClient, BleakScanner
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData
+
+from insole_device.drivers.base import Advertisement
+from insole_device.drivers.registry import DRIVERS, make_driver
+from insole_device.errors import InsoleError
+from insole_device.samples import FEET
+from insole_device.traffic import LinkInfo
+from insole_device.transports import bluez
+from insole_device.transports.link import AbsentError
+
+SCAN_S = 4.0
+_FIND_S = 8.0
+_CONNECT_S = 15.0
+_DISCONNECT_S = 3.0
+_SCAN_OVERRUN_S = 10.0
+
+# It warns of every dropped bus, and of a missing bluetoothctl; our own messages say what matters.
+logging.getLogger("bleak").setLevel(logging.ERROR)
+
+
+@dataclass(frozen=True)
+class Found:
+    address: str
+    name: str
+    driver: str
+    foot: str | None
+    rssi: int | None
+
+
+def identify(address: str, advertisement: Advertisement, rssi: int | None) -> Found | None:
+    for name, driver in DRIVERS.items():
+        if sighting := driver.sighted(advertisement):
+            return Found(
+                address,
+                advertisement.name,
+                name,
+                None if sighting.foot is None else FEET[sighting.foot],
+                rssi,
+            )
+    return None
+
+
+class _Gatt:
+    def __init__(self, client: BleakClient, info: LinkInfo, lost: asyncio.Future[str]) -> None:
+        self._client, self.lost = client, lost
+        for name in DRIVERS:
+            self.info = msgspec.structs.replace(info, driver=name)
+            if self.offers(make_driver(self.info).characteristics[0]):
+                return
+        raise InsoleError(
+            "it has the services of no known insole; check the address and the settings. After "
+            f"flashing new firmware, run: bluetoothctl remove {info.address}"
+        )
+
+    def offers(self, characteristic: str) -> bool:
+        return self._client.services.get_characteristic(characteristic) is not None
+
+    async def subscribe(self, characteristic: str, listener: Callable[[bytes], None]) -> None:
+        # AcquireNotify, the default of some bleak versions, loses the first notifications.
+        await self._client.start_notify(
+            characteristic, lambda _, data: listener(bytes(data)), bluez={"use_start_notify": True}
+        )
+
+    async def read(self, characteristic: str) -> bytes:
+        return bytes(await self._client.read_gatt_char(characteristic))
+
+    async def write(self, characteristic: str, data: bytes) -> None:
+        found = self._client.services.get_characteristic(characteristic)
+        await self._client.write_gatt_char(characteristic, data, bool(found and "write" in found.properties))
+
+
+class Radio:
+    """BlueZ can do one scan or connect at a time, so links take turns, and one scan serves them all."""
+
+    def __init__(self, adapter: str | None) -> None:
+        self._wanted_adapter = adapter
+        self._turn = asyncio.Lock()
+        self._wanted: set[str] = set()
+        self._sighted: dict[str, BLEDevice] = {}
+        self.claimed: set[str] = set()
+
+    async def survey(self, seconds: float = SCAN_S, *, release_stale: bool = False) -> list[Found]:
+        """The insoles in range. One that is connected has no `rssi`."""
+        found: dict[str, Found | None] = {}
+
+        def note(device: BLEDevice, data: AdvertisementData) -> None:
+            heard = Advertisement(
+                data.local_name or "", data.service_uuids, data.manufacturer_data, data.service_data
+            )
+            found[device.address] = identify(device.address, heard, data.rssi)
+
+        async with self._turn:
+            adapter = await bluez.find_adapter(self._wanted_adapter)
+            for device in adapter.connected:
+                insole = found[device.address] = identify(device.address, device.advertisement, None)
+                if (
+                    release_stale
+                    and insole
+                    and insole.driver != "text"
+                    and device.address not in self.claimed
+                ):
+                    await bluez.release(device)
+            await self._scan(adapter.name, note, asyncio.Event(), seconds)
+        return [insole for _, insole in sorted(found.items()) if insole]
+
+    async def only_pair(self) -> tuple[str, ...]:
+        """The addresses of the only free pair in range."""
+        found = [each for each in await self.survey(release_stale=True) if each.address not in self.claimed]
+        # All kinds of gadgets speak Nordic UART, so those count only where there are no other insoles.
+        found = [each for each in found if each.driver != "text"] or found
+        listed = ", ".join(f"{each.address} ({each.foot or each.driver})" for each in found)
+        if not found:
+            raise AbsentError("found no insoles; switch both on, and close any app that is connected to them")
+        if len(found) == 1 and found[0].driver != "text":
+            other = {"left": "the right", "right": "the left", None: "the other"}[found[0].foot]
+            raise AbsentError(
+                f"found only {listed}; switch {other} insole on, and close any app connected to it"
+            )
+        same_foot = len(found) == 2 and found[0].foot is not None and found[0].foot == found[1].foot
+        if len(found) > 2 or same_foot or len({each.driver for each in found}) > 1:
+            raise InsoleError(f"found {listed}, which is not one pair; choose with ble:ADDRESS,ADDRESS")
+        return tuple(each.address for each in sorted(found, key=lambda each: each.foot or ""))
+
+    @contextlib.asynccontextmanager
+    async def connect(self, info: LinkInfo) -> AsyncIterator[_Gatt]:
+        lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+
+        def on_lost(_: BleakClient) -> None:
+            if not lost.done():
+                lost.set_result("the link dropped")
+
+        client = None
+        try:
+            async with self._found(info.address) as device:
+                # A BLEDevice and not an address, or bleak would scan again. Neither vendor's SDK pairs.
+                client = BleakClient(device, on_lost, timeout=_CONNECT_S)
+                async with asyncio.timeout(_CONNECT_S + _DISCONNECT_S):
+                    await client.connect()
+            # bleak also reports the drops of attempts that it retried.
+            lost = asyncio.get_running_loop().create_future() if client.is_connected else lost
+            yield _Gatt(client, info, lost)
+        finally:
+            # Also after a drop: an abandoned client keeps its D-Bus connection.
+            if client:
+                with contextlib.suppress(Exception):
+                    async with asyncio.timeout(_DISCONNECT_S):
+                        await client.disconnect()
+
+    @contextlib.asynccontextmanager
+    async def _found(self, address: str) -> AsyncIterator[BLEDevice]:
+        """Waits for the device to advertise, and keeps the turn while the caller connects."""
+        deadline = time.monotonic() + _FIND_S
+        self._wanted.add(address)
+        try:
+            while True:
+                async with self._turn:
+                    if device := self._sighted.get(address):
+                        self._wanted.discard(address)
+                        yield device
+                        return
+                    if time.monotonic() >= deadline:
+                        raise AbsentError(
+                            "not found; switch it on, and close any app that is connected to it"
+                        )
+                    if not self._sighted:
+                        await self._look_for_wanted(deadline - time.monotonic())
+                await asyncio.sleep(0)
+        finally:
+            self._wanted.discard(address)
+            self._sighted.pop(address, None)
+
+    async def _look_for_wanted(self, seconds: float) -> None:
+        done = asyncio.Event()
+
+        def note(device: BLEDevice, _: AdvertisementData) -> None:
+            if device.address in self._wanted:
+                self._sighted[device.address] = device
+                done.set()
+
+        adapter = await bluez.find_adapter(self._wanted_adapter)
+        for device in adapter.connected:
+            if device.address in self._wanted:
+                await bluez.release(device)
+        await self._scan(adapter.name, note, done, seconds)
+
+    async def _scan(
+        self,
+        adapter: str,
+        note: Callable[[BLEDevice, AdvertisementData], None],
+        done: asyncio.Event,
+        seconds: float,
+    ) -> None:
+        async with asyncio.timeout(seconds + _SCAN_OVERRUN_S), BleakScanner(note, bluez={"adapter": adapter}):
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await done.wait()

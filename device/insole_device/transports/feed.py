@@ -1,0 +1,62 @@
+"""Where the transports leave a pair's traffic for the thread that decodes it."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from insole_device.captures.native import MAX_DATA_BYTES
+from insole_device.traffic import Kind, Record
+
+MAX_QUEUED = 15_000  # over a minute of two feet
+_MAX_SETUP = 500
+
+Tap = Callable[[Record], None]
+
+
+class Feed:
+    """Reception never waits: when the queue is full, packets are dropped and counted."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        self.last_emitted = self._began = time.monotonic()
+        self._queue: deque[Record] = deque(maxlen=2 * MAX_QUEUED)
+        self._setups: dict[int, list[Record]] = {}
+        self._taps: set[Tap] = set()
+
+    def emit(self, kind: Kind, link: int = 0, data: bytes = b"", port: int = 0, at: float = 0) -> None:
+        """`at` is the arrival on the monotonic clock, if that was not just now."""
+        self.last_emitted = time.monotonic()
+        time_us = round(((at or self.last_emitted) - self._began) * 1e6)
+        record = Record(time_us, kind, link, data[:MAX_DATA_BYTES], port)
+        if kind != Kind.TICK:
+            self._remember(record)
+        if len(self._queue) < MAX_QUEUED or kind not in (Kind.DATA, Kind.TICK):
+            self._queue.append(record)
+        else:
+            self.dropped += kind == Kind.DATA
+        for tap in tuple(self._taps):
+            tap(record)
+
+    def drain(self) -> list[Record]:
+        """From any one thread."""
+        return [self._queue.popleft() for _ in range(len(self._queue))]
+
+    def setups(self) -> list[Record]:
+        """How each link came to its present state: what a late listener needs to decode the rest."""
+        time_us = round((time.monotonic() - self._began) * 1e6)
+        return [record._replace(time_us=time_us) for setup in list(self._setups.values()) for record in setup]
+
+    def tap(self, listener: Tap) -> None:
+        for record in self.setups():
+            listener(record)
+        self._taps.add(listener)
+
+    def untap(self, listener: Tap) -> None:
+        self._taps.discard(listener)
+
+    def _remember(self, record: Record) -> None:
+        setup = self._setups.get(record.link)
+        if setup is None or record.kind not in (Kind.DATA, Kind.READY):
+            self._setups[record.link] = [record]
+        elif record.kind == Kind.READY or (setup[-1].kind != Kind.READY and len(setup) < _MAX_SETUP):
+            setup.append(record)

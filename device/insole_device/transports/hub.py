@@ -1,0 +1,146 @@
+"""The background thread that receives from all live pairs."""
+
+import asyncio
+import contextlib
+import functools
+import math
+import threading
+import time
+from collections.abc import Coroutine
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+
+from insole_device.errors import InsoleError
+from insole_device.pairs import Pair
+from insole_device.simulator.source import Simulation
+from insole_device.traffic import Kind, LinkInfo
+from insole_device.transports.feed import Feed
+from insole_device.transports.link import BackOff, keep_linked, report
+
+if TYPE_CHECKING:
+    from insole_device.transports.ble import Found, Radio
+
+_TICK_S = 0.25
+_SIMULATED_INTERVAL_S = 0.02
+_STOP_S = 8.0
+
+T = TypeVar("T")
+
+
+class Hub:
+    """Leaving the context disconnects every insole."""
+
+    def __init__(self, adapter: str | None = None) -> None:
+        self._adapter = adapter
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="insole-links", daemon=True)
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self.call(self._cancel_all())
+        finally:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    def call(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        """Run it on the hub's thread, and wait for its result."""
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+    def receive(self, *pairs: Pair) -> list[Feed]:
+        async def begin() -> list[Feed]:
+            feeds = [Feed() for _ in pairs]
+            for pair, feed in zip(pairs, feeds, strict=True):
+                if pair.transport == "ble":
+                    self.radio.claimed.update(pair.places)
+                self._tasks |= {asyncio.create_task(work) for work in (self._serve(pair, feed), _tick(feed))}
+            return feeds
+
+        return self.call(begin())
+
+    async def survey(self, seconds: float) -> list["Found"]:
+        from insole_device.transports import bluez
+
+        try:
+            return await self.radio.survey(seconds)
+        except Exception as error:
+            raise InsoleError(f"cannot scan: {bluez.explain(error)}") from None
+
+    @functools.cached_property
+    def radio(self) -> "Radio":
+        from insole_device.transports.ble import Radio  # bleak is slow to import
+
+        return Radio(self._adapter)
+
+    async def _serve(self, pair: Pair, feed: Feed) -> None:
+        if pair.transport == "sim":
+            await _simulate(pair, feed)
+            return
+        if pair.transport == "serial":
+            from insole_device.transports.serial_port import open_port
+
+            connect: Any = open_port
+            explain = _as_it_is
+        else:
+            from insole_device.transports import bluez
+
+            connect, explain = self.radio.connect, bluez.explain
+        places = pair.places or await self._find_pair(feed)
+        async with asyncio.TaskGroup() as links:
+            for number, place in enumerate(places):
+                foot: Literal[0, 1] = 1 if number else 0
+                info = LinkInfo(
+                    place, "text", foot if len(pair.places) == 2 else None, pair.layout, pair.text
+                )
+                links.create_task(keep_linked(functools.partial(connect, info), feed, number, place, explain))
+
+    async def _find_pair(self, feed: Feed) -> tuple[str, ...]:
+        from insole_device.transports import bluez
+
+        back_off = BackOff()
+        while True:
+            try:
+                places = await self.radio.only_pair()
+            except Exception as error:  # the adapter or the insoles may yet appear
+                report(feed, 0, "", failure := bluez.explain(error))
+                await back_off.after(failure)
+            else:
+                self.radio.claimed.update(places)
+                return places
+
+    async def _cancel_all(self) -> None:
+        # Ours first: they say goodbye to the insoles through bleak's own tasks.
+        for tasks in (lambda: self._tasks, lambda: asyncio.all_tasks() - {asyncio.current_task()}):
+            for task in (cancelled := tasks()):
+                task.cancel()
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(asyncio.gather(*cancelled, return_exceptions=True), _STOP_S)
+
+
+def _as_it_is(error: Exception) -> Exception:
+    return error
+
+
+async def _tick(feed: Feed) -> None:
+    """Silence is recorded too, so that a replay lapses where the live run did."""
+    while True:
+        await asyncio.sleep(_TICK_S)
+        if time.monotonic() - feed.last_emitted >= _TICK_S:
+            feed.emit(Kind.TICK)
+
+
+async def _simulate(pair: Pair, feed: Feed) -> None:
+    began = time.monotonic()
+    try:
+        for batch in Simulation.parse(pair.source).traffic(pair.layout, math.inf):
+            for record in batch:
+                due = began + record.time_us / 1e6
+                if due > time.monotonic():
+                    await asyncio.sleep(due - time.monotonic() + _SIMULATED_INTERVAL_S)
+                feed.emit(record.kind, record.link, record.data, record.port, at=due)
+    except InsoleError as error:
+        report(feed, 0, pair.source, error)

@@ -1,0 +1,184 @@
+"""Keeping one link up for ever, over any transport."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import AbstractAsyncContextManager
+from typing import Protocol
+
+import msgspec
+
+from insole_device.drivers.base import Action, Await, Pause, Read, Subscribe, Write
+from insole_device.drivers.registry import make_driver
+from insole_device.errors import InsoleError
+from insole_device.traffic import Kind, LinkInfo
+from insole_device.transports.feed import Feed
+
+SILENCE_S = 3.0  # "connected" can be false, so only samples prove a link
+ANSWER_S = 6.0  # some boards reboot when their port opens
+FIRST_BACK_OFF_S = 0.05  # most drops are over at once
+MAX_BACK_OFF_S = 15.0  # a stuck adapter needs rest
+ABSENT_BACK_OFF_S = 2.0  # but insoles that are switched on should be found soon
+_CHECK_EVERY_S = 0.5
+_GOODBYE_S = 1.0
+
+
+class LinkError(InsoleError):
+    """The link is down for a reason that may pass. Any other `InsoleError` needs the user."""
+
+
+class AbsentError(LinkError):
+    pass
+
+
+class Connection(Protocol):
+    """`lost` gets the reason when the other side ends the link."""
+
+    info: LinkInfo
+    lost: asyncio.Future[str]
+
+    def offers(self, characteristic: str) -> bool: ...
+    async def subscribe(self, characteristic: str, listener: Callable[[bytes], None]) -> None: ...
+    async def read(self, characteristic: str) -> bytes: ...
+    async def write(self, characteristic: str, data: bytes) -> None: ...
+
+
+Connect = Callable[[], AbstractAsyncContextManager[Connection]]
+
+
+class _Session:
+    """One connection. Its driver only leads the start and spots silence; decoding is done from the feed."""
+
+    def __init__(self, connection: Connection, feed: Feed, number: int) -> None:
+        self.ready = False
+        self._connection, self._feed, self._number = connection, feed, number
+        self._driver = make_driver(connection.info)
+        self._sampled = False
+        self._heard = asyncio.Event()
+
+    async def run(self) -> None:
+        self._feed.emit(Kind.OPEN, self._number, msgspec.json.encode(self._connection.info))
+        try:
+            await self._perform(self._driver.start(time.time()))
+            await self._await(lambda: self._sampled, "samples")
+            self._feed.emit(Kind.READY, self._number)
+            self.ready = True
+            await self._watch()
+        except asyncio.CancelledError:
+            with contextlib.suppress(Exception):  # it saves the insole's battery, and no more
+                async with asyncio.timeout(_GOODBYE_S):
+                    await self._perform(self._driver.stop())
+            raise
+
+    def _receive(self, port: int, data: bytes) -> None:
+        self._feed.emit(Kind.DATA, self._number, data, port)
+        if not (self.ready and self._sampled):
+            self._sampled = bool(self._driver.receive(port, data)) or self._sampled
+            self._heard.set()
+
+    async def _perform(self, actions: Iterator[Action]) -> None:
+        for action in actions:
+            if isinstance(action, Pause):
+                await asyncio.sleep(action.seconds)
+            elif isinstance(action, Await):
+                await self._await(action.done, action.what)
+            else:
+                try:
+                    async with asyncio.timeout(ANSWER_S):
+                        await self._operate(action)
+                except TimeoutError:
+                    raise LinkError("it stopped answering") from None
+
+    async def _operate(self, action: Subscribe | Read | Write) -> None:
+        characteristic = self._driver.characteristics[action.port]
+        if not self._connection.offers(characteristic):
+            if not isinstance(action, Write) and action.optional:
+                return
+            raise InsoleError(f"it has no characteristic {characteristic}; check the settings")
+        try:
+            if isinstance(action, Write):
+                await self._connection.write(characteristic, action.data)
+            elif isinstance(action, Read):
+                self._receive(action.port, await self._connection.read(characteristic))
+            else:
+                await self._connection.subscribe(
+                    characteristic, lambda data: self._receive(action.port, data)
+                )
+        except Exception:
+            if isinstance(action, Write) or not action.optional:
+                raise
+
+    async def _await(self, done: Callable[[], bool], what: str) -> None:
+        deadline = time.monotonic() + ANSWER_S
+        while True:
+            self._raise_if_broken()
+            if done():
+                return
+            if time.monotonic() > deadline:
+                garbled = self._driver.counts.malformed > 0
+                message = f"no {what} within {ANSWER_S:g} s: {self._driver.why_silent()}"
+                raise InsoleError(message) if garbled else LinkError(message)
+            self._heard.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_EVERY_S):
+                    await self._heard.wait()
+
+    async def _watch(self) -> None:
+        # Counted in checks and not by the clock, so that a stall of this process is not taken for silence.
+        silent_checks = 0
+        while silent_checks * _CHECK_EVERY_S < SILENCE_S:
+            self._sampled = False
+            await asyncio.wait([self._connection.lost], timeout=_CHECK_EVERY_S)
+            self._raise_if_broken()
+            silent_checks = 0 if self._sampled else silent_checks + 1
+        raise LinkError(f"no samples for {SILENCE_S:g} s")
+
+    def _raise_if_broken(self) -> None:
+        if self._connection.lost.done():
+            raise LinkError(self._connection.lost.result())
+        if self._driver.fault:
+            raise InsoleError(self._driver.fault)
+
+
+class BackOff:
+    def __init__(self) -> None:
+        self._delay_s = FIRST_BACK_OFF_S
+
+    def reset(self) -> None:
+        self._delay_s = FIRST_BACK_OFF_S
+
+    def after(self, error: Exception) -> Awaitable[None]:
+        delay_s = min(self._delay_s, ABSENT_BACK_OFF_S if isinstance(error, AbsentError) else MAX_BACK_OFF_S)
+        self._delay_s = min(3 * self._delay_s, MAX_BACK_OFF_S)
+        return asyncio.sleep(delay_s)
+
+
+def report(feed: Feed, number: int, place: str, error: Exception) -> None:
+    needs_user = isinstance(error, InsoleError) and not isinstance(error, LinkError)
+    reason = str(error) if isinstance(error, InsoleError) else f"{type(error).__name__}: {error}"
+    message = f"{place}: {reason}" if place else reason
+    feed.emit(Kind.FAULT if needs_user else Kind.DOWN, number, message.encode(errors="replace"))
+
+
+async def keep_linked(
+    connect: Connect, feed: Feed, number: int, place: str, explain: Callable[[Exception], Exception]
+) -> None:
+    """`explain` turns the transport's own errors into advice."""
+    back_off = BackOff()
+    while True:
+        session = None
+        failure: Exception | None = None
+        try:
+            async with connect() as connection:
+                session = _Session(connection, feed, number)
+                try:
+                    await session.run()
+                except Exception as error:  # reported before the disconnect, which can take seconds
+                    report(feed, number, place, failure := explain(error))
+        except Exception as error:  # no fault of one attempt may end the attempts
+            if failure is None:
+                report(feed, number, place, failure := explain(error))
+        if session and session.ready:
+            back_off.reset()
+        await back_off.after(failure or LinkError())
