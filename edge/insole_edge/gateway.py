@@ -43,6 +43,12 @@ class Gateway:
     def __exit__(self, *_: object) -> None:
         self.database.close()
 
+    def reopen(self) -> None:
+        """Take up the file that now has the store's name."""
+        database = Database(self.database.path)
+        self.database.close()
+        self.database, self.users = database, Users(database)
+
     def enrol(self, name: str, cycles: Sequence[Cycle], *, add: bool = False) -> Enrolled:
         name = clean_name(name)
         embeddings = self.encoder.embed(cycles)

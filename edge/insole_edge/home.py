@@ -1,14 +1,50 @@
 """Where a gateway keeps its files."""
 
+import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
 
+from insole_device.errors import InsoleError
+
 STORE_FILE = "store.sqlite"
+SETTINGS_FILE = "settings.toml"
+SOCKET_FILE = "daemon.sock"
 
 
 def find_home(given: Path | None) -> Path:
     return (
         given or Path(os.environ.get("INSOLE_HOME") or platformdirs.user_data_dir("insole-id"))
     ).expanduser()
+
+
+@contextmanager
+def opened_home(home: Path) -> Iterator[int]:
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        descriptor = os.open(home, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise InsoleError(
+            f"cannot use {home}: {error.strerror}; run as its owner, or choose another --home"
+        ) from None
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def owning_radio(home: Path) -> Iterator[None]:
+    """Two processes on one adapter break each other's links. The lock ends with the process."""
+    with opened_home(home) as descriptor:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InsoleError(
+                f"a daemon or another insole command is already running in {home}; see insole status, or "
+                "stop it first"
+            ) from None
+        yield

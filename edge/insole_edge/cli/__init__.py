@@ -1,12 +1,23 @@
 """The `insole` command. This module imports no numerical library; the handlers do."""
 
 import argparse
+import contextlib
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from insole_edge.cli.console import Parser, ShowVersion, run
 
-_SOURCE_HELP = "a recording (.gz too), or sim:NAME for a simulated walker"
+_FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
+_LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT] or sim:NAME"
+_SOURCE_HELP = f"a file, {_LIVE_HELP}; by default the only pair there is"
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,6 +32,13 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         default=argparse.SUPPRESS,
         help="the gateway's folder (INSOLE_HOME)",
+    )
+    parser.add_argument(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        default=argparse.SUPPRESS,
+        help="instead of the home's settings.toml",
     )
     parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="JSON lines on stdout")
 
@@ -46,12 +64,13 @@ class _Commands:
 def build_parser() -> Parser:
     parser = Parser(prog="insole", description="Knows who is wearing a pair of smart insoles.")
     parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
-    parser.set_defaults(home=None, layout=None, model=None)
+    parser.set_defaults(home=None, settings=None, layout=None, model=None, realtime=False, timeout=60)
     commands = _Commands(parser)
     commands.add(
         "demo", "demo:demo", "enrol and recognise simulated walkers, in a temporary home", model=True
     )
     _add_recognition(commands)
+    _add_live(commands)
     _add_files(commands)
     _add_users(_Commands(commands.group.add_parser("users", help="list, delete, rename or move people")))
     return parser
@@ -70,11 +89,40 @@ def _add_recognition(commands: _Commands) -> None:
     )
     for parser in (enroll, verify):
         parser.add_argument("name", metavar="NAME")
-        parser.add_argument("--from", dest="source", metavar="SOURCE", required=True, help=_SOURCE_HELP)
+        parser.add_argument("--from", dest="source", metavar="SOURCE", help=_SOURCE_HELP)
+        parser.add_argument(
+            "--timeout",
+            type=_seconds,
+            default=120,
+            metavar="SECONDS",
+            help="how long to follow live insoles (120)",
+        )
     enroll.add_argument("--add", action="store_true", help="keep this person's earlier enrolments")
     replay = commands.add("replay", "recognise:replay", "recognise everyone enrolled", reads=True, model=True)
-    replay.add_argument("files", nargs="+", metavar="FILE", help=_SOURCE_HELP)
+    replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
+    replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
     replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
+
+
+def _add_live(commands: _Commands) -> None:
+    daemon = commands.add("run", "run:run", "the daemon: recognise whoever walks", reads=True, model=True)
+    daemon.add_argument(
+        "--from",
+        dest="source",
+        metavar="SOURCE",
+        help=f"a file, {_LIVE_HELP}; by default the pairs in the settings",
+    )
+    daemon.add_argument("--realtime", action="store_true", help="play a file at the pace of the walk")
+    daemon.add_argument("--scores", action="store_true", help="add every user's score to each step")
+    daemon.add_argument("--record", type=Path, metavar="CAPTURE", help="also write a capture")
+    record = commands.add("record", "live:record", "write a capture of live insoles", reads=True)
+    record.add_argument("--from", dest="source", metavar="SOURCE", help=_LIVE_HELP)
+    record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)
+    record.add_argument("--seconds", type=_seconds, help="stop after this long, and not at Ctrl-C")
+    scan = commands.add("scan", "live:scan", "list the insoles in range")
+    scan.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
+    commands.add("status", "live:status", "ask the daemon who is walking and how its links are")
+    commands.add("doctor", "doctor:doctor", "check the set-up, and say what to mend", model=True)
 
 
 def _add_files(commands: _Commands) -> None:
@@ -86,7 +134,7 @@ def _add_files(commands: _Commands) -> None:
     )
     convert.add_argument("--out", type=Path, metavar="OUT.csv", required=True)
     for parser in (steps, inspect, convert):
-        parser.add_argument("file", metavar="FILE", help=_SOURCE_HELP)
+        parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
 
 
 def _add_users(commands: _Commands) -> None:

@@ -15,6 +15,10 @@ from insole_device.errors import InsoleError, InsoleWarning
 EXIT_ERROR = 2
 
 
+def as_json_line(event: Mapping[str, Any]) -> str:
+    return json.dumps(event, separators=(",", ":"))
+
+
 class Console:
     """With `--json`, stdout carries JSON lines and nothing else."""
 
@@ -23,7 +27,7 @@ class Console:
 
     def result(self, event: Mapping[str, Any], text: str | None = None) -> None:
         """An event for scripts; people get `text`, or nothing."""
-        line = json.dumps(event, separators=(",", ":")) if self.as_json else text
+        line = as_json_line(event) if self.as_json else text
         if line is not None:
             print(line, flush=True)
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from insole_device.errors import NoSamplesError
 from insole_device.files import writing_atomically
 from insole_device.recordings import plain
 from insole_device.samples import FEET, RATE_HZ, Block, Stream
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_stream
-from insole_edge.cli.wording import describe_step
+from insole_edge.cli.wording import describe_facts, describe_step
 from insole_edge.events import Event, contact_event, step_event
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Contact, Found, Step
@@ -53,7 +54,7 @@ class _Tally:
 
 def steps(arguments: Namespace, console: Console) -> None:
     source = arguments.file
-    with open_stream(arguments, source) as stream:
+    with open_stream(arguments, source, console) as stream:
         plot = None
         if arguments.plot:
             from insole_edge.steps.plot import StepPlot
@@ -78,12 +79,20 @@ def steps(arguments: Namespace, console: Console) -> None:
 
 
 def inspect(arguments: Namespace, console: Console) -> None:
-    with open_stream(arguments, arguments.file) as stream:
-        tally, channels = _Tally(stream), stream.channels
-        for _ in tally.found() if channels.layout.sensors else tally.stream.blocks:
-            pass
-    facts = {
-        "source": arguments.file,
+    facts: dict[str, object] = {"source": arguments.file}
+    try:
+        with open_stream(arguments, arguments.file, console) as stream:
+            facts |= _facts(stream)
+    except NoSamplesError as error:
+        facts |= {"samples": 0, **error.facts}
+    console.result(facts, describe_facts(facts))
+
+
+def _facts(stream: Stream) -> dict[str, object]:
+    tally, channels = _Tally(stream), stream.channels
+    for _ in tally.found() if channels.layout.sensors else tally.stream.blocks:
+        pass
+    return {
         "kind": stream.kind,
         "layout": channels.layout.name,
         "pressure_sensors": channels.layout.sensors,
@@ -95,22 +104,11 @@ def inspect(arguments: Namespace, console: Console) -> None:
         **(tally.summary() if channels.layout.sensors else {}),
         **stream.details,
     }
-    console.result(
-        facts, "\n".join(f"{key.replace('_', ' '):18} {_plain(value)}" for key, value in facts.items())
-    )
-
-
-def _plain(value: object) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {_plain(inner)}" for key, inner in value.items()) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "unknown" if value is None else str(value)
 
 
 def convert(arguments: Namespace, console: Console) -> None:
     with (
-        open_stream(arguments, arguments.file) as stream,
+        open_stream(arguments, arguments.file, console) as stream,
         writing_atomically(arguments.out, private=True) as file,
     ):
         text = io.TextIOWrapper(file, encoding="ascii", newline="")

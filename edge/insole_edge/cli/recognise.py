@@ -5,27 +5,27 @@ from collections.abc import Iterator
 
 from insole_device.samples import Stream
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import open_stream
+from insole_edge.cli.options import open_gateway, open_stream
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
 from insole_edge.events import Event
 from insole_edge.gateway import Gateway
-from insole_edge.home import find_home
 from insole_edge.recognition.enrolment import collect_cycles
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.settings import ANY_PAIR
 from insole_edge.store.records import clean_name
 
 EXIT_NOT_ACCEPTED = 1
 
 
 def enroll(arguments: Namespace, console: Console) -> None:
-    name, source = clean_name(arguments.name), arguments.source
+    name, source = clean_name(arguments.name), arguments.source or ANY_PAIR
 
     def report(event: Event) -> None:
         console.result(event)
         console.note(describe_progress(event))
 
-    with Gateway(find_home(arguments.home), arguments.model) as gateway:
-        with open_stream(arguments, source) as stream:
+    with open_gateway(arguments) as gateway:
+        with open_stream(arguments, arguments.source, console) as stream:
             cycles = collect_cycles(source, stream, gateway.encoder, report)
         enrolled = gateway.enrol(name, cycles, add=arguments.add)
     if enrolled.resembles:
@@ -40,10 +40,10 @@ def enroll(arguments: Namespace, console: Console) -> None:
 
 
 def verify(arguments: Namespace, console: Console) -> int:
-    source = arguments.source
-    with Gateway(find_home(arguments.home), arguments.model) as gateway:
+    source = arguments.source or ANY_PAIR
+    with open_gateway(arguments) as gateway:
         gateway.users.require(arguments.name)
-        with open_stream(arguments, source) as stream:
+        with open_stream(arguments, arguments.source, console) as stream:
             for event in recognise(gateway, source, stream, only=arguments.name):
                 if event["event"] == "decision":
                     console.result(event, describe_decision(event).strip())
@@ -54,11 +54,11 @@ def verify(arguments: Namespace, console: Console) -> int:
 
 
 def replay(arguments: Namespace, console: Console) -> None:
-    with Gateway(find_home(arguments.home), arguments.model) as gateway:
+    with open_gateway(arguments) as gateway:
         if not gateway.users.entries():
             console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
         for source in arguments.files:
-            with open_stream(arguments, source) as stream:
+            with open_stream(arguments, source, console) as stream:
                 show_walk(console, source, recognise(gateway, source, stream, all_scores=arguments.scores))
 
 

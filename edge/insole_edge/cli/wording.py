@@ -1,5 +1,7 @@
 """Events as lines for people."""
 
+from collections.abc import Mapping
+
 from insole_edge.events import Event
 
 
@@ -26,3 +28,20 @@ def describe_decision(event: Event) -> str:
             f" (score {event['score']:.2f} over {event['steps']} steps, threshold {event['threshold']:.2f})"
         )
     return f"{text}: {event['reason']}" if "reason" in event else text
+
+
+def describe_facts(facts: Mapping[str, object]) -> str:
+    return "\n".join(f"{key.replace('_', ' '):18} {_plain(value)}" for key, value in facts.items())
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return f"\n{'':19}".join(map(_plain, value))
+    if isinstance(value, list):
+        return " and ".join(map(_plain, value)) or "none"
+    if isinstance(value, dict):
+        known = ((key, inner) for key, inner in value.items() if inner is not None)
+        return ", ".join(f"{key.replace('_', ' ')} {_plain(inner)}" for key, inner in known) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "unknown" if value is None else str(value)

@@ -1,6 +1,7 @@
 """From the scores of successive steps to who is walking."""
 
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,6 +74,13 @@ class Decider:
         if self._expires is None or tick < self._expires:
             return None
         return self.lapse(self._expires, "no usable steps")
+
+    def use(self, gallery: Gallery, tick: int, changed: Collection[str]) -> Decision | None:
+        """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
+        self.gallery = gallery
+        self._window.clear()
+        gone = self.current.user is not None and self.current.user not in gallery.names
+        return self.lapse(tick, "enrolment changed") if gone or self.current.user in changed else None
 
     def lapse(self, tick: int, reason: str) -> Decision | None:
         self._window.clear()

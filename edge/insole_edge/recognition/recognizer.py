@@ -1,5 +1,7 @@
 """The whole way from one source's samples to its step and decision events."""
 
+from collections.abc import Collection
+
 from insole_device.samples import Block, Channels
 from insole_edge.events import Event, decision_event, match_fields, step_event
 from insole_edge.model.encoder import Encoder
@@ -28,6 +30,12 @@ class Recognizer:
                 events += self._announce(self.decider.time_passed(found.tick))
                 events += self._announce(self.decider.lapse(found.tick, found.reason))
         return events + self._announce(self.decider.time_passed(self._segmenter.settled))
+
+    def use(self, gallery: Gallery, changed: Collection[str]) -> list[Event]:
+        return self._announce(self.decider.use(gallery, self._segmenter.now, changed))
+
+    def lapse(self, reason: str) -> list[Event]:
+        return self._announce(self.decider.lapse(self._segmenter.now, reason))
 
     def _on_step(self, step: Step) -> list[Event]:
         event = step_event(self._source, step)

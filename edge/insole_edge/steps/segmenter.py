@@ -35,6 +35,10 @@ class Segmenter:
         self._forget_walker()
 
     @property
+    def now(self) -> int:
+        return self._end
+
+    @property
     def settled(self) -> int:
         """Everything up to this tick has been reported."""
         return self._end - DELAY_TICKS - MAX_BACKDATE_TICKS - 1
@@ -46,6 +50,9 @@ class Segmenter:
             self._end = block.start
         if len(block.values):
             found += self._take(block.values)
+        if block.link_lost:
+            found.append(Absence(block.end, "link lost"))
+            self._last_missing = block.end
         return found
 
     def _forget_walker(self) -> None:
@@ -78,7 +85,7 @@ class Segmenter:
         return found
 
     def _on_missing(self, tick: int) -> list[Found]:
-        self._last_missing = tick
+        self._last_missing = max(self._last_missing, tick)
         self._missing += 1
         if self._missing >= ABSENT_TICKS:
             self._forget_walker()

@@ -56,6 +56,11 @@ class Database:
             self.close()
             raise
 
+    def revision(self) -> int:
+        """Differs from the last call's if another process has changed the store since."""
+        with self._errors():
+            return int(self._connection.execute("PRAGMA data_version").fetchone()[0])
+
     def close(self) -> None:
         self._connection.close()
 

@@ -1,0 +1,98 @@
+"""`insole run`."""
+
+import functools
+import os
+import signal
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TextIO
+
+from insole_device.captures.native import CaptureWriter
+from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.pairs import Pair, is_live
+from insole_device.simulator.source import PREFIX, Simulation
+from insole_device.traffic import Record
+from insole_device.transports.hub import Hub
+from insole_edge.cli.console import Console, as_json_line
+from insole_edge.cli.options import named_layout, open_gateway, open_stream, settings_of
+from insole_edge.cli.wording import describe_decision
+from insole_edge.daemon.loop import Daemon
+from insole_edge.daemon.outbox import Outbox
+from insole_edge.events import Event
+from insole_edge.home import find_home, owning_radio
+from insole_edge.settings import ANY_PAIR, Settings
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    home, settings = find_home(arguments.home), settings_of(arguments)
+    pairs = _live_pairs(arguments, settings)
+    if arguments.record and len(pairs) != 1:
+        raise InsoleError("--record needs exactly one live pair; name it with --from")
+    with ExitStack() as stack:
+        stack.enter_context(owning_radio(home))
+        gateway = stack.enter_context(open_gateway(arguments))
+        log = stack.enter_context(Outbox[str](functools.partial(_write_line, sys.stderr)))
+        warnings.simplefilter("always", InsoleWarning)  # "default" would remember each text for ever
+        warnings.showwarning = lambda message, *_, **__: log.put(f"warning: {message}")
+        # A file can wait for its reader; a walker cannot.
+        stdout = stack.enter_context(
+            Outbox[Event](functools.partial(_show, console.as_json), patient=not pairs)
+        )
+        capture = _capturing(arguments.record, stack, log.put) if arguments.record else None
+        hub = stack.enter_context(Hub(settings.adapter))
+        daemon = Daemon(home, gateway, hub, [stdout], log.put, all_scores=arguments.scores)
+
+        def stop(*_: object) -> None:
+            daemon.stopping, stdout.patient = True, False
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            stack.callback(signal.signal, number, signal.signal(number, stop))
+        if pairs:
+            daemon.serve(pairs, capture)
+        else:
+            daemon.play(
+                arguments.source, stack.enter_context(open_stream(arguments, arguments.source, console))
+            )
+
+
+def _live_pairs(arguments: Namespace, settings: Settings) -> dict[str, Pair]:
+    """Empty for a source that ends."""
+    source = arguments.source
+    if source is None:
+        sources = [pair.source for pair in settings.pairs] or [ANY_PAIR]
+    elif is_live(source) or (source.startswith(PREFIX) and Simulation.parse(source).seconds is None):
+        sources = [source]
+    else:
+        return {}
+    return {source: settings.pair(source, named_layout(arguments)) for source in sources}
+
+
+def _capturing(path: Path, stack: ExitStack, log: Callable[[str], None]) -> Callable[[list[Record]], None]:
+    writer = stack.enter_context(closing(CaptureWriter(path)))
+
+    def write(records: list[Record]) -> None:
+        try:
+            writer.write(records)
+        except InsoleError as error:
+            log(f"warning: {error}")
+            raise
+
+    return stack.enter_context(Outbox(write)).put
+
+
+def _show(as_json: bool, event: Event) -> None:
+    if as_json:
+        _write_line(sys.stdout, as_json_line(event))
+    elif event["event"] == "decision":
+        _write_line(sys.stdout, f"{event.get('pair', event['source'])} {describe_decision(event)}")
+
+
+def _write_line(stream: TextIO, line: str) -> None:
+    """Past the stream's buffer: a thread stuck with the buffer's lock would keep Python from ending."""
+    content = f"{line}\n".encode(stream.encoding, "backslashreplace")
+    while content:
+        content = content[os.write(stream.fileno(), content) :]

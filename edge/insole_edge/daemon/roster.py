@@ -1,0 +1,63 @@
+"""The enrolled people as the daemon sees them, following every change that a command makes to the store."""
+
+import contextlib
+from collections.abc import Callable
+
+from insole_device.errors import InsoleError
+from insole_device.layouts import Layout
+from insole_edge.gateway import Gateway
+from insole_edge.recognition.gallery import Gallery
+
+
+class Roster:
+    """While the store cannot be read, nobody is enrolled."""
+
+    def __init__(self, gateway: Gateway, log: Callable[[str], None]) -> None:
+        self.gateway, self._log = gateway, log
+        self.problem: str | None = None
+        self._enrolments: set[tuple[str, int, str]] = set()
+        self._revision: object = None
+        self._file = self._identify_file()
+        self._galleries: dict[Layout, Gallery] = {}
+        self.refresh()
+
+    @property
+    def users(self) -> int:
+        return len({user for user, _, _ in self._enrolments})
+
+    def refresh(self) -> set[str]:
+        """The users whose enrolments have changed since the last call."""
+        try:
+            if (file := self._identify_file()) != self._file:  # deleted, or restored from a backup
+                self.gateway.reopen()
+                self._file = file or self._identify_file()
+                self._revision = None
+            revision = self.gateway.database.revision()
+            if revision == self._revision:
+                return set()
+            enrolments = {(entry.user, entry.id, entry.created) for entry in self.gateway.users.entries()}
+            self._revision, self.problem = revision, None
+        except InsoleError as error:
+            if str(error) != self.problem:
+                self._log(f"warning: {error}")
+            enrolments, self._revision, self.problem = set(), None, str(error)
+        changed = {user for user, _, _ in enrolments ^ self._enrolments}
+        self._enrolments = enrolments
+        if changed:
+            self._galleries.clear()
+        return changed
+
+    def gallery(self, layout: Layout) -> Gallery:
+        if layout not in self._galleries:
+            self._galleries[layout] = Gallery([], self.gateway.encoder.manifest)
+            try:
+                if not self.problem:
+                    self._galleries[layout] = self.gateway.gallery(layout)
+            except InsoleError as error:
+                self._log(f"warning: {error}")
+        return self._galleries[layout]
+
+    def _identify_file(self) -> int | None:
+        with contextlib.suppress(OSError):
+            return self.gateway.database.path.stat().st_ino
+        return None

@@ -1,0 +1,108 @@
+"""One source in the daemon: from its traffic or samples to its events."""
+
+import time
+from collections.abc import Callable, Collection
+
+from insole_device.errors import InsoleError
+from insole_device.pairs import Pair
+from insole_device.receiver import Receiver
+from insole_device.samples import Block, Channels
+from insole_device.traffic import Record
+from insole_device.transports.feed import Feed
+from insole_edge.daemon.roster import Roster
+from insole_edge.events import Event
+from insole_edge.recognition.recognizer import Recognizer
+
+_RETRY_S = 10
+
+
+class Station:
+    def __init__(self, source: str, name: str, roster: Roster, *, all_scores: bool) -> None:
+        self.source, self.name = source, name
+        self._roster, self._all_scores = roster, all_scores
+        self._recognizer: Recognizer | None = None
+        self._channels: Channels | None = None
+
+    def recognise(self, channels: Channels, block: Block) -> list[Event]:
+        if self._recognizer is None:
+            encoder, gallery = self._roster.gateway.encoder, self._roster.gallery(channels.layout)
+            self._recognizer = Recognizer(
+                self.source, channels, encoder, gallery, all_scores=self._all_scores
+            )
+            self._channels = channels
+        return self._named(self._recognizer.push(block))
+
+    def users_changed(self, changed: Collection[str]) -> list[Event]:
+        if self._recognizer is None or self._channels is None:
+            return []
+        return self._named(self._recognizer.use(self._roster.gallery(self._channels.layout), changed))
+
+    def end(self, reason: str) -> list[Event]:
+        recognizer, self._recognizer = self._recognizer, None
+        return self._named(recognizer.lapse(reason)) if recognizer else []
+
+    def status(self) -> dict[str, object]:
+        recognizer = self._recognizer
+        decision = recognizer.decider.current if recognizer else None
+        return {
+            "source": self.source,
+            "pair": self.name or None,
+            "state": decision.state if decision else "unknown",
+            "user": decision and decision.user,
+        }
+
+    def _named(self, events: list[Event]) -> list[Event]:
+        return [event | {"pair": self.name} for event in events] if self.name else events
+
+
+class LiveStation(Station):
+    """A fault, such as two insoles that do not fit together, rests this pair for a while and no other."""
+
+    def __init__(
+        self,
+        source: str,
+        pair: Pair,
+        feed: Feed,
+        roster: Roster,
+        log: Callable[[str], None],
+        *,
+        all_scores: bool,
+    ) -> None:
+        super().__init__(source, pair.name, roster, all_scores=all_scores)
+        self.feed, self._log = feed, log
+        self._receiver = Receiver(source)
+        self._problem: str | None = None
+        self._retry_at: float | None = None
+        self._logged: dict[int, str] = {}
+
+    def take(self, records: list[Record]) -> list[Event]:
+        if self._retry_at is not None:
+            if time.monotonic() < self._retry_at:
+                return []
+            self._retry_at, self._receiver, records = None, Receiver(self.source), self.feed.setups()
+        events: list[Event] = []
+        try:
+            blocks = self._receiver.push(records)
+            if channels := self._receiver.channels:
+                for block in blocks:
+                    events += self.recognise(channels, block)
+                    self._problem = None
+        except InsoleError as error:
+            if str(error) != self._problem:
+                self._log(f"warning: {error}")
+            self._problem, self._retry_at = str(error), time.monotonic() + _RETRY_S
+            events += self.end("fault")
+        self._log_links()
+        return events
+
+    def status(self) -> dict[str, object]:
+        links = self._receiver.summary()
+        return super().status() | {"problem": self._problem, "dropped": self.feed.dropped, "links": links}
+
+    def _log_links(self) -> None:
+        """Only changes: insoles that are off all night would otherwise fill the log."""
+        for number, link in self._receiver.links.items():
+            state = link.problem or (f"{link.address}: connected" if link.ready else None)
+            if state and state != self._logged.get(number):
+                self._log(state)
+                self._logged[number] = state

@@ -1,0 +1,28 @@
+"""Telling systemd how the daemon is, as sd_notify(3) does."""
+
+import os
+import socket
+import time
+from contextlib import suppress
+
+_FEEDS_A_PERIOD = 4
+
+
+def notify(state: str) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender, suppress(OSError):
+            sender.sendto(
+                state.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address
+            )
+
+
+class Watchdog:
+    def __init__(self) -> None:
+        period_us = os.environ.get("WATCHDOG_USEC", "")
+        self._every_s = int(period_us) / 1e6 / _FEEDS_A_PERIOD if period_us.isdecimal() else None
+        self._due = 0.0
+
+    def feed(self) -> None:
+        if self._every_s and time.monotonic() >= self._due:
+            self._due = time.monotonic() + self._every_s
+            notify("WATCHDOG=1")
