@@ -1,0 +1,195 @@
+"""Unpatched bleak against the virtual BlueZ."""
+
+import contextlib
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from insole_edge.daemon.client import ask_daemon
+from tests.processes import Daemon, run_insole, wait_until
+from tools.rigs.virtual_bluez import VirtualBluez
+
+
+@pytest.fixture
+def start_bluez(monkeypatch):
+    with contextlib.ExitStack() as stack:
+
+        def start(**options):
+            bluez = stack.enter_context(VirtualBluez(**options))
+            monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bluez.environment["DBUS_SYSTEM_BUS_ADDRESS"])
+            return bluez
+
+        yield start
+
+
+@pytest.fixture
+def bluez(start_bluez):
+    return start_bluez()
+
+
+def source_of(pair):
+    return f"ble:{pair[0].address},{pair[1].address}"
+
+
+@pytest.mark.parametrize("device", ["brilliant-sole", "orphe", "text"])
+def test_enrol_accept_and_reject_without_a_daemon(bluez, device):
+    left, right = bluez.add_pair(device)
+    enrolled = run_insole("enroll", "ana", "--from", "ble")
+    assert enrolled.code == 0, enrolled.err
+    left.wearer.walk("ana", 2)
+    assert run_insole("verify", "ana", "--from", source_of([right, left])).decisions == [("accepted", "ana")]
+    left.wearer.walk("bo")
+    assert run_insole("verify", "ana", "--from", source_of([left, right])).decisions == [("rejected", None)]
+    assert not left.connected
+    assert not right.connected
+
+
+def test_commands_go_through_the_daemon_and_take_effect_at_once(bluez, home, tmp_path):
+    left, right = bluez.add_pair()
+    with Daemon() as daemon:
+        assert (home / "daemon.sock").stat().st_mode & 0o077 == 0
+        assert run_insole("enroll", "ana", "--from", "ble").code == 0
+        daemon.decides("accepted", "ana")
+        assert run_insole("verify", "ana", "--from", source_of([left, right])).code == 0
+        assert run_insole("record", "--out", tmp_path / "a.cap", "--seconds", 8).code == 0
+        assert run_insole("replay", tmp_path / "a.cap").decisions == [("accepted", "ana")]
+        assert [each["rssi"] for each in run_insole("scan", "--seconds", 0.2).events()] == [None, None]
+        (pair,) = run_insole("status").events()[0]["pairs"]
+        assert [(link["feet"], link["battery_percent"]) for link in pair["links"]] == [
+            (["left"], 87),
+            (["right"], 87),
+        ]
+        assert run_insole("doctor").code == 0
+        run_insole("verify", "ana", "--from", "ble:F0:00:00:00:00:09").refused("owns the radio")
+        run_insole("run").refused("already running")
+        run_insole("users", "delete", "ana")
+        assert daemon.decides("unknown")["reason"] == "enrolment changed"
+        daemon.decides("rejected")
+    assert (left.connects, right.connects, left.connected, right.connected) == (1, 1, False, False)
+    assert not (home / "daemon.sock").exists()
+
+
+def test_the_daemon_recovers_from_every_loss_and_its_capture_replays_the_same(bluez, insole, tmp_path):
+    left, right = bluez.add_pair()
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+    with Daemon("--from", source_of([left, right]), "--record", tmp_path / "a.cap") as daemon:
+        daemon.decides("accepted", "ana")
+        bluez.drop(left)
+        assert daemon.decides("unknown")["reason"] == "link lost"
+        daemon.decides("accepted", "ana")
+        right.silent = True
+        daemon.decides("unknown")
+        daemon.decides("accepted", "ana")
+        bluez.crash_service()
+        daemon.decides("unknown")
+        wait_until(lambda: daemon.logged("Bluetooth service is not running"))
+        bluez.start_service()
+        daemon.decides("accepted", "ana")
+        left.wearer.walk("bo")
+        daemon.decides("rejected")
+    assert (left.connects, right.connects) == (3, 3)
+    assert daemon.events[-1]["reason"] == "gateway stopped"
+    live = [event | {"source": str(tmp_path / "a.cap")} for event in daemon.events[:-1]]
+    assert insole("replay", tmp_path / "a.cap").events() == live
+
+
+def test_300_reconnects_leave_no_descriptors_or_memory_behind(bluez, home):
+    left, right = bluez.add_pair()
+
+    def is_back(count):
+        with ask_daemon(home, "status") as answer:
+            links = answer.fields["pairs"][0]["links"]
+        return (
+            len(links) == 2 and all(link["connected"] for link in links) and links[0]["reconnects"] >= count
+        )
+
+    def usage_after(first, last):
+        for count in range(first, last):
+            wait_until(lambda count=count: is_back(count))
+            bluez.drop(left)
+        wait_until(lambda: is_back(last))
+        time.sleep(0.5)
+        process = Path("/proc", str(daemon.process.pid))
+        return len(list((process / "fd").iterdir())), int((process / "statm").read_text().split()[1])
+
+    with Daemon("--from", source_of([left, right])) as daemon:
+        (descriptors, pages), (later_descriptors, later_pages) = usage_after(0, 30), usage_after(30, 330)
+    assert later_descriptors <= descriptors
+    assert later_pages < 1.05 * pages
+    assert right.connects == 1
+
+
+def test_links_that_a_killed_daemon_left_are_taken_over(bluez):
+    pair = bluez.add_pair()
+    for source in ("ble", source_of(pair), "ble"):
+        daemon = Daemon("--from", source).__enter__()
+        wait_until(lambda daemon=daemon: sum("connected" in line for line in daemon.log) == 2)
+        daemon.process.send_signal(signal.SIGKILL)
+        daemon.stop()
+        assert all(insole.connected for insole in pair)
+
+
+def test_several_pairs_from_the_settings_and_one_that_is_absent(bluez, insole, home):
+    pairs = {
+        "hall": bluez.add_pair("brilliant-sole", "ana"),
+        "lab": bluez.add_pair("orphe", "bo"),
+        "off": bluez.add_pair(),
+    }
+    for absent in pairs["off"]:
+        absent.switched_on = False
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+    insole("enroll", "bo", "--from", "sim:bo,walk=2,device=orphe")
+    tables = (f'[[pairs]]\nname = "{name}"\nsource = "{source_of(pair)}"\n' for name, pair in pairs.items())
+    (home / "settings.toml").write_text("".join(tables))
+    with Daemon() as daemon:
+        wait_until(
+            lambda: (
+                {(each["pair"], each["user"]) for each in daemon.decisions}
+                >= {("hall", "ana"), ("lab", "bo")}
+            )
+        )
+        run_insole("verify", "ana", "--from", "ble").refused("3 pairs")
+        wait_until(lambda: daemon.logged(f"{pairs['off'][0].address}: not found"))
+        run_insole("doctor").refused("daemon")
+
+
+def test_scan_names_each_insole(bluez):
+    for device in ("brilliant-sole", "orphe", "text"):
+        bluez.add_pair(device)
+    found = [(each["driver"], each["foot"]) for each in run_insole("scan", "--seconds", 0.5).events()]
+    vendors = [(driver, foot) for driver in ("brilliant-sole", "orphe") for foot in ("left", "right")]
+    assert found == [*vendors, ("text", None), ("text", None)]
+    run_insole("enroll", "ana", "--from", "ble").refused("not one pair", "ble:ADDRESS,ADDRESS")
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"adapter": False}, "no Bluetooth adapter"),
+        ({"powered": False}, "rfkill"),
+        ({"permitted": False}, "group bluetooth"),
+    ],
+)
+def test_a_fault_of_the_adapter_says_what_to_do(start_bluez, options, advice):
+    start_bluez(**options)
+    run_insole("enroll", "ana", "--from", "ble").refused(advice)
+    run_insole("scan").refused(advice)
+    doctor = run_insole("doctor")
+    assert doctor.code == 2
+    assert [advice in check["detail"] for check in doctor.events() if not check["ok"]] == [True]
+
+
+@pytest.mark.parametrize("device", ["brilliant-sole", "orphe"])
+def test_too_small_an_mtu_says_what_to_do(bluez, device):
+    pair = bluez.add_pair(device)
+    pair[0].mtu = 23
+    run_insole("enroll", "ana", "--from", source_of(pair)).refused(pair[0].address, "MTU")
+
+
+def test_a_missing_foot_is_named(bluez, tmp_path):
+    _, right = bluez.add_pair()
+    right.switched_on = False
+    run_insole("record", "--out", tmp_path / "a.cap").refused("switch the right insole on")
+    assert not (tmp_path / "a.cap").exists()

@@ -1,0 +1,1 @@
+"""Rigs and checks that are not installed."""

@@ -1,0 +1,1 @@
+"""Virtual insoles for real Bluetooth and serial software, with no radio."""

@@ -1,0 +1,38 @@
+"""Someone who walks in real time, for all rigs."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Sequence
+
+import numpy as np
+
+from insole_device.layouts import Layout
+from insole_device.samples import RATE_HZ
+from insole_device.simulator.walk import simulate
+
+_INTERVAL_S = 0.02
+
+
+class Wearer:
+    def __init__(self, layout: Layout, name: str = "ana") -> None:
+        self._layout = layout
+        self._began = time.monotonic()
+        self.walk(name)
+
+    def walk(self, name: str, walk: int = 1) -> None:
+        """From now on, this simulated walker has the insoles on."""
+        blocks = simulate(name, walk=walk, layout=self._layout).blocks
+        self._walk = self._tick(), np.concatenate([block.values for block in blocks])
+
+    async def samples(self, foot: int) -> AsyncIterator[tuple[int, Sequence[float]]]:
+        """Each tick from now on and its values, a few at a time as a connection interval delivers them."""
+        tick = self._tick()
+        while True:
+            await asyncio.sleep(_INTERVAL_S)
+            while tick < self._tick():
+                first, values = self._walk
+                yield tick, values[max(tick - first, 0) % len(values), foot].tolist()
+                tick += 1
+
+    def _tick(self) -> int:
+        return int((time.monotonic() - self._began) * RATE_HZ)
