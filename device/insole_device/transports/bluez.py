@@ -47,6 +47,8 @@ def explain(error: Exception) -> Exception:
     if isinstance(error, BleakDBusError):
         if error.dbus_error in _ERRORS:
             return InsoleError(_ERRORS[error.dbus_error])
+        if error.dbus_error.startswith("org.freedesktop.DBus.Error.Spawn."):
+            return InsoleError(_NO_SERVICE)
         if error.dbus_error == "org.bluez.Error.InProgress":
             return LinkError(
                 "the adapter is busy; stop other Bluetooth programs, and if this lasts, run: "
