@@ -39,6 +39,7 @@ class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
     margin: Amount = 1.25
     prototype_weight: Amount = msgspec.field(default=1.0, name="lambda")
     epochs: Count = 20
+    steps_an_epoch: Count = 3160  # at most; the size of the paper's training set
     people_a_batch: Pair = 16
     steps_a_person: Pair = 4
     learning_rate: Positive = 1e-3

@@ -1,6 +1,5 @@
 """From a recipe and a data set to a finished run."""
 
-import hashlib
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -35,7 +34,7 @@ _TIGHTEST_SHARE = 0.02
 def train(recipe: Recipe, dataset: Dataset, run: Run, progress: Progress) -> None:
     preprocessing = choose_preprocessing(recipe, dataset)
     dataset = _trainable(dataset, preprocessing)
-    run.begin(Plan(recipe, _digest(dataset)))
+    run.begin(Plan(recipe, dataset.digest))
     if run.finished:
         progress("this run is finished already")
         return
@@ -123,11 +122,3 @@ def _trainable(dataset: Dataset, preprocessing: Preprocessing) -> Dataset:
         message = f"with only {len(enough)} people, the model and its thresholds will be rough"
         warnings.warn(message, InsoleWarning, stacklevel=1)
     return replace(dataset, walks=walks).only(enough)
-
-
-def _digest(dataset: Dataset) -> str:
-    walks = [
-        (walk.file.group, walk.digest, len(walk.cycles), walk.channels.layout.positions)
-        for walk in dataset.walks
-    ]
-    return hashlib.sha256(repr(walks).encode()).hexdigest()

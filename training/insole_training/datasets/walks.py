@@ -56,6 +56,15 @@ class Dataset:
     def groups(self) -> list[str]:
         return sorted({walk.file.group for walk in self.walks})
 
+    @property
+    def digest(self) -> str:
+        """Of the steps and whose they are."""
+        walks = [
+            (each.file.group, each.digest, len(each.cycles), each.channels.layout.positions)
+            for each in self.walks
+        ]
+        return hashlib.sha256(repr(walks).encode()).hexdigest()
+
     def only(self, groups: Collection[str]) -> Self:
         return replace(self, walks=[walk for walk in self.walks if walk.file.group in groups])
 

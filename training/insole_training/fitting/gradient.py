@@ -39,7 +39,8 @@ class Descent:
     def run(self, checkpoint: Path, progress: Progress) -> PaperEncoder:
         settings = self._settings
         batch_size = min(settings.people_a_batch, len(self._people)) * settings.steps_a_person
-        batches = max(sum(len(person["timing"]) for person in self._people) // batch_size, 1)
+        steps = min(sum(len(person["timing"]) for person in self._people), settings.steps_an_epoch)
+        batches = max(steps // batch_size, 1)
         done = self._restore(checkpoint) if checkpoint.exists() else 0
         if done:
             progress(f"resuming after epoch {done}")
@@ -76,7 +77,9 @@ class Descent:
             as_tensors(refitted(join(drawn), self._recipe.augmentation, self._preprocessing, rng))
         )
         triplet = triplet_loss(embeddings, torch.from_numpy(owners), settings.margin)
-        prototype = prototype_loss(self._decoder(embeddings), as_tensors(take(self._prototypes, owners)))
+        prototype = torch.zeros(())
+        if settings.prototype_weight:
+            prototype = prototype_loss(self._decoder(embeddings), as_tensors(take(self._prototypes, owners)))
         loss = triplet + settings.prototype_weight * prototype
         if not loss.isfinite():
             raise InsoleError("the loss is no longer a number; lower the recipe's learning_rate")
@@ -99,6 +102,7 @@ class Descent:
         state = {
             index: {name: torch.from_numpy(arrays[f"adam.{index}.{name}"]) for name in _ADAM_STATE}
             for index, _ in enumerate(self._networks.parameters())
+            if f"adam.{index}.step" in arrays  # with lambda 0 the decoder is never trained
         }
         self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": state})
         return int(arrays["epochs"])

@@ -9,9 +9,23 @@ from insole_edge.model.preprocessing import Preprocessing
 from insole_training.recipe import PaperNetwork
 
 
+class Convolution(nn.Conv1d):
+    """In training it goes through the FFT, which on a CPU is over twice as fast for so long a kernel."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        if not self.training or self.bias is None:
+            return super().forward(input)
+        length = input.shape[2]
+        padded = length + length % 2
+        signals = torch.fft.rfft(input, padded).permute(2, 0, 1).contiguous()
+        kernels = torch.fft.rfft(self.weight, padded).conj().permute(2, 1, 0).contiguous()
+        output: Tensor = torch.fft.irfft((signals @ kernels).permute(1, 2, 0), padded)
+        return output[..., : length - self.kernel_size[0] + 1] + self.bias[:, None]
+
+
 def _convolution(inputs: int, outputs: int, kernel: int) -> list[nn.Module]:
     """Keeps the length, also for an even kernel."""
-    return [nn.ZeroPad1d(((kernel - 1) // 2, kernel // 2)), nn.Conv1d(inputs, outputs, kernel)]
+    return [nn.ZeroPad1d(((kernel - 1) // 2, kernel // 2)), Convolution(inputs, outputs, kernel)]
 
 
 def _stack(widths: list[int], kernel: int) -> list[nn.Module]:
