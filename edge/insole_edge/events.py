@@ -10,6 +10,7 @@ from insole_edge.steps.types import Contact, Step
 Event = dict[str, Any]
 
 _SCORE_DIGITS = 4
+_NEAR_MISS = 0.15
 
 
 def contact_event(source: str, contact: Contact) -> Event:
@@ -48,7 +49,7 @@ def match_fields(match: Match | None, gallery: Gallery, *, all_scores: bool) -> 
     return fields
 
 
-def decision_event(source: str, decision: Decision, threshold: float) -> Event:
+def decision_event(source: str, decision: Decision, gallery: Gallery) -> Event:
     event: Event = {
         "event": "decision",
         "source": source,
@@ -58,7 +59,21 @@ def decision_event(source: str, decision: Decision, threshold: float) -> Event:
         "steps": decision.steps,
     }
     if decision.score is not None:
-        event |= {"score": round(decision.score, _SCORE_DIGITS), "threshold": round(threshold, _SCORE_DIGITS)}
+        event |= {
+            "score": round(decision.score, _SCORE_DIGITS),
+            "threshold": round(gallery.threshold, _SCORE_DIGITS),
+        }
+        event["calibrated"] = not gallery.uncalibrated
+        if decision.nearest is not None:
+            event |= {"nearest": decision.nearest, "hint": _hint(gallery.threshold - decision.score, gallery)}
     if decision.reason:
         event["reason"] = decision.reason
     return event
+
+
+def _hint(shortfall: float, gallery: Gallery) -> str:
+    if shortfall < _NEAR_MISS:
+        hint = "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
+    else:
+        hint = "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"
+    return hint + "; insole calibrate may help too" * bool(gallery.uncalibrated)

@@ -1,7 +1,7 @@
 """A store and an encoder together: enrolling people, and the galleries that recognise them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -14,10 +14,11 @@ from insole_edge.home import STORE_FILE
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.decisions import peak_evidence
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.svm import Template
-from insole_edge.recognition.svm_fit import fit_templates
+from insole_edge.recognition.strictness import Strictness
+from insole_edge.recognition.templates import Calibration, Fitted, find_calibration, fit_enrolments
 from insole_edge.steps.types import Cycle
 from insole_edge.store.database import Database
+from insole_edge.store.fits import Fits
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import Entry, Users
 
@@ -29,13 +30,13 @@ class Enrolled:
     user: str
     replaced: bool
     resembles: list[str]
+    calibrated: bool
 
 
 class Gateway:
-    def __init__(self, home: Path, model: Path | None = None) -> None:
-        self.encoder = Encoder.load(model)
-        self.database = Database(home / STORE_FILE)
-        self.users = Users(self.database)
+    def __init__(self, home: Path, model: Path | None = None, strictness: Strictness = "normal") -> None:
+        self.encoder, self.strictness = Encoder.load(model), strictness
+        self._open(home / STORE_FILE)
 
     def __enter__(self) -> Self:
         return self
@@ -45,32 +46,39 @@ class Gateway:
 
     def reopen(self) -> None:
         """Take up the file that now has the store's name."""
-        database = Database(self.database.path)
-        self.database.close()
-        self.database, self.users = database, Users(database)
+        earlier = self.database
+        self._open(earlier.path)
+        earlier.close()
+
+    def _open(self, path: Path) -> None:
+        self.database = Database(path)
+        self.users, self.fits = Users(self.database), Fits(self.database, self.encoder.checksum)
 
     def enrol(self, name: str, cycles: Sequence[Cycle], *, add: bool = False) -> Enrolled:
-        name = clean_name(name)
-        embeddings = self.encoder.embed(cycles)
-        (template,) = fit_templates([embeddings], self.encoder.manifest.svm)
-        entries = self.users.entries(self.encoder.checksum)
-        layout = cycles[0].channels.layout
+        name, calibrations = clean_name(name), self.fits.calibrations()
+        (fitted,) = fit_enrolments([cycles], self.encoder, calibrations)
+        entries, layout = self.users.entries(), cycles[0].channels.layout
         others = self._gallery(
             [each for each in entries if each.user != name and each.layout.same_as(layout)]
         )
         resembles = []
-        if matches := [match.scores for match in map(others.match, embeddings) if match]:
+        if matches := [
+            match.scores for cycle in cycles if (match := others.match(*self.encoder.step(cycle)))
+        ]:
             peaks = peak_evidence(np.array(matches))
             resembles = [
                 others.names[index] for index in np.argsort(-peaks) if peaks[index] >= others.threshold
             ]
         (number,) = self.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
-        self._cache({number: template})
-        return Enrolled(name, not add and any(entry.user == name for entry in entries), resembles)
+        self._cache({number: fitted})
+        own = _warn_if_uncalibrated(Gallery([(name, fitted)], self.encoder.manifest, calibrations))
+        return Enrolled(
+            name, not add and any(each.user == name for each in entries), resembles, not own.uncalibrated
+        )
 
     def gallery(self, layout: Layout, only: str | None = None) -> Gallery:
         """Everyone, or `only` one user, as enrolled on this layout: another's scores would mean nothing."""
-        entries = self.users.entries(self.encoder.checksum)
+        entries = self.users.entries()
         if only is not None:
             self.users.require(only)
             entries = [entry for entry in entries if entry.user == clean_name(only)]
@@ -85,37 +93,43 @@ class Gateway:
             if not gallery.names:
                 raise InsoleError(message)
             warnings.warn(message, InsoleWarning, stacklevel=1)
-        return gallery
+        return _warn_if_uncalibrated(gallery)
 
     def _gallery(self, entries: list[Entry]) -> Gallery:
-        refitted = self._refit([entry for entry in entries if entry.template is None])
-        enrolments = [
-            (entry.user, template)
-            for entry in entries
-            if (template := entry.template or refitted.get(entry.id))
-        ]
-        return Gallery(enrolments, self.encoder.manifest)
+        calibrations, fits = self.fits.calibrations(), self.fits.enrolments()
+        current = {number: each for number, each in fits.items() if _is_current(each, calibrations)}
+        current |= self._refit([entry for entry in entries if entry.id not in current], calibrations)
+        enrolments = [(entry.user, current[entry.id]) for entry in entries if entry.id in current]
+        return Gallery(enrolments, self.encoder.manifest, calibrations, self.strictness)
 
-    def _refit(self, entries: list[Entry]) -> dict[int, Template]:
-        """Fit this model to steps that were enrolled under another, or imported."""
-        embeddings = {}
-        for entry in entries:
-            enrolment = self.users.enrolment(entry.id)
-            if enrolment and not self.encoder.lacks(enrolment.channels):
-                cycles = [
-                    cycle for cycle in enrolment.cycles() if self.encoder.preprocessing.is_complete(cycle)
-                ]
-                if len(cycles) > len(enrolment.steps) / 2:
-                    embeddings[entry.id] = self.encoder.embed(cycles)
-        fitted = fit_templates(list(embeddings.values()), self.encoder.manifest.svm)
-        templates = dict(zip(embeddings, fitted, strict=True))
-        self._cache(templates)
-        return templates
+    def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:
+        """From the stored steps, after an import or a change of model or calibration."""
+        steps = {
+            entry.id: enrolment.cycles() for entry in entries if (enrolment := self.users.enrolment(entry.id))
+        }
+        fits = dict(zip(steps, fit_enrolments(list(steps.values()), self.encoder, calibrations), strict=True))
+        self._cache(fits)
+        return fits
 
-    def _cache(self, templates: dict[int, Template]) -> None:
-        """Templates can be made again, so a full or read-only disk need not stop recognition."""
+    def _cache(self, fits: Mapping[int, Fitted]) -> None:
+        """They can be made again, so a full or read-only disk need not stop recognition."""
         try:
-            if templates:
-                self.users.save_templates(self.encoder.checksum, templates)
+            if fits:
+                self.fits.save_enrolments(fits)
         except InsoleError as error:
             warnings.warn(str(error), InsoleWarning, stacklevel=1)
+
+
+def _is_current(fitted: Fitted, calibrations: Sequence[Calibration]) -> bool:
+    calibration = find_calibration(calibrations, fitted.hardware)
+    return fitted.calibration == (calibration.digest if calibration else "")
+
+
+def _warn_if_uncalibrated(gallery: Gallery) -> Gallery:
+    if kinds := gallery.uncalibrated:
+        message = (
+            f"these insoles ({kinds[0]}) are uncalibrated, so the gateway errs toward rejecting and its "
+            "error rates are unknown; see insole calibrate"
+        )
+        warnings.warn(message, InsoleWarning, stacklevel=1)
+    return gallery

@@ -12,6 +12,7 @@ from insole_device.layouts import Layout, load_layout
 from insole_device.pairs import Pair, parse_source
 from insole_device.tomlfile import Strict, read_toml
 from insole_edge.home import SETTINGS_FILE
+from insole_edge.recognition.strictness import Strictness
 
 SETTINGS_VERSION = 1
 ANY_PAIR = "ble"
@@ -28,6 +29,7 @@ class _File(Strict, frozen=True):
     version: Literal[1] = 1
     adapter: Annotated[str, msgspec.Meta(pattern=r"^hci\d+$")] | None = None
     model: str | None = None
+    strictness: Strictness = "normal"
     text: TextFormat = TextFormat()
     pairs: tuple[_PairTable, ...] = ()
 
@@ -36,6 +38,7 @@ class _File(Strict, frozen=True):
 class Settings:
     adapter: str | None = None
     model: Path | None = None
+    strictness: Strictness = "normal"
     text: TextFormat = field(default_factory=TextFormat)
     pairs: tuple[Pair, ...] = ()
 
@@ -82,7 +85,9 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         _check_apart(pairs)
     except InsoleError as error:
         raise InsoleError(f"{path}: {error}") from None
-    return Settings(file.adapter, path.parent / file.model if file.model else None, file.text, pairs)
+    return Settings(
+        file.adapter, path.parent / file.model if file.model else None, file.strictness, file.text, pairs
+    )
 
 
 def _check_apart(pairs: tuple[Pair, ...]) -> None:

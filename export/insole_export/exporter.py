@@ -9,8 +9,9 @@ import onnx
 import torch
 
 from insole_device.errors import InsoleError
-from insole_edge.model.bundle import Bundle, Manifest, write_bundle
+from insole_edge.model.bundle import Bundle, write_bundle
 from insole_edge.model.encoder import Encoder
+from insole_edge.model.manifest import Manifest
 from insole_edge.model.preprocessing import Inputs
 
 OPSET = 17  # onnx's own default can be newer than onnxruntime accepts
@@ -28,7 +29,14 @@ class _Positional(torch.nn.Module):
 
 
 def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, path: Path) -> float:
-    """Export a module that maps a dict of inputs to unit embeddings, and return the largest difference.
+    """Write the bundle, and return the largest difference between onnxruntime and torch."""
+    bundle, difference = checked_bundle(module, manifest, probe)
+    write_bundle(path, bundle)
+    return difference
+
+
+def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -> tuple[Bundle, float]:
+    """`module` maps a dict of inputs to unit embeddings, in which all branches are equally long.
 
     The graph is traced on two steps of `probe` and checked on all of them, together and one by one.
     """
@@ -50,8 +58,20 @@ def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, pa
             f"{TOLERANCE:g}, so nothing was written; look for randomness or data-dependent branches in "
             "the network"
         )
-    write_bundle(path, bundle)
-    return difference
+    return bundle, difference
+
+
+def weights_in(bundle: Bundle) -> dict[str, np.ndarray]:
+    """By their names in the module that was exported."""
+    graph = onnx.load_from_string(bundle.onnx).graph
+    weights = {each.name: onnx.numpy_helper.to_array(each).copy() for each in graph.initializer}
+    # The exporter keeps only one of several equal tensors.
+    weights |= {
+        node.output[0]: weights[node.input[0]]
+        for node in graph.node
+        if node.op_type == "Identity" and node.input[0] in weights
+    }
+    return {name.removeprefix("module."): values for name, values in weights.items()}
 
 
 def _trace(module: _Positional, tensors: tuple[torch.Tensor, ...]) -> bytes:
@@ -67,6 +87,7 @@ def _trace(module: _Positional, tensors: tuple[torch.Tensor, ...]) -> bytes:
             output_names=["embedding"],
             dynamic_axes={name: {0: "step"} for name in [*module.names, "embedding"]},
             opset_version=OPSET,
+            do_constant_folding=False,  # it would rename the weights
             dynamo=False,
         )
     onnx.checker.check_model(graph.getvalue())

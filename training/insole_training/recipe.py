@@ -21,7 +21,7 @@ Positive = Annotated[float, msgspec.Meta(gt=0, le=100)]
 
 
 class Input(Strict, frozen=True):
-    """Of `modalities`, a model gets those that every walk has."""
+    """Of `modalities`, a model gets those that enough people's walks have."""
 
     modalities: tuple[Modality, ...] = ("pressure", "acc", "gyro")
     points: Points = 100
@@ -46,15 +46,24 @@ class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
 
 
 class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
+    """One branch a modality, whose scores count by `weights`."""
+
     dimension: Pair = 128
     shrinkage: Positive = 0.2
     steps_a_person: Pair = 400
+    weights: dict[Modality, Positive] = msgspec.field(
+        default_factory=lambda: {"pressure": 0.8, "acc": 0.08, "gyro": 0.12}
+    )
+
+
+Network = PaperNetwork | LinearNetwork
 
 
 class Augmentation(Strict, frozen=True):
     gain: Amount = 0.0
     bleed: Amount = 0.0
     mirror: bool = False
+    other_insoles: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
 
 
 class Thresholds(Strict, frozen=True):
@@ -68,7 +77,7 @@ class Recipe(Strict, frozen=True):
     """`people` lists, for a public set, whom to train on; a user's folder is used whole."""
 
     name: str
-    network: PaperNetwork | LinearNetwork
+    network: Network
     version: Literal[1] = 1
     seed: Annotated[int, msgspec.Meta(ge=0, lt=1 << 32)] = 0
     credit: str = ""
@@ -76,14 +85,16 @@ class Recipe(Strict, frozen=True):
     augmentation: Augmentation = Augmentation()
     svm: SvmSettings = SvmSettings()
     thresholds: Thresholds = Thresholds()
-    people: dict[Literal["gaitpdb"], tuple[str, ...]] = msgspec.field(default_factory=dict)
+    people: dict[Literal["gaitpdb", "movingreality"], tuple[str, ...]] = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.augmentation.mirror and (self.input.alignment, self.input.modalities) != (
-            "stance",
-            ("pressure",),
-        ):
-            raise ValueError('augmentation.mirror needs input.alignment = "stance" and pressure alone')
+        if self.augmentation.mirror and self.input.alignment != "stance":
+            raise ValueError('augmentation.mirror needs input.alignment = "stance"')
+        if self.augmentation.other_insoles and isinstance(self.network, PaperNetwork):
+            raise ValueError("augmentation.other_insoles is for the linear network")
+
+    def people_of(self, dataset: str) -> tuple[str, ...]:
+        return next((people for name, people in self.people.items() if name == dataset), ())
 
 
 def load_recipe(name_or_file: str) -> Recipe:

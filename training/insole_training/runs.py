@@ -4,16 +4,15 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 import msgspec
-import torch
 
 from insole_device.errors import InsoleError
 from insole_device.files import read_errors, write_atomically
 from insole_device.tomlfile import Strict, check_version
-from insole_edge.model.bundle import Manifest
-from insole_edge.model.preprocessing import Inputs
+from insole_edge.model.manifest import Manifest
 from insole_training.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.networks import build_encoder
 from insole_training.recipe import Recipe
+from insole_training.training import Trained
 
 RUN_VERSION = 1
 
@@ -21,10 +20,11 @@ T = TypeVar("T")
 
 
 class Plan(Strict, frozen=True):
-    """`data` is a digest of the steps and whose they are."""
+    """`data` is a digest of the steps and whose they are, and `start` that of a model to adapt."""
 
     recipe: Recipe
     data: str
+    start: str = ""
     version: Literal[1] = 1
 
 
@@ -43,7 +43,7 @@ class Run:
         if self._plan.exists():
             earlier = self._read(self._plan, Plan)
             if earlier != plan:
-                changed = "data" if earlier.recipe == plan.recipe else "recipe"
+                changed = "recipe" if earlier.data == plan.data else "data"
                 raise InsoleError(
                     f"the {changed} has changed since {self.folder} was begun; choose another --out"
                 )
@@ -53,24 +53,20 @@ class Run:
             raise InsoleError(f"{self.folder} holds other files and no plan.json; choose another --out")
         write_atomically(self._plan, msgspec.json.format(msgspec.json.encode(plan)))
 
-    def finish(self, encoder: torch.nn.Module, manifest: Manifest, probe: Inputs) -> None:
-        save_arrays(self._weights, weights_of(encoder))
-        save_arrays(self._probe, probe)
-        write_atomically(self._manifest, msgspec.json.format(msgspec.json.encode(manifest)))
+    def finish(self, trained: Trained) -> None:
+        save_arrays(self._weights, weights_of(trained.encoder))
+        save_arrays(self._probe, trained.probe)
+        write_atomically(self._manifest, msgspec.json.format(msgspec.json.encode(trained.manifest)))
         for checkpoint in self.folder.glob("checkpoint-*.npz"):
             checkpoint.unlink()
 
-    def checkpoint(self, stage: str) -> Path:
-        return self.folder / f"checkpoint-{stage}.npz"
-
-    def result(self) -> tuple[torch.nn.Module, Manifest, Inputs]:
-        """The encoder, its manifest, and some training steps on which to check an export."""
+    def result(self) -> Trained:
         if not self.finished:
             raise InsoleError(f"{self.folder} is no finished run; run insole-lab train with it as --out")
         manifest = self._read(self._manifest, Manifest)
-        encoder = build_encoder(self._read(self._plan, Plan).recipe.network, manifest.preprocessing)
+        encoder = build_encoder(manifest)
         load_weights(encoder, load_arrays(self._weights))
-        return encoder.eval(), manifest, load_arrays(self._probe)
+        return Trained(encoder.eval(), manifest, load_arrays(self._probe))
 
     def _read(self, path: Path, schema: type[T]) -> T:
         try:

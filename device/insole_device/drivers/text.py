@@ -125,6 +125,8 @@ class Text(Driver):
     def _use(self, columns: tuple[str, ...]) -> None:
         pressures = pressure_columns(columns)
         layout = choose_layout(len(pressures), self._layout, self.info.address)
+        if self._layout is None:  # the positions are a guess, and it is not the hardware of that name
+            layout = Layout(layout.name, layout.positions)
         self._columns = columns
         self.channels = Channels(layout, ACC[0] in columns, GYRO[0] in columns)
         scales = {"p": self._format.pressure_scale, "a": self._format.acc_scale, "g": self._format.gyro_scale}

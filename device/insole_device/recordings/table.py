@@ -21,6 +21,7 @@ _MAX_PREAMBLE_LINES = 200
 _COMMENT_MARKS = ("#", "//")
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_LETTER = re.compile("[A-Za-z]")
 _SPREADSHEET_ERROR = re.compile(r"#n/a|#[a-z/0]+[!?]")
 _MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
@@ -61,7 +62,7 @@ class Table:
     ) -> Self | None:
         """The table under the first line that `is_header` accepts; from that line on if `headless`."""
         for index, line in enumerate(text.head[:_MAX_PREAMBLE_LINES]):
-            for delimiter in _DELIMITERS:
+            for delimiter in _DELIMITERS if headless or _LETTER.search(line) else ():
                 names = [cell.lower() for cell in split_cells(line, delimiter)]
                 while names and not names[-1]:
                     names.pop()

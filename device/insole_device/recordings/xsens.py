@@ -61,6 +61,15 @@ def _foot_and_partner(path: Path) -> tuple[int, Path | None]:
     return foot, None
 
 
+def is_right_half(path: Path) -> bool:
+    """Whether this export is read along with its left foot's anyway."""
+    foot, partner = _foot_and_partner(path)
+    if foot == LEFT or partner is None:
+        return False
+    with open_unpacked(path) as stream:
+        return _find_table(Text(path, stream)) is not None
+
+
 def _both_feet(table: Table, rate_hz: float) -> Iterator[Rows]:
     foot, partner = _foot_and_partner(table.path)
     own = _counted(table, foot, None)

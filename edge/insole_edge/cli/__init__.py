@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from insole_edge.cli.console import Parser, ShowVersion, run
+from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
 _LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT] or sim:NAME"
@@ -76,6 +77,10 @@ def build_parser() -> Parser:
     return parser
 
 
+def _add_strictness(parser: Parser) -> None:
+    parser.add_argument("--strictness", choices=FALSE_ACCEPTS_A_WALK, help="toward strangers (normal)")
+
+
 def _add_recognition(commands: _Commands) -> None:
     enroll = commands.add(
         "enroll", "recognise:enroll", "enrol a person from 10 usable steps", reads=True, model=True
@@ -101,6 +106,14 @@ def _add_recognition(commands: _Commands) -> None:
     replay = commands.add("replay", "recognise:replay", "recognise everyone enrolled", reads=True, model=True)
     replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
     replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
+    calibrate = commands.add(
+        "calibrate", "calibrate:calibrate", "fit the threshold to these insoles", reads=True, model=True
+    )
+    calibrate.add_argument(
+        "files", nargs="+", metavar="FILE", help="one walk each of about 8 people who are not enrolled"
+    )
+    for parser in (verify, replay):
+        _add_strictness(parser)
     replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
 
 
@@ -115,6 +128,7 @@ def _add_live(commands: _Commands) -> None:
     daemon.add_argument("--realtime", action="store_true", help="play a file at the pace of the walk")
     daemon.add_argument("--scores", action="store_true", help="add every user's score to each step")
     daemon.add_argument("--record", type=Path, metavar="CAPTURE", help="also write a capture")
+    _add_strictness(daemon)
     record = commands.add("record", "live:record", "write a capture of live insoles", reads=True)
     record.add_argument("--from", dest="source", metavar="SOURCE", help=_LIVE_HELP)
     record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)

@@ -90,7 +90,8 @@ def inspect(arguments: Namespace, console: Console) -> None:
 
 def _facts(stream: Stream) -> dict[str, object]:
     tally, channels = _Tally(stream), stream.channels
-    for _ in tally.found() if channels.layout.sensors else tally.stream.blocks:
+    has_steps = channels.layout.sensors or channels.gyro
+    for _ in tally.found() if has_steps else tally.stream.blocks:
         pass
     return {
         "kind": stream.kind,
@@ -101,7 +102,7 @@ def _facts(stream: Stream) -> dict[str, object]:
         "duration_s": tally.ticks / RATE_HZ,
         "samples": tally.ticks,
         "missing_samples": dict(zip(FEET, (tally.ticks - tally.present).tolist(), strict=True)),
-        **(tally.summary() if channels.layout.sensors else {}),
+        **(tally.summary() if has_steps else {}),
         **stream.details,
     }
 

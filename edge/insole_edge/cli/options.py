@@ -24,7 +24,9 @@ def settings_of(arguments: Namespace) -> Settings:
 
 
 def open_gateway(arguments: Namespace) -> Gateway:
-    return Gateway(find_home(arguments.home), arguments.model or settings_of(arguments).model)
+    settings = settings_of(arguments)
+    strictness = getattr(arguments, "strictness", None) or settings.strictness
+    return Gateway(find_home(arguments.home), arguments.model or settings.model, strictness)
 
 
 @contextmanager

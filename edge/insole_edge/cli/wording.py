@@ -27,6 +27,8 @@ def describe_decision(event: Event) -> str:
         text += (
             f" (score {event['score']:.2f} over {event['steps']} steps, threshold {event['threshold']:.2f})"
         )
+    if "hint" in event:
+        text += f"\n{'':12}nearest to {event['nearest']}; {event['hint']}"
     return f"{text}: {event['reason']}" if "reason" in event else text
 
 

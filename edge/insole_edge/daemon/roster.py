@@ -8,6 +8,8 @@ from insole_device.layouts import Layout
 from insole_edge.gateway import Gateway
 from insole_edge.recognition.gallery import Gallery
 
+_NOBODY = ""  # stands for the calibrations among the changes
+
 
 class Roster:
     """While the store cannot be read, nobody is enrolled."""
@@ -23,7 +25,7 @@ class Roster:
 
     @property
     def users(self) -> int:
-        return len({user for user, _, _ in self._enrolments})
+        return len({user for user, _, _ in self._enrolments} - {_NOBODY})
 
     def refresh(self) -> set[str]:
         """The users whose enrolments have changed since the last call."""
@@ -36,6 +38,7 @@ class Roster:
             if revision == self._revision:
                 return set()
             enrolments = {(entry.user, entry.id, entry.created) for entry in self.gateway.users.entries()}
+            enrolments |= {(_NOBODY, 0, each.digest) for each in self.gateway.fits.calibrations()}
             self._revision, self.problem = revision, None
         except InsoleError as error:
             if str(error) != self.problem:

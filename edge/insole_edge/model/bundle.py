@@ -6,36 +6,19 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
 
 import msgspec
 
 from insole_device.errors import InsoleError
 from insole_device.files import read_errors, write_atomically
-from insole_device.tomlfile import Strict, check_version
-from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.recognition.svm import SvmSettings
-from insole_edge.recognition.thresholds import StrangerScores
+from insole_device.tomlfile import check_version
+from insole_edge.model.manifest import Manifest
 
 BUNDLE_VERSION = 1
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "models" / "default.bundle"
 MAX_MEMBER_BYTES = 256 << 20
 
 _MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"
-
-
-class Manifest(Strict, frozen=True):
-    """`walks` are digests of the training files: they keep those people out of tests without naming them."""
-
-    name: str
-    credit: str
-    people: Annotated[int, msgspec.Meta(ge=0)]
-    walks: tuple[str, ...]
-    preprocessing: Preprocessing
-    svm: SvmSettings
-    strangers: StrangerScores
-    min_spread: Annotated[float, msgspec.Meta(ge=0, le=2)]
-    version: Literal[1] = 1
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 from insole_device.layouts import MAX_SENSORS, Position
 from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
 from insole_device.tomlfile import Strict
-from insole_edge.steps.phases import interpolate, tared_pressure
-from insole_edge.steps.types import Cycle, Reason, Step
+from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, acc_curves, gyro_curves
+from insole_edge.steps.phases import averages, interpolate, tared_pressure
+from insole_edge.steps.types import Cycle
 
 Inputs = dict[str, NDArray[np.float32]]
 Points = Annotated[int, msgspec.Meta(ge=8, le=400)]
 Alignment = Literal["cycle", "stance"]
 
 TIMING_VALUES = 4
-_UNITS: dict[Modality, float] = {"acc": 2.0, "gyro": 200.0}  # g and deg/s; they bring walking near 1
+_UNITS: dict[Modality, float] = {"acc": 2.0, "gyro": GYRO_UNIT_DPS}  # g and deg/s; they bring walking near 1
 _FOOT_WIDTH = 0.4  # of its length
 _BLEND_DISTANCE = 0.07  # of the foot's length
 
@@ -29,7 +30,8 @@ class Preprocessing(Strict, frozen=True):
     """`sites` are the places under the foot at which the encoder expects pressure.
 
     With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's
-    pressure points span that foot's contact, so that a change of pace moves only `timing`.
+    pressure points span that foot's contact, so that a change of pace moves only `timing`, and the
+    IMU's curves are those of `motion`.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
@@ -39,44 +41,49 @@ class Preprocessing(Strict, frozen=True):
 
     @property
     def channel_counts(self) -> dict[Modality, int]:
-        return {name: 2 * len(self.sites) if name == "pressure" else 6 for name in self.modalities}
-
-    def is_complete(self, cycle: Cycle) -> bool:
-        columns = cycle.channels.columns
-        return all(np.isfinite(cycle.values[:, :, columns[name]]).all() for name in self.modalities)
-
-    def check(self, step: Step) -> Step:
-        """The segmenter needs only pressure; a hole in another channel is a gap for a model that reads it."""
-        if step.cycle and not self.is_complete(step.cycle):
-            return Step(step.start, step.end, reason=Reason.GAP)
-        return step
+        rotations = len(GYRO_CURVES) if self.alignment == "stance" else 3
+        counts: dict[Modality, int] = {"pressure": len(self.sites), "acc": 3, "gyro": rotations}
+        return {name: 2 * counts[name] for name in self.modalities}
 
     def __call__(self, cycles: Sequence[Cycle]) -> Inputs:
-        """`timing` is (step, 4); each modality is (step, channel, point), the left foot's channels first."""
+        """`timing` is (step, 4); each modality is (step, channel, point), the left foot's channels first.
+
+        A modality that is absent or dead is all zero.
+        """
         inputs = {"timing": np.array([_timing(cycle) for cycle in cycles], dtype=np.float32)}
-        for modality in self.modalities:
-            curves = [
-                self._pressure(cycle) if modality == "pressure" else self._motion(cycle, modality)
-                for cycle in cycles
-            ]
-            inputs[modality] = np.array(curves, dtype=np.float32)
+        for modality, channels in self.channel_counts.items():
+            inputs[modality] = curves = np.zeros((len(cycles), channels, self.points), dtype=np.float32)
+            for index, cycle in enumerate(cycles):
+                if modality in cycle.alive:
+                    curves[index] = (
+                        self._pressure(cycle) if modality == "pressure" else self._motion(cycle, modality)
+                    )
         return inputs
 
     def _pressure(self, cycle: Cycle) -> Floats:
         ticks = len(cycle.values)
         pressure = tared_pressure(cycle) @ site_weights(cycle.channels.layout.positions, self.sites)
         pressure *= ticks / (pressure.sum() or 1)
-        shares = (np.arange(self.points) + 0.5) / self.points
-        left = right = shares * ticks
-        if self.alignment == "stance":
-            left = shares * cycle.left_off
-            right = cycle.right_strike + shares * (ticks - cycle.right_strike + cycle.right_off)
-        return np.hstack([interpolate(pressure[:, LEFT], left), interpolate(pressure[:, RIGHT], right)]).T
+        if self.alignment == "cycle":
+            return interpolate(
+                pressure.reshape(ticks, -1), (np.arange(self.points) + 0.5) / self.points * ticks
+            ).T
+        shares = np.arange(self.points + 1) / self.points
+        left = shares * cycle.left_off
+        right = cycle.right_strike + shares * (ticks - cycle.right_strike + cycle.right_off)
+        return np.hstack([averages(pressure[:, LEFT], left), averages(pressure[:, RIGHT], right)]).T
 
     def _motion(self, cycle: Cycle, modality: Modality) -> Floats:
         ticks = len(cycle.values)
-        values = cycle.values[:, :, cycle.channels.columns[modality]].reshape(ticks, 6) / _UNITS[modality]
-        return interpolate(values.astype(np.float64), np.arange(self.points) * ticks / self.points).T
+        values = cycle.values[:, :, cycle.channels.columns[modality]].astype(np.float64)
+        if self.alignment == "cycle":
+            at = np.arange(self.points) * ticks / self.points
+            return interpolate(values.reshape(ticks, 6) / _UNITS[modality], at).T
+        if modality == "acc":
+            return np.vstack(
+                [acc_curves(values[:, foot], self.points, mirror=foot == RIGHT) for foot in (LEFT, RIGHT)]
+            )
+        return np.vstack([gyro_curves(values[:, foot], self.points) for foot in (LEFT, RIGHT)])
 
 
 def _timing(cycle: Cycle) -> list[float]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from insole_device.samples import RATE_HZ, Floats
 from insole_edge.recognition.gallery import Gallery, Match
+from insole_edge.steps.types import Step
 
 # The mean score of the last n steps must clear the threshold by these margins: clear cases settle early.
 ACCEPT_MARGINS = {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0}
@@ -17,8 +18,11 @@ WINDOW_STEPS = 5
 MIN_LEAD = 0.03  # over the runner-up; two users who match alike are doubt
 KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does not flicker
 DOUBT_MARGIN = 0.25  # but not two steps this far under
+ALIEN_MARGIN = 0.35  # nor one step this far under
+MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not
+_LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
+
 HOLD_S = 30
-MAX_UNUSABLE_STEPS = 8
 
 State = Literal["accepted", "rejected", "unknown"]
 
@@ -33,6 +37,7 @@ class Decision:
     steps: int = 0
     score: float | None = None
     reason: str | None = None
+    nearest: str | None = None
 
 
 def peak_evidence(scores: Floats) -> Floats:
@@ -53,22 +58,32 @@ class Decider:
         self.current = Decision(0, "unknown")
         self._window: deque[Match | None] = deque(maxlen=WINDOW_STEPS)
         self._expires: int | None = None
-        self._unusable = 0
+        self._unconfirmed_s = 0.0
 
-    def usable_step(self, end: int, match: Match | None) -> Decision | None:
+    def usable_step(self, step: Step, match: Match | None) -> Decision | None:
         """`match` is None when nobody is enrolled."""
+        end = step.end
         self._window.append(match)
-        self._expires, self._unusable = end + HOLD_S * RATE_HZ, 0
+        self._expires = end + HOLD_S * RATE_HZ
         if match is None:
             full = len(self._window) == WINDOW_STEPS
             return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
         latest_first = np.array([each.scores for each in reversed(self._window) if each])
         running = np.cumsum(latest_first, axis=0) / np.arange(1, len(latest_first) + 1)[:, None]
-        return self._change(self._weigh(end, match.candidate, dict(enumerate(running, 1))))
+        decision = self._weigh(end, match.candidate, dict(enumerate(running, 1)))
+        if decision is self.current and decision.user is not None:
+            score = match.scores[self.gallery.names.index(decision.user)]
+            if score < self.gallery.threshold:
+                return self._unconfirmed(step, "no longer matches")
+        self._unconfirmed_s = 0
+        return self._change(decision)
 
-    def unusable_step(self, end: int) -> Decision | None:
-        self._unusable += 1
-        return self.lapse(end, "no usable steps") if self._unusable == MAX_UNUSABLE_STEPS else None
+    def unusable_step(self, step: Step) -> Decision | None:
+        return self._unconfirmed(step, "no usable steps")
+
+    def _unconfirmed(self, step: Step, reason: str) -> Decision | None:
+        self._unconfirmed_s += min((step.end - step.start) / RATE_HZ, _LONGEST_STRIDE_S)
+        return self.lapse(step.end, reason) if self._unconfirmed_s >= MAX_UNCONFIRMED_S else None
 
     def time_passed(self, tick: int) -> Decision | None:
         if self._expires is None or tick < self._expires:
@@ -84,20 +99,21 @@ class Decider:
 
     def lapse(self, tick: int, reason: str) -> Decision | None:
         self._window.clear()
-        self._expires = None
+        self._expires, self._unconfirmed_s = None, 0
         return self._change(Decision(tick, "unknown", reason=reason))
 
     def _weigh(self, end: int, candidate: int, means: dict[int, Floats]) -> Decision:
         """`means` holds every user's mean score over the last 1, 2... steps."""
         threshold, names = self.gallery.threshold, self.gallery.names
         for steps, mean in means.items():
-            if mean[candidate] >= threshold + ACCEPT_MARGINS.get(steps, np.inf) and _leads(mean, candidate):
+            clears = mean[candidate] >= threshold + ACCEPT_MARGINS.get(steps, np.inf)
+            if clears and means[1][candidate] >= threshold - KEEP_MARGIN and _leads(mean, candidate):
                 return Decision(end, "accepted", names[candidate], steps, float(mean[candidate]))
         if self.current.user is not None and self._still_matches(names.index(self.current.user), means):
             return self.current
         for steps, mean in means.items():
             if mean.max() < threshold - REJECT_MARGINS.get(steps, np.inf) and means[1].max() < threshold:
-                return Decision(end, "rejected", None, steps, float(mean.max()))
+                return Decision(end, "rejected", None, steps, float(mean.max()), nearest=names[mean.argmax()])
         if self.current.state == "accepted":
             return Decision(end, "unknown", reason="no longer matches")
         return self.current
@@ -105,6 +121,7 @@ class Decider:
     def _still_matches(self, user: int, means: dict[int, Floats]) -> bool:
         threshold, longest = self.gallery.threshold, means[len(means)]
         holds = longest[user] >= max(threshold - KEEP_MARGIN, longest.max() - MIN_LEAD)
+        holds &= means[1][user] >= threshold - ALIEN_MARGIN
         return bool(holds and means[min(2, len(means))][user] >= threshold - DOUBT_MARGIN)
 
     def _change(self, decision: Decision) -> Decision | None:

@@ -21,7 +21,7 @@ def collect_cycles(
     cycles: list[Cycle] = []
     not_counted: Counter[str] = Counter()
     for found in find_steps(stream):
-        step = encoder.preprocessing.check(found)
+        step = encoder.check(found)
         if step.cycle:
             cycles.append(step.cycle)
         else:

@@ -1,4 +1,4 @@
-"""Everyone who can be recognised on one kind of insole."""
+"""Everyone who can be recognised on one layout, with all scores brought to one scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from insole_device.samples import Floats
-from insole_edge.model.bundle import Manifest
-from insole_edge.recognition.svm import SvmBank, Template
+from insole_edge.model.manifest import Manifest
+from insole_edge.recognition.hardware import Hardware
+from insole_edge.recognition.strictness import Strictness
+from insole_edge.recognition.svm import SvmBank
+from insole_edge.recognition.templates import Calibration, Fitted, centred, find_calibration
+from insole_edge.recognition.thresholds import StrangerScores
+
+UNCALIBRATED_STRETCH = 1.25
+_LEAST_CALIBRATED_STRETCH = 0.8
+_FAR = 4.0  # the squared distance between opposite unit vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,21 +26,97 @@ class Match:
     scores: Floats
 
 
+class Cohort:
+    """Enrolments from one kind of insoles. Their branches' scores are fused in a weighted mean."""
+
+    def __init__(
+        self, members: Sequence[Fitted], manifest: Manifest, calibration: Calibration | None
+    ) -> None:
+        self._manifest, self._calibration = manifest, calibration
+        self.hardware, self.size = members[0].hardware, len(members)
+        self.calibrated = calibration is not None or self.hardware == manifest.hardware
+        self.centres = (
+            {} if calibration is None else {key: np.array(each) for key, each in calibration.centres.items()}
+        )
+        self.banks = {}
+        for index in members[0].templates:
+            branch = manifest.branches[index]
+            least = 0 if calibration else branch.min_spread if self.calibrated else branch.usual_spread
+            self.banks[index] = SvmBank(
+                [each.templates[index] for each in members], manifest.svm.gamma, least
+            )
+        self._fusions: dict[tuple[int, ...], tuple[dict[int, float], float]] = {}
+
+    def fusion(self, branches: tuple[int, ...]) -> tuple[dict[int, float], float]:
+        """The weight of each branch in common, and the stretch that gives strangers their usual threshold."""
+        if branches not in self._fusions:
+            common = {index: self._manifest.branches[index] for index in branches if index in self.banks}
+            total = sum(branch.weight for branch in common.values())
+            weights = {index: branch.weight / total for index, branch in common.items()}
+            reference = self._manifest.branches[0].strangers
+            fused = StrangerScores.fused(
+                [(weights[key], each.strangers) for key, each in common.items()] or [(1, reference)]
+            )
+            stretch = max(fused.stretch_to(reference), 1)
+            whole = len(common) == len(self.banks)
+            if self._calibration:
+                measured = max(self._calibration.strangers.stretch_to(reference), _LEAST_CALIBRATED_STRETCH)
+                stretch = measured if whole else max(measured, stretch)
+            self._fusions[branches] = (
+                weights,
+                stretch * (1 if self.calibrated and whole else UNCALIBRATED_STRETCH),
+            )
+        return self._fusions[branches]
+
+    def compare(self, embeddings: Sequence[Floats], branches: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """Each enrolment's score, and its centroid's squared distance."""
+        weights, stretch = self.fusion(branches)
+        if not weights:
+            return np.full(self.size, -1.0), np.full(self.size, _FAR)
+        shortfalls, distances = np.zeros((2, self.size))
+        for index, weight in weights.items():
+            embedding = centred(embeddings[index], self.centres.get(index))
+            shortfalls += weight * (1 - self.banks[index].scores(embedding))
+            distances += weight * self.banks[index].distances(embedding)
+        return np.maximum(1 - stretch * shortfalls, -1), distances
+
+
 class Gallery:
     """A user with several enrolments gets the best of their scores."""
 
-    def __init__(self, enrolments: Sequence[tuple[str, Template]], manifest: Manifest) -> None:
-        ordered = sorted(enrolments, key=lambda enrolment: enrolment[0])
-        self.names = list(dict.fromkeys(name for name, _ in ordered))
-        self.threshold = manifest.strangers.threshold(len(enrolments))
+    def __init__(
+        self,
+        enrolments: Sequence[tuple[str, Fitted]],
+        manifest: Manifest,
+        calibrations: Sequence[Calibration] = (),
+        strictness: Strictness = "normal",
+    ) -> None:
+        kinds: dict[tuple[Hardware, tuple[int, ...]], list[tuple[str, Fitted]]] = {}
+        for name, fitted in enrolments:
+            if fitted.templates:
+                kinds.setdefault((fitted.hardware, tuple(fitted.templates)), []).append((name, fitted))
+        owners = [name for members in kinds.values() for name, _ in members]
+        self.names = sorted(set(owners))
+        self.threshold = manifest.branches[0].strangers.threshold(len(owners), strictness)
+        self.cohorts = [
+            Cohort([fitted for _, fitted in members], manifest, find_calibration(calibrations, hardware))
+            for (hardware, _), members in kinds.items()
+        ]
         index_of = {name: index for index, name in enumerate(self.names)}
-        self._owners = [index_of[name] for name, _ in ordered]
-        self._starts = np.searchsorted(self._owners, range(len(self.names)))
-        templates = [template for _, template in ordered]
-        self._bank = SvmBank(templates, manifest.svm.gamma, manifest.min_spread) if ordered else None
+        self._owners = np.array([index_of[name] for name in owners], dtype=np.intp)
+        self._by_owner = np.argsort(self._owners, kind="stable")
+        self._starts = np.searchsorted(self._owners[self._by_owner], range(len(self.names)))
 
-    def match(self, embedding: Floats) -> Match | None:
-        if self._bank is None:
+    @property
+    def uncalibrated(self) -> list[Hardware]:
+        return [cohort.hardware for cohort in self.cohorts if not cohort.calibrated]
+
+    def match(self, embeddings: Sequence[Floats], branches: tuple[int, ...]) -> Match | None:
+        """One step: its embedding by branch, and the branches that it could feed."""
+        if not self.cohorts:
             return None
-        scores = np.maximum.reduceat(self._bank.scores(embedding), self._starts)
-        return Match(self._owners[self._bank.nearest(embedding)], scores)
+        compared = [cohort.compare(embeddings, branches) for cohort in self.cohorts]
+        scores, distances = compared[0] if len(compared) == 1 else np.concatenate(compared, axis=1)
+        return Match(
+            int(self._owners[distances.argmin()]), np.maximum.reduceat(scores[self._by_owner], self._starts)
+        )

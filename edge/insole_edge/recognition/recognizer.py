@@ -8,7 +8,7 @@ from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.decisions import Decider, Decision
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Absence, Step
+from insole_edge.steps.types import Absence, Found, Step
 
 
 class Recognizer:
@@ -21,15 +21,19 @@ class Recognizer:
         self._segmenter = Segmenter(channels)
 
     def push(self, block: Block) -> list[Event]:
-        events: list[Event] = []
-        for found in self._segmenter.push(block):
-            if isinstance(found, Step):
-                events += self._announce(self.decider.time_passed(found.end))
-                events += self._on_step(self._encoder.preprocessing.check(found))
-            elif isinstance(found, Absence):
-                events += self._announce(self.decider.time_passed(found.tick))
-                events += self._announce(self.decider.lapse(found.tick, found.reason))
+        events = [event for found in self._segmenter.push(block) for event in self.take(found)]
         return events + self._announce(self.decider.time_passed(self._segmenter.settled))
+
+    def take(self, found: Found) -> list[Event]:
+        """For steps that have been cut already."""
+        if isinstance(found, Step):
+            return self._announce(self.decider.time_passed(found.end)) + self._on_step(
+                self._encoder.check(found)
+            )
+        if isinstance(found, Absence):
+            expired = self._announce(self.decider.time_passed(found.tick))
+            return expired + self._announce(self.decider.lapse(found.tick, found.reason))
+        return []
 
     def use(self, gallery: Gallery, changed: Collection[str]) -> list[Event]:
         return self._announce(self.decider.use(gallery, self._segmenter.now, changed))
@@ -40,11 +44,11 @@ class Recognizer:
     def _on_step(self, step: Step) -> list[Event]:
         event = step_event(self._source, step)
         if step.cycle is None:
-            return [event, *self._announce(self.decider.unusable_step(step.end))]
+            return [event, *self._announce(self.decider.unusable_step(step))]
         gallery = self.decider.gallery
-        match = gallery.match(self._encoder.embed([step.cycle])[0])
+        match = gallery.match(*self._encoder.step(step.cycle))
         event |= match_fields(match, gallery, all_scores=self._all_scores)
-        return [event, *self._announce(self.decider.usable_step(step.end, match))]
+        return [event, *self._announce(self.decider.usable_step(step, match))]
 
     def _announce(self, decision: Decision | None) -> list[Event]:
-        return [decision_event(self._source, decision, self.decider.gallery.threshold)] if decision else []
+        return [decision_event(self._source, decision, self.decider.gallery)] if decision else []

@@ -38,21 +38,28 @@ class SvmBank:
     """Many templates, scored in one matrix product.
 
     On insoles unlike the training ones all steps crowd together, everyone's alike. An enrolment shows
-    that by a spread below `min_spread`, and its distances are stretched by as much.
+    that by a spread below `min_spread`, or all of them by a median spread below `usual_spread`, and
+    distances are stretched by as much.
     """
 
-    def __init__(self, templates: Sequence[Template], gamma: float, min_spread: float = 0) -> None:
+    def __init__(
+        self, templates: Sequence[Template], gamma: float, min_spread: float = 0, usual_spread: float = 0
+    ) -> None:
         self._gamma = gamma
         spreads = np.array([max(spread(each.embeddings), 1e-9) for each in templates])
-        self._stretch = np.clip(min_spread / spreads, 1, _MAX_STRETCH)
+        self._stretch = np.clip(
+            np.maximum(min_spread / spreads, usual_spread / np.median(spreads)), 1, _MAX_STRETCH
+        )
         self._vectors = np.concatenate([template.embeddings for template in templates])
         self._squares = (self._vectors**2).sum(axis=1)
         self._weights = np.concatenate([each.coefficients / each.coefficients.sum() for each in templates])
         self._starts = np.cumsum([0] + [len(template.embeddings) for template in templates[:-1]])
         self._centroids = np.array([template.embeddings.mean(axis=0) for template in templates])
+        self._centroid_squares = (self._centroids**2).sum(axis=1)
 
-    def nearest(self, embedding: Floats) -> int:
-        return int(((self._centroids - embedding) ** 2).sum(axis=1).argmin())
+    def distances(self, embedding: Floats) -> Floats:
+        """Squared, from each template's centroid."""
+        return np.asarray(self._centroid_squares + embedding @ embedding - 2 * self._centroids @ embedding)
 
     def scores(self, embeddings: Floats) -> Floats:
         """(..., template): 1 + stretch * log(score_samples / sum of coefficients) / (2 gamma), from -1 to 1.

@@ -26,3 +26,11 @@ def interpolate(values: Floats, ticks: Floats) -> Floats:
     weight = (ticks - before)[:, None]
     count = len(values)
     return np.asarray(values[before % count] * (1 - weight) + values[(before + 1) % count] * weight)
+
+
+def averages(values: Floats, edges: Floats) -> Floats:
+    """The mean of `values` (time, channel) between each two fractional ticks. The cycle repeats."""
+    sums = np.cumsum(values, axis=0)
+    laps, ticks = np.divmod(np.floor(edges).astype(np.intp), len(values))
+    upto = laps[:, None] * sums[-1] + sums[ticks] - (1 - edges % 1)[:, None] * values[ticks]
+    return np.asarray((upto[1:] - upto[:-1]) / (edges[1:] - edges[:-1])[:, None])

@@ -37,7 +37,10 @@ class StepPlot:
     def _kept(self, stream: Stream) -> Iterator[Block]:
         for block in stream.blocks:
             room = self._loads[block.start : block.end]
-            room[:] = block.values[: len(room), :, : stream.channels.layout.sensors].sum(axis=2)
+            values, sensors = block.values[: len(room)], stream.channels.layout.sensors
+            room[:] = (
+                values[..., :sensors].sum(axis=2) if sensors else np.linalg.norm(values[..., -3:], axis=2)
+            )
             self._ticks = block.end
             yield block
 
@@ -60,7 +63,7 @@ class StepPlot:
             self._draw(axes, row * row_s, (row + 1) * row_s)
         figure.suptitle(title, parse_math=False)
         figure.axes[-1].set_xlabel("time (s)")
-        figure.supylabel("total pressure")
+        figure.supylabel("total pressure" if self.stream.channels.layout.sensors else "rotation (deg/s)")
         figure.legend(handles=self._legend(), loc="outside lower center", ncols=10, frameon=False)
         picture = io.BytesIO()
         kind = path.suffix[1:].lower() or "png"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from insole_device.samples import RATE_HZ, Floats
-from insole_edge.steps.phases import interpolate, tared_pressure
+from insole_edge.steps.phases import interpolate, swings, tared_pressure
 from insole_edge.steps.types import Cycle, Reason
 
 MIN_STEP_S = 0.5
@@ -18,6 +18,7 @@ AIRBORNE_LOAD = 0.05  # of body weight
 
 # How far a step may lie from the recent ones in pressure pattern, log duration, and rotation in degrees.
 TOLERANCES = np.array([0.2, 0.09, 25.0])
+MAX_GAIN_IN_VIGOUR = 0.1
 _HISTORY = 7
 _SETTLED_HISTORY = 3
 _PATTERN_POINTS = 20
@@ -29,6 +30,7 @@ class _Signature(NamedTuple):
     pattern: Floats
     log_duration: Floats
     rotation_deg: Floats
+    log_vigour: Floats
 
 
 class StepJudge:
@@ -40,17 +42,32 @@ class StepJudge:
         ticks = len(cycle.values)
         if max(cycle.right_off, cycle.left_off - cycle.right_strike) > MAX_DOUBLE_SUPPORT_S * RATE_HZ:
             return Reason.STANDING
-        pressure = tared_pressure(cycle)
-        airborne = (pressure.sum(axis=2) < AIRBORNE_LOAD).mean(axis=0)
-        if ticks < MIN_STEP_S * RATE_HZ or airborne.min() < MIN_AIRBORNE_SHARE:
+        if "pressure" in cycle.alive:
+            pattern = tared_pressure(cycle)
+            airborne = (pattern.sum(axis=2) < AIRBORNE_LOAD).mean(axis=0).min()
+        elif "gyro" in cycle.alive:
+            pattern = np.sqrt(np.linalg.norm(cycle.values[:, :, -3:], axis=2))
+            airborne = min(swing.stop - swing.start for swing in swings(cycle)) / ticks
+        else:
+            return Reason.GAP
+        if ticks < MIN_STEP_S * RATE_HZ or airborne < MIN_AIRBORNE_SHARE:
             return Reason.SHUFFLING
-        signature = _signature(cycle, pressure)
+        signature = _signature(cycle, pattern)
+        if self._recent and self._recent[-1].pattern.shape != signature.pattern.shape:
+            self._recent.clear()
         steady = self._is_steady(signature)
         settled = len(self._recent) >= _SETTLED_HISTORY
         self._recent.append(signature)
+        if steady and "pressure" not in cycle.alive and self._is_gathering_pace():
+            return Reason.STARTING
         if steady:
             return None
         return Reason.TURNING if settled else Reason.STARTING
+
+    def _is_gathering_pace(self) -> bool:
+        """Rotation changes far more with pace than pressure does."""
+        vigours = [each.log_vigour for each in self._recent]
+        return len(vigours) < _SETTLED_HISTORY or bool(vigours[-1] - np.mean(vigours) > MAX_GAIN_IN_VIGOUR)
 
     def _is_steady(self, signature: _Signature) -> bool:
         if not self._recent:
@@ -68,14 +85,15 @@ class StepJudge:
         return bool(repeats and distances[2] <= limits[2])
 
 
-def _signature(cycle: Cycle, pressure: Floats) -> _Signature:
+def _signature(cycle: Cycle, curves: Floats) -> _Signature:
     ticks = len(cycle.values)
-    pattern = interpolate(pressure.reshape(ticks, -1), np.arange(_PATTERN_POINTS) * ticks / _PATTERN_POINTS)
+    pattern = interpolate(curves.reshape(ticks, -1), np.arange(_PATTERN_POINTS) * ticks / _PATTERN_POINTS)
     gyro = cycle.channels.columns.get("gyro", slice(0))
     # Over a whole cycle the foot's pitch and roll cancel, whatever the mounting, and the turn remains.
     rotation_deg = np.nansum(cycle.values[:, :, gyro], axis=0, dtype=np.float64) / RATE_HZ
+    size = np.linalg.norm(pattern) or 1
     return _Signature(
-        pattern / (np.linalg.norm(pattern) or 1), np.array(math.log(ticks)), np.asarray(rotation_deg)
+        pattern / size, np.array(math.log(ticks)), np.asarray(rotation_deg), np.array(2 * math.log(size))
     )
 
 

@@ -8,7 +8,8 @@ from insole_device.errors import InsoleError
 from insole_device.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
 from insole_edge.steps.contacts import MAX_BACKDATE_TICKS, ContactDetector, Edge
 from insole_edge.steps.quality import MAX_STEP_S, StepJudge
-from insole_edge.steps.smoothing import DELAY_TICKS, Smoother
+from insole_edge.steps.smoothing import DELAY_TICKS, Smoother, load_weights
+from insole_edge.steps.swings import SwingDetector
 from insole_edge.steps.types import Absence, Contact, Cycle, Found, Reason, Step
 
 ABSENT_TICKS = 2 * RATE_HZ
@@ -22,10 +23,10 @@ class Segmenter:
     """Gives the same result however the samples are cut into blocks, and keeps about 3 s of them."""
 
     def __init__(self, channels: Channels) -> None:
-        if not channels.layout.sensors:
-            raise InsoleError("this source has no pressure channels, and steps are cut by pressure")
+        if not (channels.layout.sensors or channels.gyro):
+            raise InsoleError("this source has neither pressure nor rotation to find steps by; record one")
         self._channels = channels
-        self._smoother = Smoother()
+        self._smoother, self._weights = Smoother(), load_weights(channels.layout)
         self._kept: Floats = np.empty((0, 2, channels.width))
         self._end = 0
         self._step_start: int | None = None
@@ -57,13 +58,16 @@ class Segmenter:
 
     def _forget_walker(self) -> None:
         self._detectors = ContactDetector(), ContactDetector()
+        self._swings: tuple[SwingDetector, SwingDetector] | None = None
         self._judge = StepJudge()
 
     def _take(self, values: Floats) -> list[Found]:
         first = self._end - DELAY_TICKS
         self._kept = np.concatenate([self._kept, values])
         self._end += len(values)
-        loads = values[:, :, : self._channels.layout.sensors].sum(axis=2)
+        loads = (values[:, :, : len(self._weights)] * self._weights).sum(axis=2)
+        if not self._channels.layout.sensors:
+            loads = 0 * values[:, :, -3:].sum(axis=2)  # no load, but missing where the rotation is
         smooth, noise = self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
         found: list[Found] = []
         for tick, sample in enumerate(np.hstack([smooth, noise]).tolist(), first):
@@ -74,6 +78,10 @@ class Segmenter:
                 found += self._on_edge(RIGHT, edge)
             if edge := left.push(tick, left_load, left_noise, right.range):
                 found += self._on_edge(LEFT, edge)
+            if left.range or right.range:
+                self._swings = None
+            elif self._channels.gyro and tick >= self._end - len(self._kept):
+                found += self._follow_swings(tick)
             if left_load != left_load or right_load != right_load:
                 found += self._on_missing(tick)
                 continue
@@ -83,6 +91,13 @@ class Segmenter:
                 found.append(Absence(tick, "insoles unloaded"))
         self._kept = self._kept[-_KEPT_TICKS:].copy()
         return found
+
+    def _follow_swings(self, tick: int) -> list[Found]:
+        """While there is no pressure, or it is frozen."""
+        self._swings = self._swings or (SwingDetector(), SwingDetector())
+        feet = self._kept[tick - self._end, :, -3:].tolist()
+        edges = ((foot, self._swings[foot].push(tick, feet[foot])) for foot in (RIGHT, LEFT))
+        return [found for foot, edge in edges if edge for found in self._on_edge(foot, edge)]
 
     def _on_missing(self, tick: int) -> list[Found]:
         self._last_missing = max(self._last_missing, tick)

@@ -1,12 +1,21 @@
-"""The streaming filter in front of the contact detector."""
+"""Each foot's load, and the streaming filter in front of the contact detector."""
 
 import numpy as np
 
+from insole_device.layouts import Layout
 from insole_device.samples import Floats
 
+_ZONE_ENDS = (0.4, 0.6)  # heel, midfoot, forefoot
+_ZONE_WEIGHTS = np.array([3, 2, 3])
 SIGMA_TICKS = 1.5
 _RADIUS_TICKS = 4
 DELAY_TICKS = _RADIUS_TICKS + 1  # the median looks one tick further ahead
+
+
+def load_weights(layout: Layout) -> Floats:
+    """Each sensor's weight in a foot's load. Five sensors at the toes would drown out one at the heel."""
+    zones = np.searchsorted(_ZONE_ENDS, [along for _, along in layout.positions])
+    return np.asarray(_ZONE_WEIGHTS[zones] / np.bincount(zones, minlength=1)[zones])
 
 
 class Smoother:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import Channels
+from insole_device.samples import Channels, Modality
 
 
 class Reason(StrEnum):
@@ -38,6 +39,15 @@ class Cycle:
     right_off: int
     right_strike: int
     left_off: int
+
+    @cached_property
+    def alive(self) -> frozenset[Modality]:
+        """The modalities that both feet measured throughout. One that is constant measures nothing."""
+        spans = self.values.max(axis=0) - self.values.min(axis=0)
+        columns = self.channels.columns.items()
+        return frozenset(
+            name for name, of in columns if np.isfinite(spans[:, of]).all() and spans[:, of].max(axis=1).all()
+        )
 
 
 @dataclass(frozen=True)

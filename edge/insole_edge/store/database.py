@@ -28,9 +28,13 @@ _MIGRATIONS = (
         """CREATE TABLE templates (
             enrolment INTEGER NOT NULL REFERENCES enrolments ON DELETE CASCADE,
             model TEXT NOT NULL,
-            embeddings BLOB NOT NULL,
-            coefficients BLOB NOT NULL,
+            record BLOB NOT NULL,
             PRIMARY KEY (enrolment, model))""",
+        """CREATE TABLE calibrations (
+            model TEXT NOT NULL,
+            hardware TEXT NOT NULL,
+            record TEXT NOT NULL,
+            PRIMARY KEY (model, hardware))""",
     ),
 )
 STORE_VERSION = len(_MIGRATIONS)

@@ -50,8 +50,8 @@ class Enrolment(Strict, frozen=True):
             ticks = len(cycle.values)
             if not (0 <= cycle.right_off < cycle.right_strike < ticks and 0 < cycle.left_off < ticks):
                 raise ValueError("a step's events lie outside its samples")
-            if not np.isfinite(cycle.values[:, :, : self.layout.sensors]).all():
-                raise ValueError("a step's pressures are not all numbers")
+            if not cycle.alive or not np.isfinite(cycle.values[:, :, : self.layout.sensors]).all():
+                raise ValueError("a step's values are constant, or not all numbers")
 
     @classmethod
     def of(cls, cycles: Sequence[Cycle]) -> Self:

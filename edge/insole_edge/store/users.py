@@ -1,4 +1,4 @@
-"""The enrolled people, their steps, and the templates that each model made of them."""
+"""The enrolled people and their steps."""
 
 import sqlite3
 from collections.abc import Mapping, Sequence
@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import msgspec
-import numpy as np
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
-from insole_edge.recognition.svm import Template
 from insole_edge.store.database import Database
 from insole_edge.store.records import Enrolment, clean_name
 
@@ -19,30 +17,27 @@ IfEnrolled = Literal["replace", "add", "refuse"]
 
 @dataclass(frozen=True)
 class Entry:
-    """One enrolment without its steps. `template` is None until the model has been fitted to it."""
+    """One enrolment without its steps."""
 
     id: int
     user: str
     created: str
     layout: Layout
-    template: Template | None
 
 
 class Users:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def entries(self, model: str = "") -> list[Entry]:
+    def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
             rows = connection.execute(
-                "SELECT enrolments.id, name, created, layout, embeddings, coefficients FROM enrolments "
-                "JOIN users ON users.id = user "
-                "LEFT JOIN templates ON enrolment = enrolments.id AND model = ? ORDER BY name, enrolments.id",
-                (model,),
+                "SELECT enrolments.id, name, created, layout FROM enrolments JOIN users ON users.id = user "
+                "ORDER BY name, enrolments.id"
             )
             return [
-                Entry(number, name, created, msgspec.json.decode(layout, type=Layout), _template(*arrays))
-                for number, name, created, layout, *arrays in rows
+                Entry(number, name, created, msgspec.json.decode(layout, type=Layout))
+                for number, name, created, layout in rows
             ]
 
     def enrolment(self, number: int) -> Enrolment | None:
@@ -78,21 +73,6 @@ class Users:
                     numbers.append(cursor.lastrowid or 0)
         return numbers
 
-    def save_templates(self, model: str, templates: Mapping[int, Template]) -> None:
-        with self._database.transaction(write=True) as connection:
-            connection.executemany(
-                "INSERT OR REPLACE INTO templates SELECT id, ?, ?, ? FROM enrolments WHERE id = ?",
-                [
-                    (
-                        model,
-                        each.embeddings.astype("<f4").tobytes(),
-                        each.coefficients.astype("<f8").tobytes(),
-                        number,
-                    )
-                    for number, each in templates.items()
-                ],
-            )
-
     def delete(self, names: Sequence[str]) -> None:
         with self._database.transaction(write=True) as connection:
             for user in {_require(connection, name) for name in names}:
@@ -125,10 +105,3 @@ def _require(connection: sqlite3.Connection, name: str) -> int:
             f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll"
         )
     return user
-
-
-def _template(embeddings: bytes | None, coefficients: bytes | None) -> Template | None:
-    if embeddings is None or coefficients is None:
-        return None
-    weights = np.frombuffer(coefficients, "<f8")
-    return Template(np.frombuffer(embeddings, "<f4").reshape(len(weights), -1).astype(np.float64), weights)

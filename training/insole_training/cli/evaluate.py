@@ -1,40 +1,116 @@
 """`insole-lab evaluate`."""
 
+import json
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Iterator
 
+import msgspec
 import numpy as np
 
 from insole_device.errors import InsoleError
+from insole_device.files import write_atomically
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
-from insole_edge.model.encoder import Encoder
+from insole_edge.model.bundle import read_bundle
 from insole_training.datasets import list_dataset
-from insole_training.datasets.walks import file_digest
-from insole_training.evaluation.metrics import equal_error_rate, running_means
-from insole_training.evaluation.trials import run_trials
+from insole_training.degradations import remounted
+from insole_training.evaluation.field import field_protocol
+from insole_training.evaluation.metrics import Results
+from insole_training.evaluation.other_insoles import insoles_protocol
+from insole_training.evaluation.paper_protocol import paper_protocol, repeats_of
+from insole_training.evaluation.report import percent, report, widening_verdict
+from insole_training.evaluation.subjects import fold_splits, held_out_split, trained_bundle
+from insole_training.recipe import PaperNetwork, Recipe, load_recipe
+
+RESULTS_VERSION = 1
 
 
 def evaluate(arguments: Namespace, console: Console) -> None:
-    encoder = Encoder.load(arguments.model)
-    listing = list_dataset(arguments.data)
-    seen = {file.group for file in listing.files if file_digest(file.path) in encoder.manifest.walks}
-    listing = replace(listing, files=[file for file in listing.files if file.group not in seen])
-    if len({file.group for file in listing.files}) < 2:
-        raise InsoleError("fewer than two of these people are new to the model; test on other people")
-    dataset = listing.read(named_layout(arguments), console.note)
-    trials = list(run_trials(dataset, encoder.embed, encoder.manifest.svm, encoder.manifest.min_spread))
-    for kind in ("later", "refit"):
-        people = len({trial.walk.file.person for trial in trials if trial.kind == kind})
-        for steps in (1, 5) if people else ():
-            own, strangers = (
-                np.concatenate(
-                    [running_means(trial.scores, steps) for trial in trials if trial.kind == wanted]
+    protocols = (
+        {"field", "paper", "insoles"}
+        if "all" in (arguments.protocol or ())
+        else set(arguments.protocol or ["field"])
+    )
+    recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
+    bundle = read_bundle(arguments.model) if arguments.model else None
+    listing, rng, cache = list_dataset(arguments.data), np.random.default_rng(0), arguments.out / "cache"
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    dataset = listing.read(layout, console.note, lambda stream: remounted(stream, rng))
+    tuned_on = {
+        walk.file.group for walk in dataset.walks if walk.file.person in recipe.people_of(dataset.name)
+    }
+    notes = []
+    if any(walk.channels.acc or walk.channels.gyro for walk in dataset.walks):
+        notes.append("Each walk's IMUs were turned to a random orientation.")
+    splits = []
+    if bundle:
+        splits = [held_out_split(bundle, dataset)]
+        tuned_on = set(splits[0].training.groups)
+        notes.append(f"Only the {len(splits[0].test.people)} people who are new to the model are tested.")
+    elif protocols - {"paper"}:
+        splits = list(fold_splits(recipe, dataset, arguments.folds, console.note))
+        notes.append(f"The recipe was trained anew for each of {len(splits)} folds that share no people.")
+        if tuned_on:
+            notes.append(
+                f"Its settings were chosen on {len(dataset.only(tuned_on).people)} of these people; --model "
+                "shipped tests the others alone."
+            )
+    subject = f"Model {bundle.manifest.name}" if bundle else f"Recipe {recipe.name}"
+    results: Results = {
+        "version": RESULTS_VERSION,
+        "subject": subject,
+        "data": dataset.name,
+        "credit": dataset.credit,
+        "notes": notes,
+    }
+    if "field" in protocols:
+        results["field"] = field_protocol(splits, paper, cache, layout, console.note)
+    if "paper" in protocols:
+        repeats = list(repeats_of(dataset, tuned_on, arguments.repeats))
+        if bundle and len(splits[0].test.groups) < 2 * len(repeats[0].enrolments):
+            raise InsoleError(
+                "too few of these people are new to the model for the paper's protocol; use --recipe"
+            )
+        results["paper"] = paper_protocol(
+            repeats, lambda people: bundle or trained_bundle(recipe, people), paper, cache, console.note
+        )
+    if "insoles" in protocols:
+        results["insoles"] = insoles_protocol(splits, layout, console.note)
+    write_atomically(arguments.out / "results.json", json.dumps(results, indent=1).encode())
+    report(results).save(arguments.out / "report.html")
+    console.result({"event": "evaluated", **results}, "\n".join(_headlines(results)))
+    console.note(f"wrote results.json and report.html in {arguments.out}")
+
+
+def paper_recipe(arguments: Namespace) -> Recipe:
+    paper = load_recipe(arguments.paper_recipe)
+    if not isinstance(paper.network, PaperNetwork):
+        raise InsoleError(f'{arguments.paper_recipe} is not of kind "paper"; name another --paper-recipe')
+    return msgspec.structs.replace(
+        paper, network=msgspec.structs.replace(paper.network, epochs=arguments.epochs or paper.network.epochs)
+    )
+
+
+def _headlines(results: Results) -> Iterator[str]:
+    if "field" in results:
+        yield f"{'equal error rate (%), one / five steps':44} {'later walk':>15} {'refit':>15}"
+        for name, kinds in results["field"]["systems"].items():
+            cells = (
+                " / ".join(percent(rates and rates["eer"], interval=False) for rates in each.values())
+                for each in kinds.values()
+            )
+            yield f"{name:44} " + " ".join(f"{cell:>15}" for cell in cells)
+    if "paper" in results:
+        yield "ACC (%) under the paper's protocol"
+        for name, rates in results["paper"]["systems"].items():
+            yield f"{name:44} {percent(rates['acc'], interval=False):>15}"
+        yield widening_verdict(results["paper"])
+    if "insoles" in results:
+        yield "later walks / strangers accepted (%) on other insoles"
+        for name, each in results["insoles"].items():
+            for state in (state for state in ("uncalibrated", "calibrated") if state in each):
+                cells = (
+                    percent(each[state][key], interval=False)
+                    for key in ("later_accepted", "strangers_accepted")
                 )
-                for wanted in (kind, "stranger")
-            )
-            eer = equal_error_rate(own, strangers)
-            console.result(
-                {"event": "eer", "walk": kind, "steps": steps, "eer": eer, "people": people},
-                f"{kind} walks of {people} people, {steps}-step equal error rate: {eer:.2%}",
-            )
+                yield f"{name:48} {state:13} {' / '.join(cells)}"

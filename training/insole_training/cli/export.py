@@ -8,7 +8,8 @@ from insole_training.runs import Run
 
 
 def export(arguments: Namespace, console: Console) -> None:
-    difference = export_bundle(*Run(arguments.run).result(), arguments.out)
+    trained = Run(arguments.run).result()
+    difference = export_bundle(trained.encoder, trained.manifest, trained.probe, arguments.out)
     size = arguments.out.stat().st_size
     console.result(
         {"event": "exported", "file": str(arguments.out), "bytes": size, "difference": difference},

@@ -7,10 +7,11 @@ import msgspec
 from insole_device.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
+from insole_edge.model.bundle import read_bundle
 from insole_training import training
-from insole_training.datasets import list_dataset
+from insole_training.datasets import join, list_dataset
 from insole_training.recipe import load_recipe
-from insole_training.runs import Run
+from insole_training.runs import Plan, Run
 
 
 def train(arguments: Namespace, console: Console) -> None:
@@ -19,13 +20,18 @@ def train(arguments: Namespace, console: Console) -> None:
         if not 0 <= arguments.seed < 1 << 32:
             raise InsoleError(f"--seed {arguments.seed} is out of range; choose one from 0 to 2**32 - 1")
         recipe = msgspec.structs.replace(recipe, seed=arguments.seed)
-    listing = list_dataset(arguments.data)
-    for name, people in recipe.people.items():
-        if name == listing.name:
-            listing = listing.of(people)
-    run = Run(arguments.out)
-    training.train(recipe, listing.read(named_layout(arguments), console.note), run, console.note)
-    _, manifest, _ = run.result()
+    start = read_bundle(arguments.init) if arguments.init else None
+    listings = [list_dataset(data) for data in arguments.data]
+    listing = join(
+        [each.of(people) if (people := recipe.people_of(each.name)) else each for each in listings]
+    )
+    dataset, run = listing.read(named_layout(arguments), console.note), Run(arguments.out)
+    run.begin(Plan(recipe, dataset.digest, start.checksum if start else ""))
+    if run.finished:
+        console.note("this run is finished already")
+    else:
+        run.finish(training.train(recipe, dataset, run.folder, console.note, start))
+    manifest = run.result().manifest
     modalities = manifest.preprocessing.modalities
     console.result(
         {"event": "trained", "run": str(run.folder), "people": manifest.people, "modalities": modalities},

@@ -10,8 +10,8 @@ import platformdirs
 
 from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.layouts import Layout
-from insole_training.datasets import folder, gaitpdb
-from insole_training.datasets.walks import Dataset, Walk, WalkFile, read_walk
+from insole_training.datasets import folder, gaitpdb, movingreality
+from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk
 
 Progress = Callable[[str], None]
 OWN_WALKS = "own walks"
@@ -38,12 +38,12 @@ class Listing:
             )
         return replace(self, files=[file for file in self.files if file.person in people])
 
-    def read(self, layout: Layout | None, progress: Progress) -> Dataset:
+    def read(self, layout: Layout | None, progress: Progress, change: Change | None = None) -> Dataset:
         walks: dict[str, Walk] = {}
         for number, file in enumerate(self.files):
             if number % _FILES_A_REPORT == 0:
                 progress(f"reading {self.name}: walk {number + 1} of {len(self.files)}")
-            walk = read_walk(file, layout)
+            walk = read_walk(file, layout, change)
             if twin := walks.get(walk.digest):
                 raise InsoleError(f"{file.path} and {twin.file.path} are the same walk; delete the copy")
             walks[walk.digest] = walk
@@ -65,5 +65,14 @@ def list_dataset(data: str) -> Listing:
     if files := gaitpdb.list_walks(path):
         return Listing(gaitpdb.NAME, gaitpdb.CREDIT, files)
     if files := folder.list_walks(path):
+        if movingreality.holds(files):
+            return Listing(movingreality.NAME, movingreality.CREDIT, files)
         return Listing(OWN_WALKS, "", files)
     raise InsoleError(f"{path} holds no walks; put each person's recordings in a subfolder of their own")
+
+
+def join(listings: Sequence[Listing]) -> Listing:
+    """People of one name in two sets are taken for one person."""
+    credits = dict.fromkeys(each.credit for each in listings if each.credit)
+    files = [file for each in listings for file in each.files]
+    return Listing(" and ".join(each.name for each in listings), "; ".join(credits), files)

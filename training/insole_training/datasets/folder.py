@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from insole_device.recordings.xsens import is_right_half
 from insole_training.datasets.walks import Occasion, WalkFile
 
 _NOT_WALKS = {".md", ".toml", ".json", ".ini", ".db", ".png", ".jpg", ".jpeg", ".pdf", ".html"}
@@ -13,6 +14,7 @@ def list_walks(folder: Path) -> list[WalkFile]:
     walks = []
     for person in sorted(path for path in folder.iterdir() if path.is_dir() and _is_visible(path, folder)):
         paths = [path for path in person.rglob("*") if _is_walk(path) and _is_visible(path, folder)]
+        paths = [path for path in paths if not is_right_half(path)]
         for number, path in enumerate(sorted(paths, key=_natural_order)):
             occasion: Occasion = "first" if number == 0 else "refit" if _is_refit(path) else "later"
             walks.append(WalkFile(path, person.name, person.name, occasion))

@@ -1,8 +1,9 @@
 """Walks of known people, cut into steps by the gateway's own segmenter."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
@@ -10,12 +11,14 @@ import numpy as np
 
 from insole_device.files import open_unpacked, read_errors
 from insole_device.layouts import Layout
-from insole_device.samples import Channels
+from insole_device.samples import Channels, Modality, Stream
 from insole_device.sources import open_source
+from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Cycle, Found, Step
 
 Occasion = Literal["first", "later", "refit"]
+Change = Callable[[Stream], Stream]
 _DIGEST_CHARS = 12
 
 
@@ -38,6 +41,10 @@ class Walk:
     found: list[Found]
 
     @property
+    def can_enrol(self) -> bool:
+        return self.file.occasion == "first" and len(self.cycles) >= ENROLMENT_STEPS
+
+    @cached_property
     def cycles(self) -> list[Cycle]:
         return [found.cycle for found in self.found if isinstance(found, Step) and found.cycle]
 
@@ -68,6 +75,22 @@ class Dataset:
     def only(self, groups: Collection[str]) -> Self:
         return replace(self, walks=[walk for walk in self.walks if walk.file.group in groups])
 
+    def having(self, modalities: Collection[Modality]) -> Self:
+        """The steps in which these are alive, of the people who have enough of them to enrol."""
+
+        def keeps(found: Found) -> bool:
+            return not (isinstance(found, Step) and found.cycle) or found.cycle.alive.issuperset(modalities)
+
+        walks = [replace(walk, found=list(filter(keeps, walk.found))) for walk in self.walks]
+        return replace(self, walks=walks).only({walk.file.group for walk in walks if walk.can_enrol})
+
+    @property
+    def cycles_by_group(self) -> dict[str, list[Cycle]]:
+        return {
+            group: [cycle for walk in self.only([group]).walks for cycle in walk.cycles]
+            for group in self.groups
+        }
+
     def without(self, groups: Collection[str]) -> Self:
         return self.only(set(self.groups) - set(groups))
 
@@ -87,10 +110,11 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGEST_CHARS]
 
 
-def read_walk(file: WalkFile, layout: Layout | None) -> Walk:
+def read_walk(file: WalkFile, layout: Layout | None, change: Change | None = None) -> Walk:
     found: list[Found] = []
     ticks = 0
-    with open_source(file.path, layout) as stream:
+    with open_source(file.path, layout) as real:
+        stream = change(real) if change else real
         segmenter = Segmenter(stream.channels)
         for block in stream.blocks:
             found += segmenter.push(block)

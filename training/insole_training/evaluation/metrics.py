@@ -1,16 +1,104 @@
-"""Error rates from the scores of own and of strangers' steps."""
+"""Error rates from the scores of own and of strangers' steps, with intervals bootstrapped over people."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from insole_device.samples import Floats
+
+Results = dict[str, Any]
+
+RESAMPLES = 500
+_THRESHOLDS = 600
+_DET_POINTS = np.geomspace(1e-4, 0.5, 60)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One walk against one enrolment. `kind` is "stranger", or the occasion of the person's own walk."""
+
+    kind: str
+    enrolled: str
+    walker: str
+    scores: Floats
+
+
+class Outcome(NamedTuple):
+    person: str
+    happened: bool
 
 
 def running_means(scores: Floats, steps: int) -> Floats:
     return np.convolve(scores, np.ones(steps) / steps, "valid") if len(scores) >= steps else np.empty(0)
 
 
-def equal_error_rate(own: Floats, strangers: Floats) -> float:
-    thresholds = np.append(np.unique(np.concatenate([own, strangers])), np.inf)
-    misses = np.searchsorted(np.sort(own), thresholds) / len(own)
-    false_matches = 1 - np.searchsorted(np.sort(strangers), thresholds) / len(strangers)
-    return float(np.interp(0, misses - false_matches, misses))
+def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | None:
+    """Of own walks of that kind against all strangers, on the mean score of `steps` successive steps."""
+    own, strangers = (_by_pair(trials, wanted, steps) for wanted in (kind, "stranger"))
+    if not own or not strangers:
+        return None
+    pooled = [np.concatenate(list(pairs.values())) for pairs in (own, strangers)]
+    tail = np.geomspace(1e-5, 1, _THRESHOLDS)
+    thresholds = np.unique([*np.quantile(pooled[0], tail), *np.quantile(pooled[1], 1 - tail), np.inf])
+    people = sorted({name for pair in (*own, *strangers) for name in pair})
+    drawn = dict(zip(people, _draws(len(people)).T, strict=True))
+
+    def share_below(pairs: dict[tuple[str, str], Floats]) -> Floats:
+        """(resample, threshold); the first row is the sample itself."""
+        weights = np.array([drawn[one] * (drawn[other] if one != other else 1) for one, other in pairs]).T
+        counts = weights @ np.array(
+            [np.searchsorted(np.sort(each), thresholds) for each in pairs.values()], dtype=float
+        )
+        return np.asarray(counts / np.where(counts[:, -1:], counts[:, -1:], np.nan))
+
+    curves = [
+        (misses, 1 - below)
+        for misses, below in zip(share_below(own), share_below(strangers), strict=True)
+        if np.isfinite(misses + below).all()
+    ]
+    return {
+        "people": len({one for one, _ in own}),
+        "eer": _interval([np.interp(0, misses - false, misses) for misses, false in curves]),
+        "miss_at_1_percent": _interval([_miss_at(0.01, *curve) for curve in curves]),
+        "miss_at_0.1_percent": _interval([_miss_at(0.001, *curve) for curve in curves]),
+        "det": [[rate, _miss_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
+    }
+
+
+def rate(outcomes: Sequence[Outcome]) -> Results | None:
+    if not outcomes:
+        return None
+    people = sorted({outcome.person for outcome in outcomes})
+    tallies = np.zeros((len(people), 2))
+    for person, happened in outcomes:
+        tallies[people.index(person)] += happened, 1
+    resampled = _draws(len(people)) @ tallies
+    return _interval(resampled[:, 0] / resampled[:, 1]) | {
+        "count": int(tallies[:, 0].sum()),
+        "of": len(outcomes),
+    }
+
+
+def _by_pair(trials: Sequence[Trial], kind: str, steps: int) -> dict[tuple[str, str], Floats]:
+    pairs: dict[tuple[str, str], list[Floats]] = {}
+    for trial in trials:
+        if trial.kind == kind and len(trial.scores) >= steps:
+            pairs.setdefault((trial.enrolled, trial.walker), []).append(running_means(trial.scores, steps))
+    return {pair: np.concatenate(scores) for pair, scores in pairs.items()}
+
+
+def _draws(people: int) -> Floats:
+    """(resample, person): how often each is drawn. The first row has everyone once."""
+    drawn = np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), RESAMPLES)
+    return np.vstack([np.ones(people), drawn])
+
+
+def _miss_at(false_rate: float, misses: Floats, false: Floats) -> float:
+    return float(misses[np.argmax(false <= false_rate)])
+
+
+def _interval(values: Sequence[float] | Floats) -> Results:
+    low, high = np.quantile(values, [0.025, 0.975]).tolist()
+    return {"value": float(values[0]), "low": low, "high": high}

@@ -1,8 +1,12 @@
-"""Changes to training steps that imitate sensors put on again."""
+"""Changes to training steps that imitate sensors put on again, and other insoles."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from insole_edge.model.preprocessing import Inputs, Preprocessing, distances
+from insole_edge.steps.types import Cycle
+from insole_training.degradations import mean_load, random_insoles
 from insole_training.recipe import Augmentation
 
 _NEIGHBOUR_DISTANCE = 0.25  # of the foot's length
@@ -36,5 +40,14 @@ def mirrored(inputs: Inputs) -> Inputs:
     """The person with left and right exchanged, who counts as someone else. Needs stance alignment."""
     log_duration, right_off, right_strike, left_off = inputs["timing"].T
     timing = [log_duration, left_off - right_strike, 1 - right_strike, 1 - right_strike + right_off]
-    pressure = inputs["pressure"]
-    return {"timing": np.stack(timing, axis=1), "pressure": np.roll(pressure, pressure.shape[1] // 2, axis=1)}
+    curves = {name: np.roll(values, values.shape[1] // 2, axis=1) for name, values in inputs.items()}
+    return curves | {"timing": np.stack(timing, axis=1)}
+
+
+def on_other_insoles(cycles: Sequence[Cycle], share: float, rng: np.random.Generator) -> list[Cycle]:
+    """A share of the steps, each as insoles drawn at random would have measured it."""
+    load = mean_load(cycles)
+    return [
+        random_insoles(each.channels.layout, load, rng).cycle(each) if rng.random() < share else each
+        for each in cycles
+    ]

@@ -1,41 +1,90 @@
-"""Fitting the linear encoder in closed form."""
+"""Fitting a linear branch in closed form."""
 
+from collections.abc import Mapping, Sequence
+
+import msgspec
 import numpy as np
 import torch
+from torch import Tensor
 
-from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_training.fitting.augment import refitted, take
+from insole_device.samples import Modality
+from insole_edge.model.preprocessing import Preprocessing
+from insole_edge.steps.types import Cycle
+from insole_training.fitting.augment import mirrored, on_other_insoles, refitted, take
 from insole_training.networks import as_tensors
-from insole_training.networks.linear import LinearEncoder
+from insole_training.networks.linear import LinearBranch
 from insole_training.recipe import LinearNetwork, Recipe
 
+_PEOPLE_IN_PRIOR = 20  # in adapting, the starting model counts for this many people
 
-def fit_discriminant(
-    settings: LinearNetwork, recipe: Recipe, preprocessing: Preprocessing, people: list[Inputs]
-) -> LinearEncoder:
-    """Keep the directions in which all steps vary most against one person's, and scale each to like size.
+
+class Discriminant:
+    """Draws each person's augmented steps once, and then fits any subset of the people."""
+
+    def __init__(
+        self,
+        settings: LinearNetwork,
+        recipe: Recipe,
+        preprocessing: Preprocessing,
+        modality: Modality,
+        people: Mapping[str, Sequence[Cycle]],
+        start: LinearBranch | None = None,
+    ) -> None:
+        self._settings, self._start, self._modality = settings, start, modality
+        self._preprocessing = msgspec.structs.replace(preprocessing, modalities=(modality,))
+        features = self._new_branch().features
+        augmentation, rng = recipe.augmentation, np.random.default_rng(recipe.seed)
+        self._classes: dict[str, list[Tensor]] = {}
+        for name, cycles in people.items():
+            order = np.resize(rng.permutation(len(cycles)), settings.steps_a_person)
+            if modality == "pressure" and augmentation.other_insoles and start is None:
+                inputs = self._preprocessing(
+                    on_other_insoles([cycles[n] for n in order.tolist()], augmentation.other_insoles, rng)
+                )
+            else:
+                inputs = take(self._preprocessing(cycles), order)
+            versions = [inputs, mirrored(inputs)] if augmentation.mirror else [inputs]
+            self._classes[name] = [
+                features(as_tensors(refitted(each, augmentation, preprocessing, rng))) for each in versions
+            ]
+
+    def _new_branch(self) -> LinearBranch:
+        return LinearBranch(self._settings, self._preprocessing, self._modality)
+
+    def fit(self, names: Sequence[str]) -> LinearBranch:
+        classes = [steps for name in names for steps in self._classes[name]]
+        means = torch.stack([steps.mean(dim=0) for steps in classes]).double()
+        within = sum((steps.T.cov().double() for steps in classes), torch.zeros(())) / len(classes)
+        branch = self._new_branch()
+        if self._start:
+            weight = _adapted(self._start.projection.weight.detach().double(), within, len(names))
+        else:
+            weight = _directions(within, means, self._settings.shrinkage, branch.projection.out_features)
+        branch.projection.load_state_dict({"weight": weight, "bias": -weight @ means.mean(dim=0)})
+        return branch
+
+
+def _directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> Tensor:
+    """Those in which all steps vary most against one person's, each scaled to like size.
 
     Plain LDA stops at the first half. Its few strongest directions then decide the cosine, and
     strangers who happen to agree in those get in.
     """
-    encoder = LinearEncoder(settings, preprocessing)
-    rng = np.random.default_rng(recipe.seed)
-    means, within = [], torch.zeros((), dtype=torch.float64)
-    for person in people:
-        drawn = take(person, rng.integers(len(person["timing"]), size=settings.steps_a_person))
-        features = encoder.features(
-            as_tensors(refitted(drawn, recipe.augmentation, preprocessing, rng))
-        ).double()
-        means.append(features.mean(dim=0))
-        within = within + features.T.cov() / len(people)
-    total = within + torch.stack(means).T.cov()
-    ridge = settings.shrinkage * within.diagonal().mean() * torch.eye(len(within))
+    ridge = shrinkage * within.diagonal().mean() * torch.eye(len(within))
     whitening = torch.linalg.inv(torch.linalg.cholesky(within + ridge))
-    ratios, directions = torch.linalg.eigh(whitening @ total @ whitening.T)
-    kept = encoder.projection.out_features
-    ratios, directions = ratios.flip(0)[:kept], directions.flip(1)[:, :kept]
-    weight = (directions / (1 + ratios).sqrt()).T @ whitening
+    ratios, directions = torch.linalg.eigh(whitening @ (within + means.T.cov()) @ whitening.T)
+    ratios, directions = ratios.flip(0)[:count], directions.flip(1)[:, :count]
+    weight: Tensor = (directions / (1 + ratios).sqrt()).T @ whitening
     # LAPACK's signs are arbitrary; fixing them gives the same model on any machine.
-    weight *= weight.gather(1, weight.abs().argmax(dim=1, keepdim=True)).sign()
-    encoder.projection.load_state_dict({"weight": weight, "bias": -weight @ torch.stack(means).mean(dim=0)})
-    return encoder
+    return weight * weight.gather(1, weight.abs().argmax(dim=1, keepdim=True)).sign()
+
+
+def _adapted(weight: Tensor, within: Tensor, people: int) -> Tensor:
+    """The starting map, with the directions turned down in which these insoles' steps vary most."""
+    seen = weight @ within @ weight.T
+    trust = people / (people + _PEOPLE_IN_PRIOR)
+    sizes, directions = torch.linalg.eigh(
+        trust * seen / seen.diagonal().mean() + (1 - trust) * torch.eye(len(seen))
+    )
+    adapted: Tensor = directions / sizes.sqrt() @ directions.T @ weight
+    return adapted

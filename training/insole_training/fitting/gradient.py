@@ -22,12 +22,19 @@ _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 class Descent:
     def __init__(
-        self, settings: PaperNetwork, recipe: Recipe, preprocessing: Preprocessing, people: list[Inputs]
+        self,
+        settings: PaperNetwork,
+        recipe: Recipe,
+        preprocessing: Preprocessing,
+        people: list[Inputs],
+        start: torch.nn.Module | None = None,
     ) -> None:
         self._settings, self._recipe = settings, recipe
         self._preprocessing, self._people = preprocessing, people
         torch.manual_seed(recipe.seed)
         self.encoder = PaperEncoder(settings, preprocessing)
+        if start:
+            self.encoder.load_state_dict(start.state_dict())
         self._decoder = PaperDecoder(settings, preprocessing)
         self._networks = torch.nn.ModuleList([self.encoder, self._decoder])
         self._optimiser = torch.optim.Adam(self._networks.parameters(), settings.learning_rate, fused=True)

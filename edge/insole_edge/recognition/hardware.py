@@ -1,0 +1,47 @@
+"""What kind of insoles some steps came from, as far as that changes how strangers score."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from insole_device.layouts import Layout
+from insole_device.samples import Modality
+from insole_device.tomlfile import Strict
+from insole_edge.steps.types import Cycle
+
+_COARSE_SHARE = 0.7  # of loaded samples that equal the one before; holding each sample twice gives 0.5
+
+
+class Hardware(Strict, frozen=True):
+    """`coarse` pressure has only a few levels."""
+
+    layout: Layout
+    modalities: tuple[Modality, ...]
+    coarse: bool = False
+    dead_sensors: bool = False
+
+    @classmethod
+    def of(cls, cycles: Sequence[Cycle]) -> Self:
+        """A modality counts if it is alive in most steps."""
+        channels = cycles[0].channels
+        alive = tuple(
+            name for name in channels.columns if 2 * sum(name in each.alive for each in cycles) > len(cycles)
+        )
+        if "pressure" not in alive:
+            return cls(channels.layout, alive)
+        pressure = np.concatenate([cycle.values[:, :, : channels.layout.sensors] for cycle in cycles])
+        loaded = pressure > pressure.min(axis=0)
+        coarse = (pressure[1:] == pressure[:-1])[loaded[1:]].mean() > _COARSE_SHARE
+        return cls(channels.layout, alive, bool(coarse), not loaded.any(axis=0).all())
+
+    def same_kind(self, other: "Hardware") -> bool:
+        """Dead sensors aside: on coarse insoles, which sensors ever respond depends on the wearer."""
+        return self.layout.same_as(other.layout) and (self.modalities, self.coarse) == (
+            other.modalities,
+            other.coarse,
+        )
+
+    def __str__(self) -> str:
+        traits = [*self.modalities, *["few levels"] * self.coarse, *["a dead sensor"] * self.dead_sensors]
+        return f"{self.layout.name}: {', '.join(traits)}"

@@ -1,0 +1,55 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from insole_edge.recognition.decisions import Decider, peak_evidence
+from insole_edge.recognition.gallery import Match
+from insole_edge.recognition.thresholds import StrangerScores
+from insole_edge.steps.types import Step
+
+
+def decisions(*steps):
+    """Steps of one second: ana's and bo's scores against a threshold of 0.5, or None if unusable."""
+    decider, made = Decider(SimpleNamespace(names=["ana", "bo"], threshold=0.5)), []
+    for number, scores in enumerate(steps, 1):
+        step = Step(100 * number - 100, 100 * number)
+        match = scores and Match(int(np.argmax(scores)), np.array(scores))
+        if decision := decider.usable_step(step, match) if match else decider.unusable_step(step):
+            made.append((number, decision.state, decision.user))
+    return made
+
+
+@pytest.mark.parametrize(("score", "steps"), [(0.9, 2), (0.6, 3), (0.55, 4), (0.51, 5)])
+def test_the_clearer_the_case_the_sooner_it_settles(score, steps):
+    assert decisions(*[(score, 0)] * 6) == [(steps, "accepted", "ana")]
+    assert decisions(*[(1 - score - 0.01, 0)] * 6)[0][1:] == ("rejected", None)
+
+
+def test_two_users_who_match_alike_are_doubt():
+    assert decisions(*[(0.9, 0.89)] * 8) == []
+
+
+def test_a_small_dip_is_outlasted_and_an_alien_step_is_not():
+    assert decisions(*[(0.8, 0)] * 5, (0.35, 0), (0.8, 0)) == [(2, "accepted", "ana")]
+    assert decisions(*[(0.9, 0)] * 5, (0.1, 0))[1:] == [(6, "unknown", None)]
+
+
+@given(st.lists(st.none() | st.tuples(st.floats(-1, 0.499), st.just(-1)), min_size=6, max_size=6))
+def test_an_acceptance_never_outlasts_six_seconds_of_steps_that_do_not_match(steps):
+    assert decisions(*[(1, 0)] * 5, *steps)[-1][1] != "accepted"
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=12))
+def test_nobody_is_accepted_whose_peak_evidence_is_under_the_threshold(scores):
+    accepted = any(state == "accepted" for _, state, _ in decisions(*((score, -1) for score in scores)))
+    assert not accepted or peak_evidence(np.array(scores)) >= 0.5 - 1e-9
+
+
+@pytest.mark.parametrize("enrolled", [5, 50, 500])
+def test_the_false_accept_rate_does_not_grow_with_the_gallery(enrolled):
+    strangers = StrangerScores(0.02, 0.15)
+    best = np.tanh(np.random.default_rng(0).normal(0.02, 0.15, (4000, enrolled))).max(axis=1)
+    assert np.mean(best > strangers.threshold(enrolled, "lenient")) == pytest.approx(0.05, abs=0.012)

@@ -1,0 +1,125 @@
+import json
+
+import numpy as np
+import pytest
+from sklearn.metrics import roc_curve
+
+from insole_training.datasets import list_dataset
+from insole_training.evaluation.field import MODEL
+from insole_training.evaluation.metrics import Outcome, Trial, error_rates, rate
+from insole_training.evaluation.paper_protocol import repeats_of
+from insole_training.evaluation.subjects import fold_splits
+from insole_training.pages import Page
+from insole_training.recipe import load_recipe
+
+
+def synthetic_trials(people, between=0.0):
+    rng = np.random.default_rng(0)
+    skill = rng.normal(2.5, between, people)
+    return [
+        Trial(
+            "later" if one == other else "stranger",
+            f"{one}",
+            f"{other}",
+            rng.normal(skill[one] * (one == other), 1, 200),
+        )
+        for one in range(people)
+        for other in range(people)
+    ]
+
+
+def test_error_rates_agree_with_scikit_learns_curve():
+    trials = synthetic_trials(12)
+    labels = np.repeat([trial.kind == "later" for trial in trials], 200)
+    false, found, _ = roc_curve(labels, np.concatenate([trial.scores for trial in trials]))
+    rates = error_rates(trials, "later", 1)
+    assert rates["eer"]["value"] == pytest.approx(false[np.abs(false + found - 1).argmin()], abs=0.002)
+    assert rates["miss_at_1_percent"]["value"] == pytest.approx(1 - found[false <= 0.01][-1], abs=0.01)
+    assert rates["miss_at_0.1_percent"]["value"] == pytest.approx(1 - found[false <= 0.001][-1], abs=0.02)
+    assert error_rates(trials, "later", 5)["eer"]["value"] < 0.01
+    assert error_rates(trials, "refit", 1) is None
+
+
+def test_intervals_are_over_people_and_not_steps():
+    alike, unlike = (error_rates(synthetic_trials(12, between), "later", 1)["eer"] for between in (0, 1))
+    assert unlike["high"] - unlike["low"] > 3 * (alike["high"] - alike["low"])
+    halves = rate([Outcome(person, person == "a") for person in "ab" * 100])
+    assert (halves["value"], halves["low"], halves["high"]) == (0.5, 0, 1)
+
+
+def test_no_test_person_is_trained_on(people):
+    dataset = list_dataset(str(people)).read(None, print)
+    splits = list(fold_splits(load_recipe("default"), dataset, 2, print))
+    assert sorted(person for split in splits for person in split.test.people) == dataset.people
+    for split in splits:
+        assert not {walk.digest for walk in split.test.walks} & set(split.bundle.manifest.walks)
+
+
+def test_the_papers_protocol_has_its_sizes_and_never_tests_an_enrolled_step(real_data):
+    dataset = list_dataset(str(real_data("gaitpdb")))
+    dataset = dataset.of(sorted({file.person for file in dataset.files if file.person.startswith("Si")})[:44])
+    for repeat in repeats_of(dataset.read(None, print), (), 2):
+        assert (len(repeat.training.people), [len(each) for each in repeat.enrolments]) == (20, [10] * 10)
+        groups = [
+            set(repeat.steps),
+            *map(set, repeat.enrolments),
+            *(set(walk.cycles) for walk in repeat.training.walks),
+        ]
+        assert len(set().union(*groups)) == sum(map(len, groups))
+
+
+def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, tmp_path):
+    options = ("--protocol", "all", "--folds", 2, "--repeats", 2, "--paper-recipe", recipe, "--epochs", 2)
+    result = lab("evaluate", people, "--out", tmp_path / "out", *options)
+    assert result.code == 0, result.err
+    results = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert result.events()[-1] == {"event": "evaluated", **results}
+    assert {MODEL, "untrained template", "PCA with LDA", "the paper's network and rule"} <= results["field"][
+        "systems"
+    ].keys()
+    assert results["field"]["systems"][MODEL]["later"]["1"]["eer"]["value"] < 0.1
+    assert np.shape(results["paper"]["maps"]["1"]["acc"]) == (9, 10)
+    assert "three levels" in results["insoles"]
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.count('src="data:image/png') == page.count("src=") == 3
+
+
+def test_a_page_keeps_text_as_text(tmp_path):
+    page = Page("<script>")
+    page.table(["<b>"], [["a & <i>"]])
+    page.save(tmp_path / "a.html")
+    assert not any(tag in (tmp_path / "a.html").read_text() for tag in ("<script>", "<b>", "<i>"))
+
+
+def shipped_on(lab, data, recipe, folder):
+    result = lab(
+        "evaluate", data, "--model", "shipped", "--out", folder, "--paper-recipe", recipe, "--epochs", 1
+    )
+    return result.events()[-1]["field"]
+
+
+def eer(field, system, kind="later", steps=1):
+    return field["systems"][system][kind][str(steps)]["eer"]["value"]
+
+
+def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, real_data, recipe, tmp_path):
+    field = shipped_on(lab, real_data("gaitpdb"), recipe, tmp_path)
+    assert (field["people"], field["unusable_share"] <= 0.2) == (26, True)
+    assert eer(field, MODEL) <= 0.015
+    assert eer(field, MODEL, steps=5) <= 0.005
+    assert eer(field, MODEL, "refit", 5) <= min(
+        0.04, *(eer(field, name, "refit", 5) for name in field["systems"])
+    )
+    normal = field["strictness"]["normal"]
+    assert normal["later_accepted"]["value"] >= 0.9
+    assert normal["refit_accepted"]["value"] >= 0.5
+    assert normal["mistaken"]["value"] <= 0.02
+    assert field["handover"]["longest_s"] <= 8
+
+
+def test_each_imu_branch_beats_the_template_on_unseen_people_however_mounted(
+    lab, real_data, recipe, tmp_path
+):
+    field = shipped_on(lab, real_data("movingreality"), recipe, tmp_path)
+    for system in (MODEL, f"{MODEL}, acc alone", f"{MODEL}, gyro alone"):
+        assert eer(field, system) < eer(field, "untrained template")

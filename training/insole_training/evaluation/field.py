@@ -1,0 +1,94 @@
+"""The field protocol: unseen people, enrolled from a first walk and tested on other walks only."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from insole_device.layouts import Layout
+from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK
+from insole_training.datasets import Progress
+from insole_training.datasets.walks import Walk
+from insole_training.evaluation import baselines, visits
+from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
+from insole_training.evaluation.subjects import Bench, Split
+from insole_training.recipe import Recipe
+from insole_training.training import MIN_PEOPLE, common_modalities
+
+MODEL = "this model"
+GALLERY_SIZES = (1, 5, 10, 20)
+
+
+def field_protocol(
+    splits: Sequence[Split], paper: Recipe, cache: Path, layout: Layout | None, progress: Progress
+) -> Results:
+    trials: dict[str, list[Trial]] = defaultdict(list)
+    made: dict[object, list[visits.Visit]] = defaultdict(list)
+    delays = []
+    most = min(sum(walk.can_enrol for walk in split.test.walks) for split in splits) - 1
+    sizes = sorted({min(size, most) for size in GALLERY_SIZES if most > 0})
+    for number, split in enumerate(splits, 1):
+        progress(f"field protocol, split {number} of {len(splits)}")
+        bench = Bench(split.bundle, split.test)
+        trials[MODEL] += bench.trials()
+        branches = {index for fitted in bench.enrolments.values() for index in fitted.templates}
+        for index in sorted(branches) if len(branches) > 1 else ():
+            trials[f"{MODEL}, {split.bundle.manifest.branches[index].name} alone"] += bench.trials(
+                branch=index
+            )
+        for name, found in _baselines(split, paper, cache, progress).items():
+            trials[name] += found
+        for strictness in FALSE_ACCEPTS_A_WALK:
+            made[strictness] += visits.visits(bench, strictness=strictness)
+        for size in sizes:
+            made[size] += visits.visits(bench, size)
+        before, after = visits.visits_after_adding(bench)
+        made["before"] += before
+        made["after"] += after
+        delays += visits.handovers(bench, layout)
+    return {
+        **coverage([walk for split in splits for walk in split.test.walks]),
+        "systems": {name: step_rates(found) for name, found in trials.items()},
+        "gallery": min(visits.USUAL_GALLERY, most),
+        "strictness": {name: visits.summarise(made[name]) for name in FALSE_ACCEPTS_A_WALK},
+        "gallery_sizes": {str(size): visits.summarise(made[size]) for size in sizes},
+        "adding": {name: visits.summarise(made[name]) for name in ("before", "after")},
+        "handover": visits.summarise_handovers(delays),
+    }
+
+
+def step_rates(trials: Sequence[Trial]) -> Results:
+    return {
+        kind: {str(steps): error_rates(trials, kind, steps) for steps in (1, 5)}
+        for kind in ("later", "refit")
+    }
+
+
+def coverage(walks: Sequence[Walk]) -> Results:
+    usable = sum(len(cycle.values) for walk in walks for cycle in walk.cycles)
+    firsts = [walk for walk in walks if walk.file.occasion == "first"]
+    return {
+        "people": len({walk.file.person for walk in walks}),
+        "walks": len(walks),
+        "unusable_share": 1 - usable / max(sum(walk.ticks for walk in walks), 1),
+        "failures_to_enrol": rate([Outcome(walk.file.group, not walk.can_enrol) for walk in firsts]),
+    }
+
+
+def _baselines(split: Split, paper: Recipe, cache: Path, progress: Progress) -> dict[str, list[Trial]]:
+    """Those that need training are left out where the data has nobody to train them on."""
+    modalities, test = common_modalities(paper, split.test), split.test
+    found = {
+        "untrained template": baselines.baseline_trials(
+            test, baselines.untrained(modalities, test), baselines.cosine_rule
+        )
+    }
+    training = split.training.having(modalities)
+    if len(training.groups) >= MIN_PEOPLE:
+        found["PCA with LDA"] = baselines.baseline_trials(
+            test, baselines.pca_lda(modalities, training), baselines.cosine_rule
+        )
+        network = baselines.paper_network(paper, split.training, cache, progress)
+        found["the paper's network and rule"] = baselines.baseline_trials(
+            test, network, baselines.paper_rule(paper.svm)
+        )
+    return found

@@ -1,0 +1,203 @@
+"""The protocol of Moon et al. 2022, section 5: single steps, tested on the very walk that enrols."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.samples import Floats
+from insole_edge.model.bundle import Bundle
+from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.enrolment import ENROLMENT_STEPS
+from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.svm import SvmSettings
+from insole_edge.recognition.templates import fit_enrolments
+from insole_edge.steps.types import Cycle
+from insole_training.datasets import Progress
+from insole_training.datasets.walks import Dataset
+from insole_training.evaluation import baselines
+from insole_training.evaluation.field import MODEL
+from insole_training.evaluation.metrics import Results
+from insole_training.recipe import Recipe
+from insole_training.training import common_modalities
+
+GROUP = 10  # known people; as many are unknown, and twice as many are trained on
+TAU = -0.1
+LAMBDAS = (0.0, 1.0, 4.0)
+GAMMAS = (0.2, 0.6, 1.0, 1.4, 1.8, 2.2, 2.6, 3.0, 4.0, 5.0)
+NUS = (0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.14, 0.2, 0.3)
+TAUS = tuple(round(-0.025 * step, 3) for step in range(20, -3, -1))
+GOOD_ACC = 0.9
+_MIN_GROUP = 2
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """`owners` has, for each test step, the index of its known person, or -1."""
+
+    training: Dataset
+    enrolments: list[list[Cycle]]
+    steps: list[Cycle]
+    owners: np.ndarray
+
+    def rates(self, candidates: np.ndarray, accepted: np.ndarray) -> list[float]:
+        """TPR, TNR and ACC."""
+        known = self.owners >= 0
+        right = np.where(known, accepted & (candidates == self.owners), ~accepted)
+        return [right[known].mean(), right[~known].mean(), right.mean()]
+
+
+def repeats_of(dataset: Dataset, tuned_on: Collection[str], count: int) -> Iterator[Repeat]:
+    """One walk a person. Where enough people are not among `tuned_on`, only they are tested."""
+    firsts = {
+        walk.file.group: walk
+        for walk in dataset.walks
+        if walk.can_enrol and len(walk.cycles) > ENROLMENT_STEPS
+    }
+    dataset = replace(dataset, walks=list(firsts.values()))
+    size = min(len(firsts) // 4, GROUP)
+    if size < _MIN_GROUP:
+        raise InsoleError(
+            f"the paper's protocol needs {4 * _MIN_GROUP} people with over {ENROLMENT_STEPS} usable steps, "
+            f"not {len(firsts)}; record more"
+        )
+    fresh = [group for group in dataset.groups if group not in tuned_on]
+    for repeat in range(count):
+        rng = np.random.default_rng(repeat)
+        tested = rng.permutation(fresh if len(fresh) >= 2 * size else dataset.groups)[: 2 * size].tolist()
+        training = rng.permutation(dataset.without(tested).groups)[: 2 * size].tolist()
+        shuffled = [
+            [firsts[group].cycles[n] for n in rng.permutation(len(firsts[group].cycles)).tolist()]
+            for group in tested
+        ]
+        tests = [*(cycles[ENROLMENT_STEPS:] for cycles in shuffled[:size]), *shuffled[size:]]
+        owners = np.repeat([*range(size), *[-1] * size], list(map(len, tests)))
+        yield Repeat(
+            dataset.only(training),
+            [cycles[:ENROLMENT_STEPS] for cycles in shuffled[:size]],
+            list(itertools.chain(*tests)),
+            owners,
+        )
+
+
+class Embedded:
+    """A repeat's steps in one embedding, each with the known person whose centroid is nearest."""
+
+    def __init__(self, repeat: Repeat, embed: baselines.Embed) -> None:
+        self._enrolments = [embed(cycles) for cycles in repeat.enrolments]
+        self._steps = embed(repeat.steps)
+        centroids = np.array([each.mean(axis=0) for each in self._enrolments])
+        self.candidates = ((centroids**2).sum(axis=1) - 2 * self._steps @ centroids.T).argmin(axis=1)
+
+    def scores(self, rule: baselines.Rule) -> Floats:
+        scores = np.zeros(len(self._steps))
+        for index, enrolment in enumerate(self._enrolments):
+            if (theirs := self.candidates == index).any():
+                scores[theirs] = rule(enrolment)(self._steps[theirs])
+        return scores
+
+
+def gateway_rates(repeat: Repeat, encoder: Encoder) -> list[float]:
+    """By each step's own `accepted`, at the gateway's default threshold."""
+    names = [f"{index:03}" for index in range(len(repeat.enrolments))]
+    gallery = Gallery(
+        list(zip(names, fit_enrolments(repeat.enrolments, encoder), strict=True)), encoder.manifest
+    )
+    matches = [gallery.match(*encoder.step(cycle)) for cycle in repeat.steps]
+    candidates = np.array([int(gallery.names[match.candidate]) if match else -1 for match in matches])
+    return repeat.rates(
+        candidates,
+        np.array([bool(match and match.scores[match.candidate] >= gallery.threshold) for match in matches]),
+    )
+
+
+def with_lambda(paper: Recipe, weight: float) -> Recipe:
+    return msgspec.structs.replace(
+        paper, network=msgspec.structs.replace(paper.network, prototype_weight=weight)
+    )
+
+
+def paper_protocol(
+    repeats: Sequence[Repeat],
+    model: Callable[[Dataset], Bundle],
+    paper: Recipe,
+    cache: Path,
+    progress: Progress,
+) -> Results:
+    rates: dict[str, list[list[float]]] = defaultdict(list)
+    maps: dict[float, list[list[list[float]]]] = defaultdict(list)
+    tau_curves = []
+    for number, repeat in enumerate(repeats, 1):
+        progress(f"the paper's protocol, repeat {number} of {len(repeats)}")
+        rates[MODEL].append(gateway_rates(repeat, Encoder(model(repeat.training))))
+        modalities = common_modalities(paper, repeat.training)
+        for name, embed in (
+            ("untrained template", baselines.untrained(modalities, repeat.training)),
+            ("PCA with LDA", baselines.pca_lda(modalities, repeat.training)),
+        ):
+            rates[f"{name}, at its best threshold"].append(
+                _at_best_threshold(repeat, Embedded(repeat, embed))
+            )
+        for weight in LAMBDAS:
+            embedded = Embedded(
+                repeat, baselines.paper_network(with_lambda(paper, weight), repeat.training, cache, progress)
+            )
+            maps[weight].append(
+                [
+                    [_by_tau(repeat, embedded, SvmSettings(gamma, nu), [TAU])[0][2] for gamma in GAMMAS]
+                    for nu in NUS
+                ]
+            )
+            rates[f"the paper's network and rule, lambda {weight:g}"].append(
+                _by_tau(repeat, embedded, paper.svm, [TAU])[0]
+            )
+            if weight == 1:
+                tau_curves.append(_by_tau(repeat, embedded, paper.svm, TAUS))
+    good = {weight: (np.array(each) > GOOD_ACC).mean(axis=(1, 2)) for weight, each in maps.items()}
+    return {
+        "repeats": len(repeats),
+        "known_people": len(repeats[0].enrolments),
+        "systems": {
+            name: dict(zip(("tpr", "tnr", "acc"), map(_over_repeats, np.array(each).T), strict=True))
+            for name, each in rates.items()
+        },
+        "gammas": GAMMAS,
+        "nus": NUS,
+        "maps": {
+            f"{weight:g}": {"acc": np.mean(each, axis=0).tolist(), "good_share": _over_repeats(good[weight])}
+            for weight, each in maps.items()
+        },
+        "widening": _over_repeats(good[1.0] - good[0.0]),
+        "taus": TAUS,
+        "tau_curve": np.mean(tau_curves, axis=0).tolist(),
+    }
+
+
+def _by_tau(repeat: Repeat, embedded: Embedded, svm: SvmSettings, taus: Sequence[float]) -> list[list[float]]:
+    scores = embedded.scores(baselines.paper_rule(svm))
+    return [repeat.rates(embedded.candidates, scores >= tau) for tau in taus]
+
+
+def _at_best_threshold(repeat: Repeat, embedded: Embedded) -> list[float]:
+    """Chosen on the test people, which flatters a baseline that has no threshold of its own."""
+    scores = embedded.scores(baselines.cosine_rule)
+    choices = (
+        repeat.rates(embedded.candidates, scores >= each)
+        for each in np.quantile(scores, np.linspace(0, 1, 200))
+    )
+    return max(choices, key=lambda rates: rates[2])
+
+
+def _over_repeats(values: Floats) -> Results:
+    """The mean, with two standard errors."""
+    error = 2 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else 0
+    return {
+        "value": float(values.mean()),
+        "low": float(values.mean() - error),
+        "high": float(values.mean() + error),
+    }
