@@ -51,7 +51,7 @@ def test_a_deleted_user_is_in_no_file(insole, home):
     with Gateway(home) as gateway:
         gateway.enrol("a-telling-name", cycles)
         gateway.enrol("bo", cycles_of("bo")[:10])
-        traces = [b"a-telling-name", gateway.encoder.embed(cycles)[0].astype("<f4").tobytes()[:16]]
+        traces = [b"a-telling-name", gateway.encoder.embed(cycles)[0][0].astype("<f4").tobytes()[:16]]
     traces += [cycle.values.tobytes()[:16] for cycle in cycles]
 
     def found():
@@ -79,6 +79,7 @@ def test_export_and_import_move_people(insole, tmp_path):
     enrol(insole, "bo")
     file, other = tmp_path / "people.json", ("--home", tmp_path / "other")
     insole("users", "export", "ana", "--out", file)
+    insole("users", "delete", "bo")
     assert insole("users", "import", file, *other).code == 0
     assert names(insole, *other) == ["ana"]
     walk = ("replay", "sim:ana,walk=2,seconds=12")

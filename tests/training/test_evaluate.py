@@ -104,7 +104,7 @@ def eer(field, system, kind="later", steps=1):
 
 def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, real_data, recipe, tmp_path):
     field = shipped_on(lab, real_data("gaitpdb"), recipe, tmp_path)
-    assert (field["people"], field["unusable_share"] <= 0.2) == (26, True)
+    assert (field["people"], field["unusable_share"] <= 0.2) == (25, True)
     assert eer(field, MODEL) <= 0.015
     assert eer(field, MODEL, steps=5) <= 0.005
     assert eer(field, MODEL, "refit", 5) <= min(

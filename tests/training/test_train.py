@@ -5,35 +5,9 @@ from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
 from insole_training.datasets import list_dataset
 from insole_training.recipe import load_recipe
-from insole_training.runs import Run
+from insole_training.runs import Plan, Run
 from insole_training.training import train
 from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, write_people
-
-SMALL_PAPER = """
-name = "small"
-[input]
-points = 20
-[network]
-kind = "paper"
-filters = [8, 8]
-kernel = 4
-hidden = 32
-epochs = 12
-[thresholds]
-folds = 3
-cross_validate = false
-"""
-
-
-@pytest.fixture(scope="module")
-def people(tmp_path_factory):
-    return write_people(tmp_path_factory.mktemp("people"), 8)
-
-
-@pytest.fixture
-def recipe(tmp_path):
-    (tmp_path / "small.toml").write_text(SMALL_PAPER)
-    return tmp_path / "small.toml"
 
 
 def trained(lab, data, folder, *options):
@@ -50,7 +24,7 @@ def test_the_papers_network_learns_from_all_three_modalities(lab, people, recipe
         [line.replace(",", "").split()[-4::3] for line in result.err.splitlines() if "loss" in line], float
     )
     assert (losses[-1] < 0.9 * losses[0]).all()
-    embeddings = Encoder.load(bundle).embed(cycles_of())
+    (embeddings,) = Encoder.load(bundle).embed(cycles_of())
     assert embeddings.shape[1] == 128
     np.testing.assert_allclose(np.linalg.norm(embeddings, axis=1), 1, atol=1e-5)
 
@@ -60,13 +34,10 @@ def test_an_interrupted_run_resumes_to_the_same_model_and_the_seed_matters(lab, 
         if message.startswith("epoch 5"):
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), pytest.warns(match="only 8 people"):
-        train(
-            load_recipe(str(recipe)),
-            list_dataset(str(people)).read(None, print),
-            Run(tmp_path / "a"),
-            stop_early,
-        )
+    settings, dataset = load_recipe(str(recipe)), list_dataset(str(people)).read(None, print)
+    Run(tmp_path / "a").begin(Plan(settings, dataset.digest))
+    with pytest.raises(KeyboardInterrupt):
+        train(settings, dataset, tmp_path / "a", stop_early)
     resumed, result = trained(lab, people, tmp_path / "a", "--recipe", recipe)
     assert "resuming after epoch 5" in result.err
     unbroken, _ = trained(lab, people, tmp_path / "b", "--recipe", recipe)
@@ -92,7 +63,7 @@ def test_says_what_is_wrong(lab, people, recipe, tmp_path):
     lab("train", people / "p0", *out).refused("subfolder")
     lab("train", write_people(tmp_path / "two", 2), *out).refused("found 2 people")
     lab("export", tmp_path / "run", "--out", tmp_path / "x").refused("no finished run")
-    recipe.write_text(SMALL_PAPER.replace("epochs", "epocs"))
+    recipe.write_text(recipe.read_text().replace("epochs", "epocs"))
     lab("train", people, "--recipe", recipe, *out).refused("epocs")
 
 
@@ -107,11 +78,3 @@ def test_the_shipped_model_was_trained_on_its_recipes_people_and_not_on_the_test
     }
     assert seen == set(load_recipe("default").people["gaitpdb"])
     assert not seen & {*WALKED_AGAIN, *STRANGERS}
-
-
-def test_the_shipped_model_meets_its_error_rate_on_unseen_people(lab, real_data):
-    rates = {
-        (event["walk"], event["steps"]): event["eer"]
-        for event in lab("evaluate", real_data("gaitpdb")).events()
-    }
-    assert rates["later", 1] <= 0.05

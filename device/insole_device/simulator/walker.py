@@ -82,6 +82,7 @@ class Walker:
 def _foot_style(rng: np.random.Generator, along: Floats) -> FootStyle:
     swing_dps = rng.normal(0, [25, 30, 20], (len(_HARMONICS), 3))
     swing_dps[1, 1] += rng.uniform(280, 380)  # toes down, up through mid-swing, down again
+    swing_dps[0, 1] += 70  # the push-off is stronger than the landing
     swing_g = rng.normal(0, 0.25, (len(_HARMONICS), 3))
     swing_g[0, 0] += rng.uniform(1.2, 2.2)  # speeding up, then braking
     return FootStyle(

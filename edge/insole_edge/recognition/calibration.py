@@ -23,6 +23,7 @@ ENOUGH_PEOPLE = 8
 MAX_STEPS = 120  # about the two minutes for which false accepts are counted
 _STRANGERS_EACH = 16
 _SAME_PERSON_SPREADS = 4
+_SHRINK = 1.3  # above 1, so that on familiar insoles the centre stays at zero
 
 
 def calibrate(walks: Mapping[str, Sequence[Cycle]], encoder: Encoder) -> Calibration:
@@ -100,7 +101,7 @@ def _centre(means: Floats) -> Floats:
     """The people's mean, shrunk by as much of it as so few people would show by chance (James and Stein)."""
     mean = means.mean(axis=0)
     chance = means.var(axis=0, ddof=1).sum() / len(means)
-    return np.asarray(mean * max(1 - chance / (mean @ mean), 0))
+    return np.asarray(mean * max(1 - _SHRINK * chance / (mean @ mean), 0))
 
 
 def _warn_of_twins(sources: list[str], pairs: list[tuple[int, int]], peaks: Floats) -> None:

@@ -71,7 +71,7 @@ class Decider:
         latest_first = np.array([each.scores for each in reversed(self._window) if each])
         running = np.cumsum(latest_first, axis=0) / np.arange(1, len(latest_first) + 1)[:, None]
         decision = self._weigh(end, match.candidate, dict(enumerate(running, 1)))
-        if decision is self.current and decision.user is not None:
+        if decision.user is not None and decision.user == self.current.user:
             score = match.scores[self.gallery.names.index(decision.user)]
             if score < self.gallery.threshold:
                 return self._unconfirmed(step, "no longer matches")

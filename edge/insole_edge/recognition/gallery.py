@@ -14,6 +14,7 @@ from insole_edge.recognition.templates import Calibration, Fitted, centred, find
 from insole_edge.recognition.thresholds import StrangerScores
 
 UNCALIBRATED_STRETCH = 1.25
+_FEWER_SENSORS_STRETCH = 1.12  # they hide differences between people that no spread shows
 _LEAST_CALIBRATED_STRETCH = 0.8
 _FAR = 4.0  # the squared distance between opposite unit vectors
 
@@ -41,10 +42,14 @@ class Cohort:
         self.banks = {}
         for index in members[0].templates:
             branch = manifest.branches[index]
-            least = 0 if calibration else branch.min_spread if self.calibrated else branch.usual_spread
             self.banks[index] = SvmBank(
-                [each.templates[index] for each in members], manifest.svm.gamma, least
+                [each.templates[index] for each in members],
+                manifest.svm.gamma,
+                0 if calibration else branch.min_spread,
+                0 if self.calibrated else branch.usual_spread,
             )
+        fewer = 0 < self.hardware.layout.sensors < len(manifest.preprocessing.sites)
+        self._caution = UNCALIBRATED_STRETCH * (_FEWER_SENSORS_STRETCH if fewer else 1)
         self._fusions: dict[tuple[int, ...], tuple[dict[int, float], float]] = {}
 
     def fusion(self, branches: tuple[int, ...]) -> tuple[dict[int, float], float]:
@@ -64,7 +69,7 @@ class Cohort:
                 stretch = measured if whole else max(measured, stretch)
             self._fusions[branches] = (
                 weights,
-                stretch * (1 if self.calibrated and whole else UNCALIBRATED_STRETCH),
+                stretch * (1 if self.calibrated and whole else self._caution),
             )
         return self._fusions[branches]
 

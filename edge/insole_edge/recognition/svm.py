@@ -11,6 +11,7 @@ from insole_device.samples import Floats
 from insole_device.tomlfile import Strict
 
 _MAX_STRETCH = 100
+_MAX_SHARED_STRETCH = 4  # beyond it, the steadiest walkers would shut out the others
 
 
 class SvmSettings(Strict, frozen=True):
@@ -47,9 +48,8 @@ class SvmBank:
     ) -> None:
         self._gamma = gamma
         spreads = np.array([max(spread(each.embeddings), 1e-9) for each in templates])
-        self._stretch = np.clip(
-            np.maximum(min_spread / spreads, usual_spread / np.median(spreads)), 1, _MAX_STRETCH
-        )
+        shared = min(usual_spread / np.median(spreads), _MAX_SHARED_STRETCH)
+        self._stretch = np.clip(np.maximum(min_spread / spreads, shared), 1, _MAX_STRETCH)
         self._vectors = np.concatenate([template.embeddings for template in templates])
         self._squares = (self._vectors**2).sum(axis=1)
         self._weights = np.concatenate([each.coefficients / each.coefficients.sum() for each in templates])
