@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -99,7 +99,9 @@ class Gateway:
         calibrations, fits = self.fits.calibrations(), self.fits.enrolments()
         current = {number: each for number, each in fits.items() if _is_current(each, calibrations)}
         current |= self._refit([entry for entry in entries if entry.id not in current], calibrations)
-        enrolments = [(entry.user, current[entry.id]) for entry in entries if entry.id in current]
+        enrolments = [
+            (each.user, replace(current[each.id], number=each.id)) for each in entries if each.id in current
+        ]
         return Gallery(enrolments, self.encoder.manifest, calibrations, self.strictness)
 
     def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:

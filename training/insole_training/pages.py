@@ -46,14 +46,18 @@ class Page:
         self._parts.append(f"<div><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>")
 
     def figure(self, figure: Figure, caption: str) -> None:
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=170)
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+        source = "data:image/png;base64," + base64.b64encode(as_png(figure)).decode()
         image = f'<img src="{source}" width="{figure.get_figwidth() * 100:.0f}" alt="{html.escape(caption)}">'
         self._parts.append(f"<figure>{image}{_tag('figcaption', caption)}</figure>")
 
     def save(self, path: Path, *, private: bool = False) -> None:
         write_atomically(path, "\n".join([*self._parts, "</html>"]).encode(errors="replace"), private=private)
+
+
+def as_png(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=170)
+    return picture.getvalue()
 
 
 def _tag(name: str, text: str) -> str:

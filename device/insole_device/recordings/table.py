@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,7 @@ _MAX_MAGNITUDE = 1e30  # steps are stored as float32
 class Rows:
     line_numbers: NDArray[np.int64]
     values: Floats
+    texts: Sequence[Sequence[str]] = ()
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -39,6 +40,10 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
 
 
 def is_number(cell: str) -> bool:
@@ -55,6 +60,7 @@ class Table:
         self._text, self._delimiter, self._first_row = text, delimiter, first_row
         self._first_short_line = 0
         self._short_count = 0
+        self._has_texts = False
 
     @classmethod
     def find(
@@ -76,13 +82,20 @@ class Table:
                     return cls(text, names, delimiter, index + 1)
         return None
 
+    @property
+    def headings(self) -> list[str]:
+        """The names in their own letter case."""
+        cells = split_cells(self.preamble[-1], self._delimiter)[: len(self.names)]
+        return [cell.lstrip("#\ufeff ") for cell in cells]
+
     def first_rows(self, count: int) -> list[list[str]]:
         lines = self._text.head[self._first_row : self._first_row + count]
         return [split_cells(line, self._delimiter) for line in lines if line.strip()]
 
-    def rows(self, columns: Sequence[int]) -> Iterator[Rows]:
-        """The values of `columns`, NaN where a cell is empty."""
-        decimal_comma = self._has_decimal_commas(columns)
+    def rows(self, columns: Sequence[int], texts: Sequence[int] = ()) -> Iterator[Rows]:
+        """The values of `columns`, NaN where a cell is empty, and the cells of `texts` as they are."""
+        self._has_texts = bool(texts)
+        decimal_comma = bool(columns) and self._has_decimal_commas(columns)
         last_line = 0
         for first_line, lines in self._text.chunks(self._first_row):
             values = self._parse_clean(lines, columns, decimal_comma)
@@ -93,6 +106,9 @@ class Table:
             rows.values[np.abs(rows.values) > _MAX_MAGNITUDE] = np.nan
             if len(rows.values):
                 last_line = int(rows.line_numbers[-1])
+                if texts:
+                    cells = (split_cells(lines[at - first_line], self._delimiter) for at in rows.line_numbers)
+                    rows = replace(rows, texts=[[_cell(row, column) for column in texts] for row in cells])
                 yield rows
         self._report_short_rows(last_line)
 
@@ -110,7 +126,9 @@ class Table:
                 return None
             lines = [line.replace(",", ".") for line in lines]
         separators = len(self.names) - 1
-        if not lines or any(line.count(self._delimiter) != separators or '"' in line for line in lines):
+        if not (lines and columns) or any(
+            line.count(self._delimiter) != separators or '"' in line for line in lines
+        ):
             return None
         try:
             return np.loadtxt(lines, delimiter=self._delimiter, usecols=columns, comments=None, ndmin=2)
@@ -121,7 +139,7 @@ class Table:
         self, first_line: int, lines: list[str], columns: Sequence[int], decimal_comma: bool
     ) -> Rows:
         numbers, values = [], []
-        needed = max(columns) + 1
+        needed = max(columns, default=0) + 1
         for number, line in enumerate(lines, first_line):
             cells = split_cells(line, self._delimiter)
             if not any(cells) or self._is_comment_or_header(cells):
@@ -138,12 +156,13 @@ class Table:
             numbers.append(number)
             values.append([self._number(cells, column, number, decimal_comma) for column in columns])
         return Rows(
-            np.array(numbers, dtype=np.int64), np.array(values, dtype=float).reshape(-1, len(columns))
+            np.array(numbers, dtype=np.int64),
+            np.array(values, dtype=float).reshape(len(numbers), len(columns)),
         )
 
     def _is_comment_or_header(self, cells: list[str]) -> bool:
         first = cells[0].lower()
-        if first.startswith(_COMMENT_MARKS):
+        if first.startswith(_COMMENT_MARKS) and not (self._has_texts and len(cells) >= len(self.names)):
             return not _SPREADSHEET_ERROR.fullmatch(first)
         return [cell.lower() for cell in cells[:2]] == self.names[:2] and not is_number(first)
 
@@ -171,7 +190,7 @@ class Table:
                 f"{self.path}, line {first}: this and all later rows have fewer cells than the "
                 f"{len(self.names)} columns; make the header match the rows"
             )
-        only_the_end = self._short_count == 1 and first > last_line
+        only_the_end = self._short_count == 1 and first > last_line and not self._has_texts
         if not only_the_end:
             warnings.warn(
                 f"{self.path}: left out {self._short_count} rows with too few cells, from line {first} on",

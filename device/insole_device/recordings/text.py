@@ -1,5 +1,6 @@
 """A text file as a stream of lines, with its first lines at hand for finding the format."""
 
+import codecs
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,13 @@ from insole_device.files import detect_encoding, read_errors
 
 MAX_LINE_CHARS = 1 << 18
 _CHUNK_CHARS = 1 << 18
+_LEGACY = "insole-windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Numbers are ASCII in every code page, so a wrong guess can only garble a label or a unit."""
+    assert isinstance(error, UnicodeDecodeError)
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
 
 
 class Text:
@@ -16,8 +24,9 @@ class Text:
         self.path = path
         with read_errors(path):
             encoding = detect_encoding(stream.peek(4))
-        # Names and numbers are ASCII, so a legacy code page can only garble comments and units.
-        self._file = io.TextIOWrapper(stream, encoding=encoding, errors="replace")
+        codecs.register_error(_LEGACY, _as_windows_1252)
+        errors = _LEGACY if encoding.startswith("utf-8") else "replace"
+        self._file = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
         self.head = self._read_lines()
 
     def chunks(self, skip: int) -> Iterator[tuple[int, list[str]]]:

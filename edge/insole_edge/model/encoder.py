@@ -60,8 +60,11 @@ class Encoder:
         return np.asarray(embeddings, dtype=np.float64)
 
     def embed(self, cycles: Sequence[Cycle]) -> list[Floats]:
-        """By branch, (step, dimension) of unit length."""
-        joined = self.run(self.preprocessing(cycles)) * math.sqrt(len(self._parts))
+        return self.by_branch(self.preprocessing(cycles))
+
+    def by_branch(self, inputs: Inputs) -> list[Floats]:
+        """Each (step, dimension), of unit length."""
+        joined = self.run(inputs) * math.sqrt(len(self._parts))
         return [joined[:, part] for part in self._parts]
 
     def step(self, cycle: Cycle) -> tuple[list[Floats], tuple[int, ...]]:

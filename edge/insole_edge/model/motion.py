@@ -5,7 +5,7 @@ Each modality finds its own axes and its own clock, so either works without the 
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.samples import Floats, Modality
 from insole_edge.steps.phases import averages
 
 ACC_CURVES = ("forward", "sideways", "up")
@@ -21,7 +21,7 @@ def acc_curves(acc_g: Floats, points: int, *, mirror: bool) -> Floats:
     """(curve, point). Up is the mean, which is gravity; forward is where the foot speeds up most."""
     up = acc_g.mean(axis=0)
     up /= np.linalg.norm(up) + _TINY
-    curves, _ = _by_movement(acc_g, np.linalg.norm(acc_g - np.median(acc_g, axis=0), axis=1), points)
+    curves, _ = _by_movement(acc_g, "acc", points)
     level = curves - np.outer(curves @ up, up)
     forward = _main_axis(level)
     forward *= np.copysign(1, np.cumsum(level @ forward).sum())
@@ -32,7 +32,7 @@ def acc_curves(acc_g: Floats, points: int, *, mirror: bool) -> Floats:
 def gyro_curves(gyro_dps: Floats, points: int) -> Floats:
     """(curve, point). Only the main axis can be told, so the rest is described by sizes."""
     gyro = gyro_dps / GYRO_UNIT_DPS
-    curves, from_rest = _by_movement(gyro, np.linalg.norm(gyro, axis=1), points)
+    curves, from_rest = _by_movement(gyro, "gyro", points)
     axis = _main_axis(curves)
     axis *= np.copysign(1, np.cumsum(from_rest @ axis)[: len(gyro) * 6 // 10].sum())  # the heel rises first
     pitch = curves @ axis
@@ -43,17 +43,24 @@ def gyro_curves(gyro_dps: Floats, points: int) -> Floats:
     return np.array([pitch, *sizes, np.copysign(np.sqrt(np.abs(twist)), twist)])
 
 
-def _by_movement(values: Floats, movement: Floats, points: int) -> tuple[Floats, Floats]:
-    """Points at equal shares of the cycle's movement, and the samples; both from the middle of the rest."""
+def movement_edges(values: Floats, modality: Modality, points: int) -> Floats:
+    """The ticks that cut the cycle's movement into equal shares, once round from the middle of the rest."""
+    movement = np.linalg.norm(values - np.median(values, axis=0) if modality == "acc" else values, axis=1)
     ticks, half = len(values), _SMOOTHING_TICKS // 2
     movement = np.convolve(
         movement[np.arange(-half, ticks + half) % ticks], np.ones(_SMOOTHING_TICKS), "valid"
     )
     busiest = np.angle(movement @ np.exp(2j * np.pi * np.arange(ticks) / ticks)) / (2 * np.pi) * ticks
-    order = (np.arange(ticks) + round(float(busiest) - ticks / 2)) % ticks
-    done = np.concatenate([[0], np.cumsum(movement[order] / (movement.mean() + _TINY) + _RESTING_PACE)])
-    edges = np.interp(np.linspace(0, done[-1], points + 1), done, np.arange(ticks + 1))
-    return averages(values[order], edges), values[order]
+    order = np.arange(ticks + 1) + round(float(busiest) - ticks / 2)
+    paces = movement[order[:-1] % ticks] / (movement.mean() + _TINY) + _RESTING_PACE
+    done = np.concatenate([[0], np.cumsum(paces)])
+    return np.asarray(np.interp(np.linspace(0, done[-1], points + 1), done, order))
+
+
+def _by_movement(values: Floats, modality: Modality, points: int) -> tuple[Floats, Floats]:
+    """The points, and the samples from where they begin."""
+    edges = movement_edges(values, modality, points)
+    return averages(values, edges), np.roll(values, -round(edges[0]), axis=0)
 
 
 def _main_axis(vectors: Floats) -> Floats:

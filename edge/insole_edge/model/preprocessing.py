@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from insole_device.layouts import MAX_SENSORS, Position
 from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
 from insole_device.tomlfile import Strict
-from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, acc_curves, gyro_curves
+from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, acc_curves, gyro_curves, movement_edges
 from insole_edge.steps.phases import averages, interpolate, tared_pressure
 from insole_edge.steps.types import Cycle
 
@@ -60,6 +60,17 @@ class Preprocessing(Strict, frozen=True):
                     )
         return inputs
 
+    def edges(self, cycle: Cycle, modality: Modality) -> list[Floats]:
+        """For each foot, the ticks between which its points lie. The cycle repeats."""
+        ticks, shares = len(cycle.values), np.arange(self.points + 1) / self.points
+        if self.alignment == "cycle":
+            return [shares * ticks] * 2
+        if modality == "pressure":
+            right_stance = ticks - cycle.right_strike + cycle.right_off
+            return [shares * cycle.left_off, cycle.right_strike + shares * right_stance]
+        values = cycle.values[:, :, cycle.channels.columns[modality]].astype(np.float64)
+        return [movement_edges(values[:, foot], modality, self.points) for foot in (LEFT, RIGHT)]
+
     def _pressure(self, cycle: Cycle) -> Floats:
         ticks = len(cycle.values)
         pressure = tared_pressure(cycle) @ site_weights(cycle.channels.layout.positions, self.sites)
@@ -68,9 +79,7 @@ class Preprocessing(Strict, frozen=True):
             return interpolate(
                 pressure.reshape(ticks, -1), (np.arange(self.points) + 0.5) / self.points * ticks
             ).T
-        shares = np.arange(self.points + 1) / self.points
-        left = shares * cycle.left_off
-        right = cycle.right_strike + shares * (ticks - cycle.right_strike + cycle.right_off)
+        left, right = self.edges(cycle, "pressure")
         return np.hstack([averages(pressure[:, LEFT], left), averages(pressure[:, RIGHT], right)]).T
 
     def _motion(self, cycle: Cycle, modality: Modality) -> Floats:

@@ -31,8 +31,10 @@ class Cohort:
     """Enrolments from one kind of insoles. Their branches' scores are fused in a weighted mean."""
 
     def __init__(
-        self, members: Sequence[Fitted], manifest: Manifest, calibration: Calibration | None
+        self, enrolments: Sequence[tuple[str, Fitted]], manifest: Manifest, calibration: Calibration | None
     ) -> None:
+        self.owners = [name for name, _ in enrolments]
+        self.members = members = [fitted for _, fitted in enrolments]
         self._manifest, self._calibration = manifest, calibration
         self.hardware, self.size = members[0].hardware, len(members)
         self.calibrated = calibration is not None or self.hardware == manifest.hardware
@@ -104,7 +106,7 @@ class Gallery:
         self.names = sorted(set(owners))
         self.threshold = manifest.branches[0].strangers.threshold(len(owners), strictness)
         self.cohorts = [
-            Cohort([fitted for _, fitted in members], manifest, find_calibration(calibrations, hardware))
+            Cohort(members, manifest, find_calibration(calibrations, hardware))
             for (hardware, _), members in kinds.items()
         ]
         index_of = {name: index for index, name in enumerate(self.names)}

@@ -43,11 +43,15 @@ def centred(embeddings: Floats, centre: Floats | Sequence[float] | None) -> Floa
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`calibration` is the digest of the one that the templates are centred by, if any."""
+    """`calibration` is the digest of the one that the templates are centred by, if any.
+
+    `number` is the enrolment's in the store, if it came from there.
+    """
 
     hardware: Hardware
     calibration: str
     templates: dict[int, Template]
+    number: int = 0
 
 
 def fit_enrolments(

@@ -17,11 +17,15 @@ def _model(name: str) -> Path:
 
 def _at_least(least: int) -> Callable[[str], int]:
     def count(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
+        if not text.isdecimal() or not least <= int(text) < 1 << 32:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} up")
         return int(text)
 
     return count
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="insole-lab", description="Trains, measures and exports gait encoders.")
+    parser = Parser(prog="insole-lab", description="Trains, measures, explains and exports gait encoders.")
     parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
     group = parser.add_subparsers(metavar="COMMAND", required=True)
 
@@ -79,23 +83,100 @@ def build_parser() -> Parser:
         help="may be repeated (field)",
     )
     evaluate.add_argument("--folds", type=_at_least(2), default=4)
-    evaluate.add_argument("--repeats", type=_at_least(1), default=10, help="of the paper's protocol (10)")
-    evaluate.add_argument(
-        "--paper-recipe", default="paper", metavar="FILE", help="another size of the paper's network"
-    )
-    evaluate.add_argument(
-        "--epochs", type=_at_least(1), help="of the paper's network, instead of its recipe's"
-    )
 
-    for command in (train, evaluate):
+    explain = add("explain", "show why a walk did or did not match a user, or what an encoder looks at")
+    explain.set_defaults(realtime=False, timeout=60)
+    explain.add_argument("data", metavar="FILE|DATA", help=f"one walk, with --user; or {_DATA_HELP}")
+    explain.add_argument("--user", metavar="NAME", help="whom to compare the walk with")
+    explain.add_argument("--home", type=Path, metavar="DIR", help="the gateway's folder (INSOLE_HOME)")
+    explain.add_argument("--settings", type=Path, metavar="FILE", help="instead of the home's settings.toml")
+    explain.add_argument("--model", type=_model, metavar="BUNDLE", help="instead of the shipped model")
+    explain.add_argument(
+        "--out", type=Path, metavar="REPORT.html|DIR", help="a page for one walk, a folder for a data set"
+    )
+    explain.add_argument("--paper", action="store_true", help="also train and explain the paper's network")
+
+    for command, repeats in ((evaluate, 10), (explain, 3)):
+        command.add_argument(
+            "--repeats", type=_at_least(1), default=repeats, help=f"of the paper's protocol ({repeats})"
+        )
+        command.add_argument(
+            "--paper-recipe", default="paper", metavar="FILE", help="another size of the paper's network"
+        )
+        command.add_argument(
+            "--epochs", type=_at_least(1), help="of the paper's network, instead of its recipe's"
+        )
+
+    for command in (train, evaluate, explain):
         command.add_argument("--layout", metavar="NAME|FILE", help="the insole, where the files do not say")
 
     export = add("export", "write a finished run as a bundle, checked against torch")
     export.add_argument("run", type=Path, metavar="RUN")
     export.add_argument("--out", type=Path, metavar="BUNDLE", required=True)
 
-    for command in (parser, *group.choices.values()):
+    studies = _add_studies(add("study", "run a published gait study on your own waveforms"))
+    for command in (parser, *group.choices.values(), *studies):
         command.add_argument(
             "--json", action="store_true", default=argparse.SUPPRESS, help="JSON lines on stdout"
         )
     return parser
+
+
+def _add_studies(parser: Parser) -> list[Parser]:
+    parser.set_defaults(positive=[], session=None)
+    group = parser.add_subparsers(metavar="STUDY", dest="study", required=True)
+    identity, groups, classify = studies = [
+        group.add_parser(name, help=text, description=text)
+        for name, text in (
+            ("identity", "who is it, and which parts of the gait tell (Hoitz et al. 2021)"),
+            ("groups", "do groups differ, and where (Xu et al. 2022)"),
+            ("classify", "compare classifiers, PCA and TimeGAN (Yun et al. 2023)"),
+        )
+    ]
+    for study in studies:
+        study.add_argument(
+            "table", metavar="TABLE", help="a waveform table, a GaitRec folder, or a folder of walks"
+        )
+        study.add_argument(
+            "--label",
+            metavar="COLUMN",
+            default="subject",
+            required=study is not identity,
+            help="what to predict",
+        )
+        study.add_argument(
+            "--out", type=Path, metavar="DIR", required=True, help="for JSON, figures and the report"
+        )
+        study.add_argument(
+            "--channels", type=_names, default=[], metavar="A,B", help="only these; * is anything"
+        )
+        study.add_argument(
+            "--exclude", action="append", default=[], metavar="COLUMN=VALUE", help="leave these out"
+        )
+        study.add_argument(
+            "--preset", choices=["quick", "published"], default="quick", help="the sizes (quick)"
+        )
+        study.add_argument("--seed", type=_at_least(0), default=0)
+        study.add_argument("--layout", metavar="NAME|FILE", help="the insole, where walks do not say")
+    identity.add_argument("--session", metavar="COLUMN", help="by default session, session_id, day or visit")
+    identity.add_argument(
+        "--own-statistics",
+        action="store_true",
+        help="also scale as the paper does, which needs the test labels",
+    )
+    for study in (groups, classify):
+        study.add_argument(
+            "--positive",
+            action="append",
+            default=[],
+            metavar="VALUE",
+            help="against the rest; may be repeated",
+        )
+    groups.add_argument(
+        "--compare", type=_names, action="append", default=[], metavar="A,B", help="a subset of the channels"
+    )
+    classify.add_argument(
+        "--models", type=_names, default=[], metavar="A,B", help="only these, such as mlp,fcn"
+    )
+    classify.add_argument("--no-timegan", action="store_true", help="leave out the synthetic trials")
+    return studies

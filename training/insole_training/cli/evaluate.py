@@ -13,13 +13,14 @@ from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
 from insole_training.datasets import list_dataset
+from insole_training.datasets.walks import Dataset
 from insole_training.degradations import remounted
 from insole_training.evaluation.field import field_protocol
 from insole_training.evaluation.metrics import Results
 from insole_training.evaluation.other_insoles import insoles_protocol
-from insole_training.evaluation.paper_protocol import paper_protocol, repeats_of
+from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
 from insole_training.evaluation.report import percent, report, widening_verdict
-from insole_training.evaluation.subjects import fold_splits, held_out_split, trained_bundle
+from insole_training.evaluation.subjects import Split, fold_splits, held_out_split, trained_bundle
 from insole_training.recipe import PaperNetwork, Recipe, load_recipe
 
 RESULTS_VERSION = 1
@@ -66,11 +67,10 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     if "field" in protocols:
         results["field"] = field_protocol(splits, paper, cache, layout, console.note)
     if "paper" in protocols:
-        repeats = list(repeats_of(dataset, tuned_on, arguments.repeats))
-        if bundle and len(splits[0].test.groups) < 2 * len(repeats[0].enrolments):
-            raise InsoleError(
-                "too few of these people are new to the model for the paper's protocol; use --recipe"
-            )
+        count = arguments.repeats
+        repeats = (
+            repeats_for(splits[0], dataset, count) if bundle else list(repeats_of(dataset, tuned_on, count))
+        )
         results["paper"] = paper_protocol(
             repeats, lambda people: bundle or trained_bundle(recipe, people), paper, cache, console.note
         )
@@ -80,6 +80,13 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     report(results).save(arguments.out / "report.html")
     console.result({"event": "evaluated", **results}, "\n".join(_headlines(results)))
     console.note(f"wrote results.json and report.html in {arguments.out}")
+
+
+def repeats_for(split: Split, dataset: Dataset, count: int) -> list[Repeat]:
+    repeats = list(repeats_of(dataset, split.training.groups, count))
+    if len(split.test.groups) < 2 * len(repeats[0].enrolments):
+        raise InsoleError("too few of these people are new to the model for the paper's protocol; add others")
+    return repeats
 
 
 def paper_recipe(arguments: Namespace) -> Recipe:

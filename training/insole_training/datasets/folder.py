@@ -15,7 +15,7 @@ def list_walks(folder: Path) -> list[WalkFile]:
     for person in sorted(path for path in folder.iterdir() if path.is_dir() and _is_visible(path, folder)):
         paths = [path for path in person.rglob("*") if _is_walk(path) and _is_visible(path, folder)]
         paths = [path for path in paths if not is_right_half(path)]
-        for number, path in enumerate(sorted(paths, key=_natural_order)):
+        for number, path in enumerate(sorted(paths, key=_walk_order)):
             occasion: Occasion = "first" if number == 0 else "refit" if _is_refit(path) else "later"
             walks.append(WalkFile(path, person.name, person.name, occasion))
     return walks
@@ -34,6 +34,10 @@ def _is_refit(path: Path) -> bool:
     return "refit" in path.name.lower()
 
 
-def _natural_order(path: Path) -> tuple[bool, str]:
-    """walk2 before walk10, and refits last."""
-    return _is_refit(path), re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
+def _walk_order(path: Path) -> tuple[bool, str]:
+    return _is_refit(path), natural_order(str(path))
+
+
+def natural_order(text: str) -> str:
+    """A sorting key that puts walk2 before walk10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text)

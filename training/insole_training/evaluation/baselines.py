@@ -3,6 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -82,7 +83,16 @@ def pca_lda(modalities: Sequence[Modality], training: Dataset) -> Embed:
     return lambda cycles: np.asarray(normalize(model.transform(features(cycles))))
 
 
-def paper_network(recipe: Recipe, training: Dataset, cache: Path, progress: Progress) -> Embed:
+@dataclass(frozen=True)
+class TrainedNetwork:
+    module: PaperEncoder
+    preprocessing: Preprocessing
+
+    def __call__(self, cycles: Sequence[Cycle]) -> Floats:
+        return embed(self.module, self.preprocessing(cycles))
+
+
+def paper_network(recipe: Recipe, training: Dataset, cache: Path, progress: Progress) -> TrainedNetwork:
     """It takes minutes to train, so its weights are kept in `cache` for a later or an interrupted run."""
     network = recipe.network
     assert isinstance(network, PaperNetwork)
@@ -100,7 +110,7 @@ def paper_network(recipe: Recipe, training: Dataset, cache: Path, progress: Prog
         checkpoint.unlink()
     encoder = PaperEncoder(network, preprocessing)
     load_weights(encoder, load_arrays(weights))
-    return lambda cycles: embed(encoder, preprocessing(cycles))
+    return TrainedNetwork(encoder, preprocessing)
 
 
 def cosine_rule(enrolment: Floats) -> Callable[[Floats], Floats]:

@@ -43,7 +43,7 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
     tail = np.geomspace(1e-5, 1, _THRESHOLDS)
     thresholds = np.unique([*np.quantile(pooled[0], tail), *np.quantile(pooled[1], 1 - tail), np.inf])
     people = sorted({name for pair in (*own, *strangers) for name in pair})
-    drawn = dict(zip(people, _draws(len(people)).T, strict=True))
+    drawn = dict(zip(people, draws(len(people)).T, strict=True))
 
     def share_below(pairs: dict[tuple[str, str], Floats]) -> Floats:
         """(resample, threshold); the first row is the sample itself."""
@@ -60,9 +60,9 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
     ]
     return {
         "people": len({one for one, _ in own}),
-        "eer": _interval([np.interp(0, misses - false, misses) for misses, false in curves]),
-        "miss_at_1_percent": _interval([_miss_at(0.01, *curve) for curve in curves]),
-        "miss_at_0.1_percent": _interval([_miss_at(0.001, *curve) for curve in curves]),
+        "eer": interval([np.interp(0, misses - false, misses) for misses, false in curves]),
+        "miss_at_1_percent": interval([_miss_at(0.01, *curve) for curve in curves]),
+        "miss_at_0.1_percent": interval([_miss_at(0.001, *curve) for curve in curves]),
         "det": [[rate, _miss_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
     }
 
@@ -74,10 +74,20 @@ def rate(outcomes: Sequence[Outcome]) -> Results | None:
     tallies = np.zeros((len(people), 2))
     for person, happened in outcomes:
         tallies[people.index(person)] += happened, 1
-    resampled = _draws(len(people)) @ tallies
-    return _interval(resampled[:, 0] / resampled[:, 1]) | {
+    resampled = draws(len(people)) @ tallies
+    return interval(resampled[:, 0] / resampled[:, 1]) | {
         "count": int(tallies[:, 0].sum()),
         "of": len(outcomes),
+    }
+
+
+def over_repeats(values: Floats) -> Results:
+    """The mean, with two standard errors."""
+    error = 2 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else 0
+    return {
+        "value": float(values.mean()),
+        "low": float(values.mean() - error),
+        "high": float(values.mean() + error),
     }
 
 
@@ -89,7 +99,7 @@ def _by_pair(trials: Sequence[Trial], kind: str, steps: int) -> dict[tuple[str, 
     return {pair: np.concatenate(scores) for pair, scores in pairs.items()}
 
 
-def _draws(people: int) -> Floats:
+def draws(people: int) -> Floats:
     """(resample, person): how often each is drawn. The first row has everyone once."""
     drawn = np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), RESAMPLES)
     return np.vstack([np.ones(people), drawn])
@@ -99,6 +109,6 @@ def _miss_at(false_rate: float, misses: Floats, false: Floats) -> float:
     return float(misses[np.argmax(false <= false_rate)])
 
 
-def _interval(values: Sequence[float] | Floats) -> Results:
+def interval(values: Sequence[float] | Floats) -> Results:
     low, high = np.quantile(values, [0.025, 0.975]).tolist()
     return {"value": float(values[0]), "low": low, "high": high}

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from insole_device.errors import InsoleError
 from insole_device.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
+from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.svm import SvmSettings
@@ -22,7 +24,7 @@ from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation import baselines
 from insole_training.evaluation.field import MODEL
-from insole_training.evaluation.metrics import Results
+from insole_training.evaluation.metrics import Results, over_repeats
 from insole_training.recipe import Recipe
 from insole_training.training import common_modalities
 
@@ -88,11 +90,14 @@ def repeats_of(dataset: Dataset, tuned_on: Collection[str], count: int) -> Itera
 class Embedded:
     """A repeat's steps in one embedding, each with the known person whose centroid is nearest."""
 
-    def __init__(self, repeat: Repeat, embed: baselines.Embed) -> None:
-        self._enrolments = [embed(cycles) for cycles in repeat.enrolments]
-        self._steps = embed(repeat.steps)
+    def __init__(self, enrolments: list[Floats], steps: Floats) -> None:
+        self._enrolments, self._steps = enrolments, steps
         centroids = np.array([each.mean(axis=0) for each in self._enrolments])
         self.candidates = ((centroids**2).sum(axis=1) - 2 * self._steps @ centroids.T).argmin(axis=1)
+
+    @classmethod
+    def of(cls, repeat: Repeat, embed: baselines.Embed) -> Self:
+        return cls(list(map(embed, repeat.enrolments)), embed(repeat.steps))
 
     def scores(self, rule: baselines.Rule) -> Floats:
         scores = np.zeros(len(self._steps))
@@ -102,18 +107,24 @@ class Embedded:
         return scores
 
 
-def gateway_rates(repeat: Repeat, encoder: Encoder) -> list[float]:
+class GatewayJudge:
     """By each step's own `accepted`, at the gateway's default threshold."""
-    names = [f"{index:03}" for index in range(len(repeat.enrolments))]
-    gallery = Gallery(
-        list(zip(names, fit_enrolments(repeat.enrolments, encoder), strict=True)), encoder.manifest
-    )
-    matches = [gallery.match(*encoder.step(cycle)) for cycle in repeat.steps]
-    candidates = np.array([int(gallery.names[match.candidate]) if match else -1 for match in matches])
-    return repeat.rates(
-        candidates,
-        np.array([bool(match and match.scores[match.candidate] >= gallery.threshold) for match in matches]),
-    )
+
+    def __init__(self, repeat: Repeat, encoder: Encoder) -> None:
+        self._repeat, self._encoder = repeat, encoder
+        fits = fit_enrolments(repeat.enrolments, encoder)
+        self._gallery = Gallery([(str(index), each) for index, each in enumerate(fits)], encoder.manifest)
+
+    def __call__(self, steps: Inputs) -> list[float]:
+        gallery, parts = self._gallery, self._encoder.by_branch(steps)
+        candidates, accepted = np.full(len(parts[0]), -1), np.zeros(len(parts[0]), dtype=bool)
+        for step, cycle in enumerate(self._repeat.steps):
+            if match := gallery.match(
+                [part[step] for part in parts], self._encoder.manifest.usable(cycle.alive)
+            ):
+                candidates[step] = int(gallery.names[match.candidate])
+                accepted[step] = match.scores[match.candidate] >= gallery.threshold
+        return self._repeat.rates(candidates, accepted)
 
 
 def with_lambda(paper: Recipe, weight: float) -> Recipe:
@@ -134,51 +145,54 @@ def paper_protocol(
     tau_curves = []
     for number, repeat in enumerate(repeats, 1):
         progress(f"the paper's protocol, repeat {number} of {len(repeats)}")
-        rates[MODEL].append(gateway_rates(repeat, Encoder(model(repeat.training))))
+        encoder = Encoder(model(repeat.training))
+        rates[MODEL].append(GatewayJudge(repeat, encoder)(encoder.preprocessing(repeat.steps)))
         modalities = common_modalities(paper, repeat.training)
         for name, embed in (
             ("untrained template", baselines.untrained(modalities, repeat.training)),
             ("PCA with LDA", baselines.pca_lda(modalities, repeat.training)),
         ):
             rates[f"{name}, at its best threshold"].append(
-                _at_best_threshold(repeat, Embedded(repeat, embed))
+                _at_best_threshold(repeat, Embedded.of(repeat, embed))
             )
         for weight in LAMBDAS:
-            embedded = Embedded(
+            embedded = Embedded.of(
                 repeat, baselines.paper_network(with_lambda(paper, weight), repeat.training, cache, progress)
             )
             maps[weight].append(
                 [
-                    [_by_tau(repeat, embedded, SvmSettings(gamma, nu), [TAU])[0][2] for gamma in GAMMAS]
+                    [rates_by_tau(repeat, embedded, SvmSettings(gamma, nu), [TAU])[0][2] for gamma in GAMMAS]
                     for nu in NUS
                 ]
             )
             rates[f"the paper's network and rule, lambda {weight:g}"].append(
-                _by_tau(repeat, embedded, paper.svm, [TAU])[0]
+                rates_by_tau(repeat, embedded, paper.svm, [TAU])[0]
             )
             if weight == 1:
-                tau_curves.append(_by_tau(repeat, embedded, paper.svm, TAUS))
+                tau_curves.append(rates_by_tau(repeat, embedded, paper.svm, TAUS))
     good = {weight: (np.array(each) > GOOD_ACC).mean(axis=(1, 2)) for weight, each in maps.items()}
     return {
         "repeats": len(repeats),
         "known_people": len(repeats[0].enrolments),
         "systems": {
-            name: dict(zip(("tpr", "tnr", "acc"), map(_over_repeats, np.array(each).T), strict=True))
+            name: dict(zip(("tpr", "tnr", "acc"), map(over_repeats, np.array(each).T), strict=True))
             for name, each in rates.items()
         },
         "gammas": GAMMAS,
         "nus": NUS,
         "maps": {
-            f"{weight:g}": {"acc": np.mean(each, axis=0).tolist(), "good_share": _over_repeats(good[weight])}
+            f"{weight:g}": {"acc": np.mean(each, axis=0).tolist(), "good_share": over_repeats(good[weight])}
             for weight, each in maps.items()
         },
-        "widening": _over_repeats(good[1.0] - good[0.0]),
+        "widening": over_repeats(good[1.0] - good[0.0]),
         "taus": TAUS,
         "tau_curve": np.mean(tau_curves, axis=0).tolist(),
     }
 
 
-def _by_tau(repeat: Repeat, embedded: Embedded, svm: SvmSettings, taus: Sequence[float]) -> list[list[float]]:
+def rates_by_tau(
+    repeat: Repeat, embedded: Embedded, svm: SvmSettings, taus: Sequence[float]
+) -> list[list[float]]:
     scores = embedded.scores(baselines.paper_rule(svm))
     return [repeat.rates(embedded.candidates, scores >= tau) for tau in taus]
 
@@ -191,13 +205,3 @@ def _at_best_threshold(repeat: Repeat, embedded: Embedded) -> list[float]:
         for each in np.quantile(scores, np.linspace(0, 1, 200))
     )
     return max(choices, key=lambda rates: rates[2])
-
-
-def _over_repeats(values: Floats) -> Results:
-    """The mean, with two standard errors."""
-    error = 2 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else 0
-    return {
-        "value": float(values.mean()),
-        "low": float(values.mean() - error),
-        "high": float(values.mean() + error),
-    }

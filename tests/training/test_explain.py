@@ -1,0 +1,80 @@
+import json
+
+import numpy as np
+import pytest
+
+from insole_device.sources import open_source
+from tests.walks import simulated, values_of, write_csv
+
+
+def explained(lab, walk, tmp_path, *options):
+    result = lab("explain", walk, "--user", "<ana>", "--out", tmp_path / "why.html", *options)
+    assert result.code == 0, result.err
+    found = result.events()[-1]
+    assert np.sum(found["relevance"]) + found["absorbed"] == pytest.approx(found["explained"], abs=1e-4)
+    return found
+
+
+def worst(found):
+    return found["channels"][np.sum(found["relevance"], axis=1).argmin()]
+
+
+@pytest.mark.parametrize(("foot", "sensor", "gain"), [(0, 0, 0.0), (1, 6, 0.1), (0, 3, 4.0), (1, 7, 5.0)])
+def test_a_planted_fault_is_what_the_explanation_points_to(
+    insole, lab, gaitpdb, tmp_path, foot, sensor, gain
+):
+    insole("enroll", "<ana>", "--from", gaitpdb("GaCo03_01"))
+    with open_source(gaitpdb("GaCo03_02")) as stream:
+        values = values_of(stream)[:4000]
+    values[:, foot, sensor] *= gain
+    found = explained(lab, write_csv(tmp_path / "a.csv", stream.channels, values), tmp_path)
+    assert worst(found) == f"{('left', 'right')[foot]}_p{sensor + 1}"
+    assert f"(p{sensor + 1})" in found["sentences"][1]
+    assert ("more" if gain > 1 else "less") + " load" in found["sentences"][1]
+
+
+def test_it_explains_the_gateways_own_score_on_other_insoles_too(insole, lab, tmp_path):
+    insole("enroll", "bo", "--from", "sim:bo")
+    for walk in (1, 2):
+        insole("enroll", "<ana>", "--add", "--from", f"sim:ana,walk={walk}")
+    for calibrated in (False, True):
+        if calibrated:
+            insole("calibrate", *(f"sim:p{number},seconds=20" for number in range(4)))
+        for walker in ("ana", "cy"):
+            walk = f"sim:{walker},walk=3,seconds=10"
+            found, steps = explained(lab, walk, tmp_path), insole("replay", walk, "--scores").events("step")
+            score = np.mean([step["scores"]["<ana>"] for step in steps if step["usable"]])
+            assert (found["score"], found["accepted"]) == (pytest.approx(score, abs=1e-3), walker == "ana")
+    assert np.shape(found["relevance"]) == (2 * (8 + 3 + 4) + 1, 100)
+    page = tmp_path / "why.html"
+    assert "<ana>" not in page.read_text()
+    assert page.stat().st_mode & 0o077 == 0
+
+
+def test_the_papers_network_is_explained_too(insole, lab, people, recipe, tmp_path):
+    lab("train", people, "--out", tmp_path / "run", "--recipe", recipe)
+    model = ("--model", tmp_path / "paper.bundle")
+    lab("export", tmp_path / "run", "--out", model[1])
+    insole("enroll", "<ana>", "--from", people / "p0" / "walk1.csv")
+    channels, values = simulated("p0", walk=2)
+    values[:, 1, 5] = 0
+    assert (
+        worst(explained(lab, write_csv(tmp_path / "a.csv", channels, values), tmp_path, *model)) == "right_p6"
+    )
+
+
+def test_says_what_is_wrong(insole, lab):
+    insole("enroll", "ana", "--from", "sim:ana")
+    lab("explain", "sim:ana").refused("--user")
+    lab("explain", "sim:ana", "--user", "bo").refused("not enrolled")
+    lab("explain", "sim:ana,seconds=2", "--user", "ana").refused("no usable steps")
+    lab("explain", "sim:ana,device=orphe", "--user", "ana").refused("other insoles")
+
+
+def test_occlusion_runs_for_both_networks(lab, people, recipe, tmp_path):
+    result = lab("explain", people, "--out", tmp_path, "--paper", "--paper-recipe", recipe, "--repeats", 2)
+    assert result.code == 0, result.err
+    shipped, paper = json.loads((tmp_path / "occlusion.json").read_text())["networks"].values()
+    assert shipped["whole"]["tpr"]["value"] > 0.9 > shipped["fifths"]["LRP"][0]["tpr"]["value"]
+    assert np.shape(paper["maps"]["sensitivity"]) == (28, 20)
+    assert (tmp_path / "occlusion.html").read_text().count("<img") == 4

@@ -1,0 +1,1 @@
+"""Why a network gave its output: sensitivity analysis and layer-wise relevance propagation (LRP)."""

@@ -1,0 +1,130 @@
+"""Testing the common maps as in Moon et al. 2022, section 5.3: by setting a fifth of each step to zero."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from torch import nn
+
+from insole_edge.model.encoder import Encoder
+from insole_edge.model.preprocessing import Inputs, Preprocessing
+from insole_training.datasets import Progress
+from insole_training.datasets.walks import Dataset
+from insole_training.evaluation.baselines import paper_network
+from insole_training.evaluation.metrics import Results, over_repeats
+from insole_training.evaluation.paper_protocol import TAU, Embedded, GatewayJudge, Repeat, rates_by_tau
+from insole_training.evaluation.subjects import Split
+from insole_training.explanation.maps import Map, relevance_map, sensitivity_map
+from insole_training.explanation.names import channel_names
+from insole_training.networks import embed, encoder_in
+from insole_training.networks.linear import Joined
+from insole_training.recipe import Recipe
+
+METHODS = {"sensitivity": sensitivity_map, "LRP": relevance_map}
+PARTS = 5
+_RATES = ("tpr", "tnr", "acc")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One repeat. `judge` gives TPR, TNR and ACC from the test steps' inputs; enrolments stay whole."""
+
+    preprocessing: Preprocessing
+    maps: dict[str, Map]
+    steps: Inputs
+    judge: Callable[[Inputs], list[float]]
+
+
+def model_experiments(split: Split, repeats: Sequence[Repeat], progress: Progress) -> Iterator[Experiment]:
+    """By the gateway's own rule, on the branches that the data can feed."""
+    encoder, manifest = Encoder(split.bundle), split.bundle.manifest
+    fed = manifest.usable(repeats[0].steps[0].alive)
+    branches = encoder_in(split.bundle).branches
+    modalities = tuple(name for index in fed for name in manifest.branches[index].modalities)
+    preprocessing = msgspec.structs.replace(manifest.preprocessing, modalities=modalities)
+    people = split.training if split.training.walks else repeats[0].training
+    maps = _maps(Joined([branches[index] for index in fed]), preprocessing, people, progress)
+    for repeat in repeats:
+        yield Experiment(
+            preprocessing, maps, encoder.preprocessing(repeat.steps), GatewayJudge(repeat, encoder)
+        )
+
+
+def paper_experiments(
+    paper: Recipe, repeats: Sequence[Repeat], cache: Path, progress: Progress
+) -> Iterator[Experiment]:
+    def judge(repeat: Repeat, module: nn.Module, enrolments: list[np.ndarray], steps: Inputs) -> list[float]:
+        return rates_by_tau(repeat, Embedded(enrolments, embed(module, steps)), paper.svm, [TAU])[0]
+
+    for number, repeat in enumerate(repeats, 1):
+        progress(f"the paper's network, repeat {number} of {len(repeats)}")
+        network = paper_network(paper, repeat.training, cache, progress)
+        yield Experiment(
+            network.preprocessing,
+            _maps(network.module, network.preprocessing, repeat.training, progress),
+            network.preprocessing(repeat.steps),
+            functools.partial(judge, repeat, network.module, list(map(network, repeat.enrolments))),
+        )
+
+
+def _maps(
+    module: nn.Module, preprocessing: Preprocessing, people: Dataset, progress: Progress
+) -> dict[str, Map]:
+    cycles = [cycle for walk in people.having(preprocessing.modalities).walks for cycle in walk.cycles]
+    inputs, maps = preprocessing(cycles), {}
+    for name, method in METHODS.items():
+        progress(f"{name} of {len(cycles)} training steps")
+        maps[name] = method(module, inputs)
+    return maps
+
+
+def fifths(common: Map) -> np.ndarray:
+    """(channel, point): 0 for the fifth of greatest magnitude, up to 4."""
+    sizes = np.abs(np.vstack(list(common.values())))
+    ranks = np.argsort(np.argsort(-sizes, axis=None, kind="stable")).reshape(sizes.shape)
+    return np.asarray(ranks * PARTS // sizes.size)
+
+
+def occluded(steps: Inputs, common: Map, hidden: np.ndarray) -> Inputs:
+    masks = np.split(hidden, np.cumsum([len(each) for each in common.values()])[:-1])
+    return steps | {name: steps[name] * ~mask for name, mask in zip(common, masks, strict=True)}
+
+
+def occlusion_results(experiments: Iterable[Experiment]) -> Results:
+    rows, rng = [], np.random.default_rng(0)
+    for number, each in enumerate(experiments):
+        if number == 0:
+            first = each
+        common = each.maps["LRP"]
+        parts = {name: fifths(found) for name, found in each.maps.items()}
+        parts["random"] = rng.permutation(parts["LRP"].ravel()).reshape(parts["LRP"].shape)
+        rows.append(
+            {
+                name: [each.judge(occluded(each.steps, common, ranks == part)) for part in range(PARTS)]
+                for name, ranks in parts.items()
+            }
+            | {"whole": [each.judge(each.steps)]}
+        )
+    rates = {name: np.array([row[name] for row in rows]) for name in rows[0]}  # (repeat, fifth, rate)
+    tprs = {name: each[:, :, 0] for name, each in rates.items()}
+    drops = {name: tprs[name][:, -1] - tprs[name][:, 0] for name in METHODS}
+    return {
+        "repeats": len(rows),
+        "alignment": first.preprocessing.alignment,
+        "channels": channel_names(first.preprocessing),
+        "maps": {name: np.vstack(list(found.values())).tolist() for name, found in first.maps.items()},
+        **{name: _summary(rates[name].mean(axis=1)) for name in ("whole", "random")},
+        "fifths": {name: [_summary(rates[name][:, part]) for part in range(PARTS)] for name in METHODS},
+        "top_fifth_hurts_most": {
+            name: bool(tprs[name][:, 0].mean() < min(tprs["random"].mean(), *tprs[name][:, 1:].mean(axis=0)))
+            for name in METHODS
+        },
+        "lrp_lead": over_repeats(drops["LRP"] - drops["sensitivity"]),
+    }
+
+
+def _summary(rates: np.ndarray) -> Results:
+    return dict(zip(_RATES, map(over_repeats, rates.T), strict=True))

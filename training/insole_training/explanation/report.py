@@ -1,0 +1,128 @@
+"""Explanations as HTML pages, and in plain sentences."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from insole_device.samples import FEET
+from insole_training.evaluation.metrics import Results
+from insole_training.evaluation.report import percent
+from insole_training.explanation.decision import MOMENTS, TIMING, Explanation
+from insole_training.explanation.figures import channel_label, curves_figure, heat_map, relevance_figure
+from insole_training.explanation.names import phase
+from insole_training.explanation.occlusion import METHODS, PARTS
+from insole_training.pages import COLOURS, Page
+
+_NAMED_CHANNELS = 3
+_FIFTHS = ("top", "2nd", "3rd", "4th", "last")
+
+
+def sentences(explanation: Explanation, verdict: Results) -> list[str]:
+    user, sums = verdict["user"], explanation.relevance.sum(axis=1)
+    said = [
+        f"The gateway {'accepts' if verdict['accepted'] else 'does not accept'} this walk as {user}'s. Its "
+        f"{verdict['steps']} usable steps score {verdict['score']:.2f} on average, against a threshold of "
+        f"{verdict['threshold']:.2f}."
+    ]
+    against = [row for row in np.argsort(sums)[:_NAMED_CHANNELS] if sums[row] < 0]
+    openings = ["The largest difference" if verdict["accepted"] else "Most of the mismatch", "Next", "Then"]
+    for opening, row in zip(openings, against, strict=False):
+        said.append(f"{opening}: {_where(explanation, row)} ({sums[row] / sums[sums < 0].sum():.0%}).")
+    return said
+
+
+def _where(explanation: Explanation, row: int) -> str:
+    channel = explanation.channels[row]
+    if channel == TIMING:
+        return "the step's timing"
+    stance = explanation.stances[FEET.index(channel.partition("_")[0])]
+    phases: dict[str, float] = defaultdict(float)
+    for moment, value in enumerate(explanation.relevance[row]):
+        phases[phase((moment + 0.5) / MOMENTS, *stance)] += value
+    worst = min(phases, key=phases.__getitem__)
+    text = f"{channel_label(explanation, channel)}, {worst}"
+    if not channel.partition("_p")[2].isdecimal():
+        return text
+    during = [phase((moment + 0.5) / MOMENTS, *stance) == worst for moment in range(MOMENTS)]
+    more = (explanation.walk[row] - explanation.enrolled[row])[during].sum() > 0
+    return f"{text}, with {'more' if more else 'less'} load than at enrolment"
+
+
+def decision_page(explanation: Explanation, verdict: Results) -> Page:
+    page = Page(f"{verdict['source']} against {verdict['user']}")
+    page.text(" ".join(sentences(explanation, verdict)))
+    page.figure(
+        relevance_figure(explanation),
+        f"Where the score falls short of a perfect 1. Of {explanation.explained:.3f} in all, "
+        f"{explanation.relevance.sum():.3f} is shown here; biases and epsilon took "
+        f"{explanation.absorbed:.3f}.",
+    )
+    page.figure(curves_figure(explanation), "The walk over the enrolled mean, where they differ most.")
+    page.text(
+        "Relevance shows what the model responds to, not why the walk differs. This page is biometric data."
+    )
+    return page
+
+
+def findings(results: Results) -> list[str]:
+    lead = results["lrp_lead"]
+    clear = results["repeats"] > 1 and not lead["low"] <= 0 <= lead["high"]
+    ranks = ("better than" if lead["value"] > 0 else "worse than") if clear else "not clearly unlike"
+    return [
+        *(
+            f"By {method}, the top fifth {'hurts' if most else 'does not hurt'} most."
+            for method, most in results["top_fifth_hurts_most"].items()
+        ),
+        f"LRP ranks {ranks} sensitivity: its fall in TPR from the last fifth to the top one is greater by "
+        f"{percent(lead)} points.",
+    ]
+
+
+def occlusion_page(results: Results) -> Page:
+    page = Page(f"What the encoder looks at in {results['data']}")
+    page.text(
+        "Each method's map is averaged over the embedding's dimensions and the training steps. Under the "
+        "paper's protocol, one fifth of every test step is then set to zero, by the map's magnitude or at "
+        "random. Rates are in %, with two standard errors over the repeats in brackets."
+    )
+    for name, each in results["networks"].items():
+        page.heading(name)
+        page.text(" ".join(findings(each)))
+        span = "each foot's stance, or movement" if each["alignment"] == "stance" else "the step"
+        page.figure(_maps_figure(each, span), "The common maps of the first repeat.")
+        page.figure(_rates_figure(each), f"Rates with one fifth set to zero, over {each['repeats']} repeats.")
+        rows = {"nothing": each["whole"], "a random fifth": each["random"]} | {
+            f"{method}, {fifth} fifth": rates
+            for method in METHODS
+            for fifth, rates in zip(_FIFTHS, each["fifths"][method], strict=True)
+        }
+        page.table(
+            ["set to zero", "TPR", "TNR", "ACC"],
+            ([row, *map(percent, rates.values())] for row, rates in rows.items()),
+        )
+    if results["credit"]:
+        page.text(f"Data: {results['credit']}.")
+    return page
+
+
+def _maps_figure(results: Results, span: str) -> Figure:
+    figure = Figure(figsize=(11, min(1.2 + 0.17 * len(results["channels"]), 16)), layout="constrained")
+    for axes, (method, values) in zip(figure.subplots(1, 2), results["maps"].items(), strict=True):
+        figure.colorbar(heat_map(axes, np.array(values), results["channels"]))
+        axes.set(title=method, xlabel=f"% of {span}")
+    return figure
+
+
+def _rates_figure(results: Results) -> Figure:
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    for axes, rate in zip(figure.subplots(1, 3, sharey=True), results["whole"], strict=True):
+        for method, colour, style in zip(METHODS, COLOURS, ("s--", "o-"), strict=False):
+            values = [100 * each[rate]["value"] for each in results["fifths"][method]]
+            axes.plot(range(PARTS), values, style, color=colour, label=method)
+        axes.axhline(100 * results["random"][rate]["value"], color="black", linestyle=":", label="random")
+        axes.set_xticks(range(PARTS), _FIFTHS)
+        axes.set(title=rate.upper(), xlabel="fifth set to zero", ylim=(-3, 103))
+    figure.axes[0].set_ylabel("%")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure

@@ -1,0 +1,1 @@
+"""Three published gait studies, to be run on any table of waveforms."""

@@ -1,0 +1,99 @@
+"""The relevance analysis of Hoitz et al. 2021, which Xu et al. 2022 use too."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from insole_device.samples import Floats
+from insole_training.evaluation.metrics import Results
+from insole_training.explanation.lrp import Lrp, Tensors
+from insole_training.studies.learning import probabilities
+from insole_training.studies.waveforms import Curves, Indices
+
+TOP_VARIABLES = 200
+_KEPT_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
+_SMOOTHINGS = 3
+_BATCH = 512
+
+
+class _Named(nn.Module):
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, inputs: Tensors) -> Tensor:
+        scores: Tensor = self.network(inputs["curves"])
+        return scores
+
+
+def summed_patterns(network: nn.Module, curves: Curves, labels: Indices) -> Floats:
+    """(channel, point): over the trials that the network gets right, each pattern scaled to a peak of 1."""
+    chances, lrp = probabilities(network, curves), Lrp(_Named(network))
+    right = np.flatnonzero(chances.argmax(axis=1) == labels)
+    # Against the mean of all classes, since a part that all scores share decides nothing.
+    contrasts = torch.eye(chances.shape[1]).double() - 1 / chances.shape[1]
+    total = np.zeros(curves.shape[1:])
+    for start in range(0, len(right), _BATCH):
+        batch = right[start : start + _BATCH]
+        found = lrp({"curves": torch.from_numpy(curves[batch])}, contrasts[labels[batch]].mul).inputs[
+            "curves"
+        ]
+        total += (found / found.abs().amax(dim=(1, 2), keepdim=True).clamp(min=1e-30)).sum(dim=0).numpy()
+    return total
+
+
+def finished(pattern: Floats) -> Floats:
+    """Rectified, smoothed along time with 1/4, 1/2, 1/4, and rescaled to run from 0 to 1."""
+    pattern = np.abs(pattern)
+    for _ in range(_SMOOTHINGS):
+        padded = np.pad(pattern, ((0, 0), (1, 1)), "edge")
+        pattern = padded[:, :-2] / 4 + pattern / 2 + padded[:, 2:] / 4
+    return np.asarray((pattern - pattern.min()) / (np.ptp(pattern) or 1))
+
+
+class RelevanceAnalysis:
+    """Add each fold's network. Variables are kept by their relevance in that fold's training trials."""
+
+    def __init__(self, channels: list[str], points: int) -> None:
+        self._channels, self._pattern = channels, np.zeros((len(channels), points))
+        size = self._pattern.size
+        self._counts = sorted(
+            {min(TOP_VARIABLES, size), *(max(round(size * each), 1) for each in _KEPT_SHARES)}
+        )
+        self._right, self._tested = np.zeros(len(self._counts)), 0
+
+    def add(self, network: nn.Module, training: tuple[Curves, Indices], test: tuple[Curves, Indices]) -> None:
+        curves, labels = test
+        self._pattern += summed_patterns(network, curves, labels)
+        ranks = _ranks(finished(summed_patterns(network, *training)))
+        for index, count in enumerate(self._counts):
+            self._right[index] += (
+                probabilities(network, curves * (ranks < count)).argmax(axis=1) == labels
+            ).sum()
+        self._tested += len(labels)
+
+    def results(self) -> Results:
+        pattern = finished(self._pattern)
+        total, best = pattern.sum() or 1, np.argsort(-pattern, axis=None, kind="stable")[:TOP_VARIABLES]
+        return {
+            "relevance": pattern.tolist(),
+            "channel_relevance": dict(
+                zip(self._channels, (pattern.sum(axis=1) / total).tolist(), strict=True)
+            ),
+            "time_relevance": (pattern.sum(axis=0) / total).tolist(),
+            "top_variables": [
+                {
+                    "channel": self._channels[channel],
+                    "point": point + 1,
+                    "relevance": pattern[channel, point].item(),
+                }
+                for channel, point in np.transpose(np.unravel_index(best, pattern.shape)).tolist()
+            ],
+            "accuracy_by_variables": dict(
+                zip(map(str, self._counts), (self._right / self._tested).tolist(), strict=True)
+            ),
+        }
+
+
+def _ranks(pattern: Floats) -> Indices:
+    return np.argsort(np.argsort(-pattern, axis=None, kind="stable")).reshape(pattern.shape)
