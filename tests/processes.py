@@ -29,9 +29,9 @@ def wait_until(condition, seconds=60):
 
 
 class Daemon:
-    def __init__(self, *arguments, **environment):
+    def __init__(self, *arguments, command="run", **environment):
         self.process = subprocess.Popen(
-            [*INSOLE, "run", "--json", *map(str, arguments)],
+            [*INSOLE, command, "--json", *map(str, arguments)],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,

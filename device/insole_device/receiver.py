@@ -59,7 +59,7 @@ class Receiver:
         self._described: dict[int, Channels] = {}
         self._resampler: Resampler | None = None
         self._waiting: tuple[list[Timed], list[Timed]] = ([], [])
-        self._origin_s = math.nan
+        self.origin_s = math.nan
         self._given_up_s = self._newest_s = -math.inf
 
     def push(self, records: Iterable[Record]) -> list[Block]:
@@ -146,8 +146,8 @@ class Receiver:
             if timed[0] <= self._given_up_s:
                 link.late += 1
             elif self.channels:
-                if math.isnan(self._origin_s):
-                    self._origin_s = timed[0]
+                if math.isnan(self.origin_s):
+                    self.origin_s = timed[0]
                 self._waiting[foot].append(timed)
                 self._newest_s = max(self._newest_s, timed[0])
                 self._given_up_s = max(self._given_up_s, timed[0] - MAX_DELAY_S)
@@ -181,16 +181,16 @@ class Receiver:
 
     def _pull(self, end_s: float | None = None) -> list[Block]:
         """With `end_s`, all up to there, since no more will come."""
-        if self._resampler is None or math.isnan(self._origin_s):
+        if self._resampler is None or math.isnan(self.origin_s):
             return []
         for foot, waiting in enumerate(self._waiting):
             if waiting:
                 times, values = zip(*waiting, strict=True)
-                self._resampler.push(foot, np.array(times) - self._origin_s, np.array(values, dtype=float))
+                self._resampler.push(foot, np.array(times) - self.origin_s, np.array(values, dtype=float))
                 waiting.clear()
         if end_s is not None:
-            return self._resampler.pull(end_s - self._origin_s, final=True)
-        return self._resampler.pull(max(self._resampler.reached, self._given_up_s - self._origin_s))
+            return self._resampler.pull(end_s - self.origin_s, final=True)
+        return self._resampler.pull(max(self._resampler.reached, self._given_up_s - self.origin_s))
 
 
 def received_stream(

@@ -1,5 +1,6 @@
 """The events that scripts depend on. Fields may be added, but never renamed or removed."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from insole_device.samples import FEET, RATE_HZ
@@ -11,6 +12,11 @@ Event = dict[str, Any]
 
 _SCORE_DIGITS = 4
 _NEAR_MISS = 0.15
+
+
+def wall_time() -> str:
+    """Only ever shown: a Pi without a clock chip steps it at boot, so nothing may depend on it."""
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
 def contact_event(source: str, contact: Contact) -> Event:

@@ -1,7 +1,7 @@
 """A store and an encoder together: enrolling people, and the galleries that recognise them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -10,10 +10,13 @@ import numpy as np
 
 from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.layouts import Layout
+from insole_device.samples import Stream
+from insole_edge.events import Event
 from insole_edge.home import STORE_FILE
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.decisions import peak_evidence
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.recognition.strictness import Strictness
 from insole_edge.recognition.templates import Calibration, Fitted, find_calibration, fit_enrolments
 from insole_edge.steps.types import Cycle
@@ -31,6 +34,10 @@ class Enrolled:
     replaced: bool
     resembles: list[str]
     calibrated: bool
+    steps: int
+
+    def event(self, source: str) -> Event:
+        return {"event": "enrolled", "source": source, **vars(self)}
 
 
 class Gateway:
@@ -73,8 +80,21 @@ class Gateway:
         self._cache({number: fitted})
         own = _warn_if_uncalibrated(Gallery([(name, fitted)], self.encoder.manifest, calibrations))
         return Enrolled(
-            name, not add and any(each.user == name for each in entries), resembles, not own.uncalibrated
+            name,
+            not add and any(each.user == name for each in entries),
+            resembles,
+            not own.uncalibrated,
+            len(cycles),
         )
+
+    def recognise(
+        self, source: str, stream: Stream, *, only: str | None = None, all_scores: bool = False
+    ) -> Iterator[Event]:
+        self.encoder.require(stream.channels, source)
+        gallery = self.gallery(stream.channels.layout, only)
+        recognizer = Recognizer(source, stream.channels, self.encoder, gallery, all_scores=all_scores)
+        for block in stream.blocks:
+            yield from recognizer.push(block)
 
     def gallery(self, layout: Layout, only: str | None = None) -> Gallery:
         """Everyone, or `only` one user, as enrolled on this layout: another's scores would mean nothing."""

@@ -12,6 +12,7 @@ from insole_device.layouts import Layout, load_layout
 from insole_device.pairs import Pair, parse_source
 from insole_device.tomlfile import Strict, read_toml
 from insole_edge.home import SETTINGS_FILE
+from insole_edge.outputs.options import HistoryOptions, HttpOptions, Id, MqttOptions
 from insole_edge.recognition.strictness import Strictness
 
 SETTINGS_VERSION = 1
@@ -32,15 +33,26 @@ class _File(Strict, frozen=True):
     strictness: Strictness = "normal"
     text: TextFormat = TextFormat()
     pairs: tuple[_PairTable, ...] = ()
+    id: Id | None = None
+    mqtt: MqttOptions = MqttOptions()
+    http: HttpOptions = HttpOptions()
+    history: HistoryOptions | None = None
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The outputs' files are relative to `folder`."""
+
     adapter: str | None = None
     model: Path | None = None
     strictness: Strictness = "normal"
     text: TextFormat = field(default_factory=TextFormat)
     pairs: tuple[Pair, ...] = ()
+    id: str | None = None
+    mqtt: MqttOptions = field(default_factory=MqttOptions)
+    http: HttpOptions = field(default_factory=HttpOptions)
+    history: HistoryOptions | None = None
+    folder: Path = Path()
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
@@ -85,9 +97,9 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         _check_apart(pairs)
     except InsoleError as error:
         raise InsoleError(f"{path}: {error}") from None
-    return Settings(
-        file.adapter, path.parent / file.model if file.model else None, file.strictness, file.text, pairs
-    )
+    model = path.parent / file.model if file.model else None
+    outputs = file.id, file.mqtt, file.http, file.history
+    return Settings(file.adapter, model, file.strictness, file.text, pairs, *outputs, path.parent)
 
 
 def _check_apart(pairs: tuple[Pair, ...]) -> None:

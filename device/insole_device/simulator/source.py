@@ -1,12 +1,14 @@
 """The SOURCE `sim:NAME`, with its options."""
 
+import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
+from insole_device.samples import RATE_HZ, Block
 from insole_device.simulator.firmware import FIRMWARES
 from insole_device.simulator.radio import transmit
 from insole_device.simulator.walk import simulate
@@ -15,6 +17,7 @@ from insole_device.traffic import Record
 PREFIX = "sim:"
 USUAL_SECONDS = 120
 _OPTION = re.compile(rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)}))$")
+_TURN_S = 15
 
 
 @dataclass(frozen=True)
@@ -23,20 +26,40 @@ class Simulation:
     walk: int
     seconds: int | None
     device: str
+    followers: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, source: str) -> Self:
         name, options = source.removeprefix(PREFIX), {}
         while option := _OPTION.search(name):
             name, options[option[1] or option[3]] = name[: option.start()], option[2] or option[4]
-        if not name or "=" in name:
+        name, *followers = name.split(",then=")
+        if not all(each and "=" not in each for each in (name, *followers)):
             raise InsoleError(
                 f"cannot read {source!r}; write sim:NAME or sim:NAME,walk=2,seconds=30,device=orphe"
             )
         seconds = int(options["seconds"]) if "seconds" in options else None
-        return cls(name, int(options.get("walk", 1)), seconds, options.get("device", "brilliant-sole"))
+        return cls(
+            name,
+            int(options.get("walk", 1)),
+            seconds,
+            options.get("device", "brilliant-sole"),
+            tuple(followers),
+        )
 
     def traffic(self, layout: Layout | None, usual_seconds: float = USUAL_SECONDS) -> Iterator[list[Record]]:
         seconds = usual_seconds if self.seconds is None else self.seconds
         layout = layout or FIRMWARES[self.device].usual_layout
-        return transmit(simulate(self.name, walk=self.walk, seconds=seconds, layout=layout), self.device)
+        stream = simulate(self.name, walk=self.walk, seconds=seconds, layout=layout)
+        if self.followers:
+            stream = replace(stream, blocks=self._in_turn(layout, seconds))
+        return transmit(stream, self.device)
+
+    def _in_turn(self, layout: Layout, seconds: float) -> Iterator[Block]:
+        for turn, name in enumerate(itertools.cycle((self.name, *self.followers))):
+            if turn * _TURN_S >= seconds:
+                return
+            walk = simulate(
+                name, walk=self.walk, seconds=min(_TURN_S, seconds - turn * _TURN_S), layout=layout
+            )
+            yield from (Block(each.start + turn * _TURN_S * RATE_HZ, each.values) for each in walk.blocks)

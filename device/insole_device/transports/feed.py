@@ -18,7 +18,7 @@ class Feed:
 
     def __init__(self) -> None:
         self.dropped = 0
-        self.last_emitted = self._began = time.monotonic()
+        self.last_emitted = self.began = time.monotonic()
         self._queue: deque[Record] = deque(maxlen=2 * MAX_QUEUED)
         self._setups: dict[int, list[Record]] = {}
         self._taps: set[Tap] = set()
@@ -26,7 +26,7 @@ class Feed:
     def emit(self, kind: Kind, link: int = 0, data: bytes = b"", port: int = 0, at: float = 0) -> None:
         """`at` is the arrival on the monotonic clock, if that was not just now."""
         self.last_emitted = time.monotonic()
-        time_us = round(((at or self.last_emitted) - self._began) * 1e6)
+        time_us = round(((at or self.last_emitted) - self.began) * 1e6)
         record = Record(time_us, kind, link, data[:MAX_DATA_BYTES], port)
         if kind != Kind.TICK:
             self._remember(record)
@@ -43,7 +43,7 @@ class Feed:
 
     def setups(self) -> list[Record]:
         """How each link came to its present state: what a late listener needs to decode the rest."""
-        time_us = round((time.monotonic() - self._began) * 1e6)
+        time_us = round((time.monotonic() - self.began) * 1e6)
         return [record._replace(time_us=time_us) for setup in list(self._setups.values()) for record in setup]
 
     def tap(self, listener: Tap) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +20,18 @@ def _seconds(text: str) -> float:
         if 0 < float(text) < math.inf:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def _id(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1 to 64 letters, digits, - or _")
+    return text
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -67,9 +80,11 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
     parser.set_defaults(home=None, settings=None, layout=None, model=None, realtime=False, timeout=60)
     commands = _Commands(parser)
-    commands.add(
+    demo = commands.add(
         "demo", "demo:demo", "enrol and recognise simulated walkers, in a temporary home", model=True
     )
+    _add_outputs(demo)
+    demo.set_defaults(scores=False, record=None, history=False)
     _add_recognition(commands)
     _add_live(commands)
     _add_files(commands)
@@ -79,6 +94,14 @@ def build_parser() -> Parser:
 
 def _add_strictness(parser: Parser) -> None:
     parser.add_argument("--strictness", choices=FALSE_ACCEPTS_A_WALK, help="toward strangers (normal)")
+
+
+def _add_outputs(parser: Parser) -> None:
+    parser.add_argument(
+        "--mqtt", metavar="URL", help="send decisions to mqtt://HOST:PORT, or mqtts:// for TLS"
+    )
+    parser.add_argument("--http", metavar="[ADDRESS:]PORT", help="serve the live page, metrics and health")
+    parser.add_argument("--id", type=_id, help="this gateway's name in MQTT topics")
 
 
 def _add_recognition(commands: _Commands) -> None:
@@ -128,7 +151,12 @@ def _add_live(commands: _Commands) -> None:
     daemon.add_argument("--realtime", action="store_true", help="play a file at the pace of the walk")
     daemon.add_argument("--scores", action="store_true", help="add every user's score to each step")
     daemon.add_argument("--record", type=Path, metavar="CAPTURE", help="also write a capture")
+    daemon.add_argument("--history", action="store_true", help="keep the decisions for insole history")
     _add_strictness(daemon)
+    _add_outputs(daemon)
+    history = commands.add("history", "history:history", "list the decisions that the daemon kept")
+    history.add_argument("name", nargs="?", metavar="NAME", help="only this person's")
+    history.add_argument("--limit", type=_count, default=100, help="the last so many (100)")
     record = commands.add("record", "live:record", "write a capture of live insoles", reads=True)
     record.add_argument("--from", dest="source", metavar="SOURCE", help=_LIVE_HELP)
     record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)

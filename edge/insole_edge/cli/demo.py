@@ -8,7 +8,8 @@ from pathlib import Path
 from insole_device.errors import InsoleWarning
 from insole_device.sources import open_source
 from insole_edge.cli.console import Console
-from insole_edge.cli.recognise import recognise, show_walk
+from insole_edge.cli.recognise import show_walk
+from insole_edge.cli.run import run
 from insole_edge.gateway import Gateway
 from insole_edge.recognition.enrolment import collect_cycles
 
@@ -26,11 +27,17 @@ def demo(arguments: Namespace, console: Console) -> None:
                 cycles = collect_cycles(source, stream, gateway.encoder, lambda _: None)
             enrolled = gateway.enrol(name, cycles)
             console.result(
-                {"event": "enrolled", "source": source, "steps": len(cycles), **vars(enrolled)},
+                enrolled.event(source),
                 f"enrolled {name} from {len(cycles)} steps",
             )
+        if arguments.http or arguments.mqtt:
+            console.say("\nThey and a stranger now take turns in one pair of insoles; Ctrl-C ends it.")
+            source = "sim:" + ",then=".join([*WALKERS, STRANGER]) + ",walk=2"
+            own = {"home": Path(home), "settings": None, "source": source, "id": arguments.id or "demo"}
+            run(Namespace(**vars(arguments) | own), console)
+            return
         for name in (*WALKERS, STRANGER):
             source = f"sim:{name},walk=2,seconds=20"
             title = f"\n{name} takes another walk" if name in WALKERS else "\na stranger walks"
             with open_source(source) as stream:
-                show_walk(console, title, recognise(gateway, source, stream))
+                show_walk(console, title, gateway.recognise(source, stream))

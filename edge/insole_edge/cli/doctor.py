@@ -93,6 +93,7 @@ def _daemon(home: Path) -> str:
     pairs = answer.fields["pairs"]
     links = [link for pair in pairs for link in pair.get("links", ())]
     problems = [each["problem"] for each in (answer.fields, *pairs, *links) if each.get("problem")]
+    problems += answer.fields["output_problems"]
     problems += [
         f"{link['address']} lost {link['lost']} packets and delivered {link['packets']}; bring it nearer. On "
         "a Pi, switch Wi-Fi off or use a USB adapter"

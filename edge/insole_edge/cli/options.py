@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from insole_device.layouts import Layout, load_layout
-from insole_device.pairs import is_live
-from insole_device.receiver import Receiver, received_stream
 from insole_device.samples import Stream
-from insole_device.sources import first_seconds, in_real_time, open_source
+from insole_device.sources import in_real_time
 from insole_edge.cli.console import Console
 from insole_edge.gateway import Gateway
 from insole_edge.home import find_home
-from insole_edge.settings import ANY_PAIR, Settings, load_settings
+from insole_edge.opening import open_samples
+from insole_edge.settings import Settings, load_settings
 
 
 def named_layout(arguments: Namespace) -> Layout | None:
@@ -31,17 +30,6 @@ def open_gateway(arguments: Namespace) -> Gateway:
 
 @contextmanager
 def open_stream(arguments: Namespace, source: str | None, console: Console) -> Iterator[Stream]:
-    """No source is the only live pair there is."""
-    layout, settings = named_layout(arguments), settings_of(arguments)
-    if source is not None and not is_live(source):
-        with open_source(source, layout, settings.text) as stream:
-            yield in_real_time(stream) if arguments.realtime else stream
-        return
-    from insole_edge.live import WAIT_FOR_INSOLES_S, live_traffic
-
-    with live_traffic(source or "", find_home(arguments.home), settings, layout) as batches:
-        console.note("connecting")
-        receiver = Receiver(source or ANY_PAIR, layout)
-        stream = received_stream("live", receiver, batches, {}, wait_s=WAIT_FOR_INSOLES_S)
-        console.note("both insoles are connected; walk in a straight line")
-        yield first_seconds(stream, arguments.timeout)
+    home, settings, layout = find_home(arguments.home), settings_of(arguments), named_layout(arguments)
+    with open_samples(source, home, settings, layout, arguments.timeout, console.note) as stream:
+        yield in_real_time(stream) if arguments.realtime and stream.kind != "live" else stream

@@ -2,15 +2,17 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 
-from insole_device.samples import Stream
+from insole_device.errors import InsoleError
+from insole_device.pairs import is_live
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_gateway, open_stream
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
+from insole_edge.daemon.client import ask_daemon
 from insole_edge.events import Event
-from insole_edge.gateway import Gateway
+from insole_edge.home import find_home
 from insole_edge.recognition.enrolment import collect_cycles
-from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.settings import ANY_PAIR
 from insole_edge.store.records import clean_name
 
@@ -23,6 +25,10 @@ def enroll(arguments: Namespace, console: Console) -> None:
     def report(event: Event) -> None:
         console.result(event)
         console.note(describe_progress(event))
+        if is_live(source):
+            progress = {key: event.get(key) for key in ("counted", "needed", "reason")} | {"user": name}
+            with suppress(InsoleError), ask_daemon(find_home(arguments.home), "enrolling", progress=progress):
+                pass  # for the live page, which is no reason to fail
 
     with open_gateway(arguments) as gateway:
         with open_stream(arguments, arguments.source, console) as stream:
@@ -34,7 +40,7 @@ def enroll(arguments: Namespace, console: Console) -> None:
             "mix them up or accept neither. If they are one person, delete one of the names"
         )
     console.result(
-        {"event": "enrolled", "source": source, "steps": len(cycles), **vars(enrolled)},
+        enrolled.event(source),
         f"enrolled {name}" + (", in place of the earlier enrolment" if enrolled.replaced else ""),
     )
 
@@ -44,7 +50,7 @@ def verify(arguments: Namespace, console: Console) -> int:
     with open_gateway(arguments) as gateway:
         gateway.users.require(arguments.name)
         with open_stream(arguments, arguments.source, console) as stream:
-            for event in recognise(gateway, source, stream, only=arguments.name):
+            for event in gateway.recognise(source, stream, only=arguments.name):
                 if event["event"] == "decision":
                     console.result(event, describe_decision(event).strip())
                     return 0 if event["state"] == "accepted" else EXIT_NOT_ACCEPTED
@@ -59,17 +65,7 @@ def replay(arguments: Namespace, console: Console) -> None:
             console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
         for source in arguments.files:
             with open_stream(arguments, source, console) as stream:
-                show_walk(console, source, recognise(gateway, source, stream, all_scores=arguments.scores))
-
-
-def recognise(
-    gateway: Gateway, source: str, stream: Stream, *, only: str | None = None, all_scores: bool = False
-) -> Iterator[Event]:
-    gateway.encoder.require(stream.channels, source)
-    gallery = gateway.gallery(stream.channels.layout, only)
-    recognizer = Recognizer(source, stream.channels, gateway.encoder, gallery, all_scores=all_scores)
-    for block in stream.blocks:
-        yield from recognizer.push(block)
+                show_walk(console, source, gateway.recognise(source, stream, all_scores=arguments.scores))
 
 
 def show_walk(console: Console, title: str, events: Iterator[Event]) -> None:

@@ -6,10 +6,12 @@ import signal
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TextIO
+
+import msgspec
 
 from insole_device.captures.native import CaptureWriter
 from insole_device.errors import InsoleError, InsoleWarning
@@ -22,9 +24,15 @@ from insole_edge.cli.options import named_layout, open_gateway, open_stream, set
 from insole_edge.cli.wording import describe_decision
 from insole_edge.daemon.loop import Daemon
 from insole_edge.daemon.outbox import Outbox
+from insole_edge.daemon.outputs import Output, Printed
+from insole_edge.daemon.roster import Roster
 from insole_edge.events import Event
 from insole_edge.home import find_home, owning_radio
+from insole_edge.outputs.history import History
+from insole_edge.outputs.options import HistoryOptions, default_id
 from insole_edge.settings import ANY_PAIR, Settings
+
+Log = Callable[[str], None]
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -35,16 +43,18 @@ def run(arguments: Namespace, console: Console) -> None:
     with ExitStack() as stack:
         stack.enter_context(owning_radio(home))
         gateway = stack.enter_context(open_gateway(arguments))
-        log = stack.enter_context(Outbox[str](functools.partial(_write_line, sys.stderr)))
+        log = stack.enter_context(Outbox[str](functools.partial(_write_line, sys.stderr))).put
         warnings.simplefilter("always", InsoleWarning)  # "default" would remember each text for ever
-        warnings.showwarning = lambda message, *_, **__: log.put(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: log(f"warning: {message}")
+        roster = Roster(gateway, log)
         # A file can wait for its reader; a walker cannot.
         stdout = stack.enter_context(
             Outbox[Event](functools.partial(_show, console.as_json), patient=not pairs)
         )
-        capture = _capturing(arguments.record, stack, log.put) if arguments.record else None
+        outputs = [Printed(stdout), *_outputs(arguments, settings, pairs, roster, stack, log)]
+        capture = _capturing(arguments.record, stack, log) if arguments.record else None
         hub = stack.enter_context(Hub(settings.adapter))
-        daemon = Daemon(home, gateway, hub, [stdout], log.put, all_scores=arguments.scores)
+        daemon = Daemon(home, roster, hub, outputs, log, all_scores=arguments.scores)
 
         def stop(*_: object) -> None:
             daemon.stopping, stdout.patient = True, False
@@ -59,6 +69,36 @@ def run(arguments: Namespace, console: Console) -> None:
             )
 
 
+def _outputs(
+    arguments: Namespace,
+    settings: Settings,
+    pairs: dict[str, Pair],
+    roster: Roster,
+    stack: ExitStack,
+    log: Log,
+) -> Iterator[Output]:
+    """Each loads its libraries only if it is asked for."""
+    gateway = arguments.id or settings.id or default_id(find_home(arguments.home))
+    if arguments.history or settings.history:
+        yield stack.enter_context(History(roster, (settings.history or HistoryOptions()).keep, log))
+    if (listen := arguments.http or settings.http.listen) is not None:
+        from insole_edge.outputs import access, live_view, metrics, web
+
+        allowed = access.Access(msgspec.structs.replace(settings.http, listen=listen), settings.folder)
+        view, counted = live_view.LiveView(roster, gateway), metrics.Metrics()
+        log(f"the page is at {stack.enter_context(web.serving(allowed, view, counted))}")
+        yield from (view, counted)
+    if url := arguments.mqtt or settings.mqtt.url:
+        from insole_edge.outputs.mqtt import Mqtt
+
+        names = {source: pair.name for source, pair in pairs.items()} or {arguments.source: ""}
+        options = msgspec.structs.replace(settings.mqtt, url=url)
+        mqtt = stack.enter_context(Mqtt(options, settings.folder, gateway, names, log))
+        if not pairs:
+            mqtt.await_first_try()
+        yield mqtt
+
+
 def _live_pairs(arguments: Namespace, settings: Settings) -> dict[str, Pair]:
     """Empty for a source that ends."""
     source = arguments.source
@@ -71,7 +111,7 @@ def _live_pairs(arguments: Namespace, settings: Settings) -> dict[str, Pair]:
     return {source: settings.pair(source, named_layout(arguments)) for source in sources}
 
 
-def _capturing(path: Path, stack: ExitStack, log: Callable[[str], None]) -> Callable[[list[Record]], None]:
+def _capturing(path: Path, stack: ExitStack, log: Log) -> Callable[[list[Record]], None]:
     writer = stack.enter_context(closing(CaptureWriter(path)))
 
     def write(records: list[Record]) -> None:

@@ -5,22 +5,24 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from importlib.metadata import version
+from operator import methodcaller
 from pathlib import Path
+from typing import Any
 
 from insole_device.pairs import Pair
 from insole_device.samples import Stream
 from insole_device.traffic import Record
 from insole_device.transports.feed import Feed
 from insole_device.transports.hub import Hub
-from insole_edge.daemon.outbox import Outbox
+from insole_edge.daemon.outputs import Output, Outputs, Status
 from insole_edge.daemon.roster import Roster
 from insole_edge.daemon.server import Server
 from insole_edge.daemon.station import LiveStation, Station
 from insole_edge.daemon.systemd import Watchdog, notify
 from insole_edge.events import Event
-from insole_edge.gateway import Gateway
 
 BATCH_S = 0.05
+_STATUS_EVERY_S = 1.0
 _HUB_STUCK_S = 5  # it emits a record at least twice a second
 
 
@@ -30,20 +32,19 @@ class Daemon:
     def __init__(
         self,
         home: Path,
-        gateway: Gateway,
+        roster: Roster,
         hub: Hub,
-        outputs: Sequence[Outbox[Event]],
+        outputs: Sequence[Output],
         log: Callable[[str], None],
         *,
         all_scores: bool = False,
     ) -> None:
         self.stopping = False
-        self._home, self._hub, self._outputs, self._log = home, hub, outputs, log
-        self._all_scores = all_scores
-        self._roster = Roster(gateway, log)
+        self._home, self._roster, self._hub, self._log = home, roster, hub, log
+        self._outputs, self._all_scores = Outputs(outputs, log), all_scores
         self._stations: Sequence[Station] = ()
-        self._watchdog = Watchdog()
-        self._began = time.monotonic()
+        self._watchdog, self._version = Watchdog(), version("insole-id")
+        self._began = self._status_due = time.monotonic()
 
     def serve(self, pairs: Mapping[str, Pair], capture: Callable[[list[Record]], None] | None = None) -> None:
         """`pairs` are keyed by the source that their events name."""
@@ -55,14 +56,13 @@ class Daemon:
         with self._running(feeds):
             while not self.stopping:
                 time.sleep(BATCH_S)
-                self._follow_store()
                 for station in stations:
                     if records := station.feed.drain():
-                        self._publish(station.take(records))
+                        self._publish(station, station.take(records))
                         if capture:
                             capture(records)
                 if all(time.monotonic() - feed.last_emitted < _HUB_STUCK_S for feed in feeds.values()):
-                    self._watchdog.feed()
+                    self._show_life()
 
     def play(self, source: str, stream: Stream) -> None:
         station = Station(source, "", self._roster, all_scores=self._all_scores)
@@ -71,15 +71,15 @@ class Daemon:
             for block in stream.blocks:
                 if self.stopping:
                     return
-                self._follow_store()
-                self._publish(station.recognise(stream.channels, block))
-                self._watchdog.feed()
+                self._publish(station, station.recognise(stream.channels, block))
+                self._show_life()
             self._stations = ()  # a file's last decision stands, as in a replay
 
     def _running(self, feeds: Mapping[Pair, Feed]) -> ExitStack:
         stack = ExitStack()
-        stack.enter_context(Server(self._hub, feeds, self._status).serving(self._home))
+        stack.enter_context(Server(self._hub, feeds, self._status, self._on_request).serving(self._home))
         stack.callback(self._end)
+        self._tell_status()
         notify("READY=1")
         self._log(
             f"serving {', '.join(each.source for each in self._stations)}; {self._roster.users} enrolled"
@@ -89,26 +89,37 @@ class Daemon:
     def _end(self) -> None:
         notify("STOPPING=1")
         for station in self._stations:
-            self._publish(station.end("gateway stopped"))
+            self._publish(station, station.end("gateway stopped"))
 
-    def _follow_store(self) -> None:
-        if changed := self._roster.refresh():
+    def _show_life(self) -> None:
+        if time.monotonic() >= self._status_due:
             for station in self._stations:
-                self._publish(station.users_changed(changed))
+                self._publish(station, station.follow_store())
+            self._tell_status()
+        self._watchdog.feed()
 
-    def _publish(self, events: list[Event]) -> None:
+    def _publish(self, station: Station, events: list[Event]) -> None:
         for event in events:
-            for output in self._outputs:
-                output.put(event)
+            self._outputs.tell(methodcaller("on_event", station, event))
+        if any(event["event"] == "decision" for event in events):
+            self._tell_status()
 
-    def _status(self) -> dict[str, object]:
+    def _tell_status(self) -> None:
+        self._status_due = time.monotonic() + _STATUS_EVERY_S
+        self._outputs.tell(methodcaller("on_status", self._stations, self._status()))
+
+    def _on_request(self, request: str, fields: dict[str, Any]) -> None:
+        self._outputs.tell(methodcaller("on_request", request, fields))
+
+    def _status(self) -> Status:
         return {
-            "version": version("insole-id"),
+            "version": self._version,
             "pid": os.getpid(),
             "uptime_s": round(time.monotonic() - self._began),
             "model": self._roster.gateway.encoder.manifest.name,
             "users": self._roster.users,
             "problem": self._roster.problem,
-            "dropped_events": sum(output.dropped for output in self._outputs),
+            "output_problems": self._outputs.problems,
+            "dropped_events": self._outputs.dropped,
             "pairs": [station.status() for station in self._stations],
         }

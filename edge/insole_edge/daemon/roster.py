@@ -12,12 +12,16 @@ _NOBODY = ""  # stands for the calibrations among the changes
 
 
 class Roster:
-    """While the store cannot be read, nobody is enrolled."""
+    """While the store cannot be read, nobody is enrolled.
+
+    `enrolments` is replaced by another object when they change, and `ids` holds each user's in the store.
+    """
 
     def __init__(self, gateway: Gateway, log: Callable[[str], None]) -> None:
         self.gateway, self._log = gateway, log
         self.problem: str | None = None
-        self._enrolments: set[tuple[str, int, str]] = set()
+        self.enrolments: set[tuple[str, int, str]] = set()
+        self.ids: dict[str, int] = {}
         self._revision: object = None
         self._file = self._identify_file()
         self._galleries: dict[Layout, Gallery] = {}
@@ -25,10 +29,9 @@ class Roster:
 
     @property
     def users(self) -> int:
-        return len({user for user, _, _ in self._enrolments} - {_NOBODY})
+        return len(self.ids)
 
-    def refresh(self) -> set[str]:
-        """The users whose enrolments have changed since the last call."""
+    def refresh(self) -> None:
         try:
             if (file := self._identify_file()) != self._file:  # deleted, or restored from a backup
                 self.gateway.reopen()
@@ -36,19 +39,18 @@ class Roster:
                 self._revision = None
             revision = self.gateway.database.revision()
             if revision == self._revision:
-                return set()
-            enrolments = {(entry.user, entry.id, entry.created) for entry in self.gateway.users.entries()}
+                return
+            entries = self.gateway.users.entries()
+            enrolments = {(entry.user, entry.id, entry.created) for entry in entries}
             enrolments |= {(_NOBODY, 0, each.digest) for each in self.gateway.fits.calibrations()}
             self._revision, self.problem = revision, None
         except InsoleError as error:
             if str(error) != self.problem:
                 self._log(f"warning: {error}")
-            enrolments, self._revision, self.problem = set(), None, str(error)
-        changed = {user for user, _, _ in enrolments ^ self._enrolments}
-        self._enrolments = enrolments
-        if changed:
+            entries, enrolments, self._revision, self.problem = [], set(), None, str(error)
+        if enrolments != self.enrolments:
+            self.enrolments, self.ids = enrolments, {entry.user: entry.user_id for entry in entries}
             self._galleries.clear()
-        return changed
 
     def gallery(self, layout: Layout) -> Gallery:
         if layout not in self._galleries:

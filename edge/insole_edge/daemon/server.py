@@ -27,16 +27,30 @@ MAX_BACKLOG_BYTES = 1 << 20  # over a minute of a pair's traffic
 _REQUEST_S = 5
 
 
+class _Progress(msgspec.Struct):
+    user: str
+    counted: int
+    needed: int
+    reason: str | None = None
+
+
 class _Request(msgspec.Struct):
     version: int
-    request: Literal["status", "scan", "listen"]
+    request: Literal["status", "scan", "listen", "history", "enrolling"]
     source: str = ""
     seconds: Annotated[float, msgspec.Meta(gt=0, le=60)] = 4
+    progress: _Progress | None = None
 
 
 class Server:
-    def __init__(self, hub: Hub, feeds: Mapping[Pair, Feed], status: Callable[[], dict[str, object]]) -> None:
-        self._hub, self._feeds, self._status = hub, feeds, status
+    def __init__(
+        self,
+        hub: Hub,
+        feeds: Mapping[Pair, Feed],
+        status: Callable[[], dict[str, object]],
+        tell_outputs: Callable[[str, dict[str, object]], None],
+    ) -> None:
+        self._hub, self._feeds, self._status, self._tell_outputs = hub, feeds, status, tell_outputs
         self._clients = 0
 
     @contextlib.contextmanager
@@ -72,6 +86,10 @@ class Server:
                 answer(self._status())
             elif request.request == "scan":
                 answer({"found": [asdict(each) for each in await self._hub.survey(request.seconds)]})
+            elif request.request != "listen":
+                fields = msgspec.to_builtins(request.progress) or {}
+                await asyncio.to_thread(self._tell_outputs, request.request, fields)
+                answer({})
             else:
                 feed = self._find_feed(request.source)
                 answer({"listening": feed is not None})

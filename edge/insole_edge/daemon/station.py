@@ -1,54 +1,76 @@
 """One source in the daemon: from its traffic or samples to its events."""
 
 import time
-from collections.abc import Callable, Collection
+from collections import deque
+from collections.abc import Callable
 
 from insole_device.errors import InsoleError
 from insole_device.pairs import Pair
 from insole_device.receiver import Receiver
-from insole_device.samples import Block, Channels
+from insole_device.samples import RATE_HZ, Block, Channels
 from insole_device.traffic import Record
 from insole_device.transports.feed import Feed
 from insole_edge.daemon.roster import Roster
 from insole_edge.events import Event
 from insole_edge.recognition.recognizer import Recognizer
 
+RECENT_TICKS = 8 * RATE_HZ
 _RETRY_S = 10
 
 
 class Station:
+    """`recent` holds the last few seconds of samples."""
+
     def __init__(self, source: str, name: str, roster: Roster, *, all_scores: bool) -> None:
         self.source, self.name = source, name
+        self.channels: Channels | None = None
+        self.recent: deque[Block] = deque()
         self._roster, self._all_scores = roster, all_scores
         self._recognizer: Recognizer | None = None
-        self._channels: Channels | None = None
+        self._enrolments = roster.enrolments
 
     def recognise(self, channels: Channels, block: Block) -> list[Event]:
         if self._recognizer is None:
+            self._roster.refresh()
             encoder, gallery = self._roster.gateway.encoder, self._roster.gallery(channels.layout)
             self._recognizer = Recognizer(
                 self.source, channels, encoder, gallery, all_scores=self._all_scores
             )
-            self._channels = channels
-        return self._named(self._recognizer.push(block))
+            self.channels, self._enrolments = channels, self._roster.enrolments
+            self.recent.clear()
+        self.recent.append(block)
+        while self.recent[0].end < block.end - RECENT_TICKS or len(self.recent) > RECENT_TICKS:
+            self.recent.popleft()
+        return self._named(self._recognizer.push(block, self._follow_store))
 
-    def users_changed(self, changed: Collection[str]) -> list[Event]:
-        if self._recognizer is None or self._channels is None:
+    def follow_store(self) -> list[Event]:
+        """It happens by itself before each step; this is for a wearer who stands."""
+        return self._named(self._follow_store())
+
+    def _follow_store(self) -> list[Event]:
+        self._roster.refresh()
+        if self._recognizer is None or self.channels is None or self._enrolments is self._roster.enrolments:
             return []
-        return self._named(self._recognizer.use(self._roster.gallery(self._channels.layout), changed))
+        changed = {user for user, _, _ in self._enrolments ^ self._roster.enrolments}
+        self._enrolments = self._roster.enrolments
+        return self._recognizer.use(self._roster.gallery(self.channels.layout), changed)
 
     def end(self, reason: str) -> list[Event]:
         recognizer, self._recognizer = self._recognizer, None
         return self._named(recognizer.lapse(reason)) if recognizer else []
 
+    def age_s(self, time_s: float) -> float | None:
+        """How long ago that time of the source was, if it is live."""
+        return None
+
     def status(self) -> dict[str, object]:
-        recognizer = self._recognizer
-        decision = recognizer.decider.current if recognizer else None
+        decider = self._recognizer.decider if self._recognizer else None
         return {
             "source": self.source,
             "pair": self.name or None,
-            "state": decision.state if decision else "unknown",
-            "user": decision and decision.user,
+            "state": decider.current.state if decider else "unknown",
+            "user": decider and decider.current.user,
+            "threshold": decider and round(decider.gallery.threshold, 4),
         }
 
     def _named(self, events: list[Event]) -> list[Event]:
@@ -94,6 +116,9 @@ class LiveStation(Station):
             events += self.end("fault")
         self._log_links()
         return events
+
+    def age_s(self, time_s: float) -> float | None:
+        return time.monotonic() - self.feed.began - self._receiver.origin_s - time_s
 
     def status(self) -> dict[str, object]:
         links = self._receiver.summary()

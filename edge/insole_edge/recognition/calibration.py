@@ -65,7 +65,9 @@ def calibrate(walks: Mapping[str, Sequence[Cycle]], encoder: Encoder) -> Calibra
             fused += own[:, 0] * manifest.branches[branch].weight / total
     peaks = np.array([peak_evidence(each) for each in scores])
     _warn_of_twins(list(walks), pairs, peaks)
-    return Calibration(hardware, count, centres, StrangerScores.fit(peaks))
+    used = [manifest.branches[branch] for branch in branches]
+    usual = StrangerScores.fused([(each.weight / total, each.strangers) for each in used])
+    return Calibration(hardware, count, centres, StrangerScores.fit(peaks, usual))
 
 
 def _common_hardware(walks: Mapping[str, Sequence[Cycle]]) -> Hardware:

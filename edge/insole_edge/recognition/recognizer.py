@@ -1,6 +1,6 @@
 """The whole way from one source's samples to its step and decision events."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from insole_device.samples import Block, Channels
 from insole_edge.events import Event, decision_event, match_fields, step_event
@@ -20,8 +20,11 @@ class Recognizer:
         self._source, self._encoder, self._all_scores = source, encoder, all_scores
         self._segmenter = Segmenter(channels)
 
-    def push(self, block: Block) -> list[Event]:
-        events = [event for found in self._segmenter.push(block) for event in self.take(found)]
+    def push(self, block: Block, before_step: Callable[[], list[Event]] = list) -> list[Event]:
+        events: list[Event] = []
+        for found in self._segmenter.push(block):
+            events += before_step() if isinstance(found, Step) else ()
+            events += self.take(found)
         return events + self._announce(self.decider.time_passed(self._segmenter.settled))
 
     def take(self, found: Found) -> list[Event]:

@@ -27,12 +27,17 @@ class StrangerScores(Strict, frozen=True):
     spread: Annotated[float, msgspec.Meta(gt=0, le=10)]
 
     @classmethod
-    def fit(cls, peaks: Floats) -> Self:
-        """Only the upper tail matters, so the curve is laid through it where there are enough pairs."""
+    def fit(cls, peaks: Floats, usual: "StrangerScores | None" = None) -> Self:
+        """Only the upper tail matters, so the curve is laid through it where there are enough pairs.
+
+        A few people's spread swings with who they happen to be, so it is drawn halfway to the `usual` one.
+        """
         values = np.arctanh(np.clip(peaks, -0.999, 0.999))
         if len(values) < _PAIRS_FOR_TAIL:
-            uncertainty = 1 + 1 / math.sqrt(len(values))
-            return cls(float(values.mean()), max(float(values.std()), _MIN_SPREAD) * uncertainty)
+            spread, doubt = max(float(values.std()), _MIN_SPREAD), 1 / math.sqrt(len(values))
+            if usual:
+                spread, doubt = math.sqrt(spread * usual.spread), doubt / 4
+            return cls(float(values.mean()), spread * (1 + doubt))
         low, high = np.quantile(values, _TAIL_QUANTILES).tolist()
         z_low, z_high = map(NormalDist().inv_cdf, _TAIL_QUANTILES)
         spread = max((high - low) / (z_high - z_low), _MIN_SPREAD)

@@ -17,8 +17,8 @@ _BUSY_TIMEOUT_S = 30
 # Entry n takes a store from version n to n + 1. Released entries never change.
 _MIGRATIONS = (
     (
-        "CREATE TABLE users (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE)",
-        # AUTOINCREMENT: a template fitted for a deleted enrolment must never meet a new one with its id.
+        # AUTOINCREMENT: what was made for a deleted row must never meet a new one with its id.
+        "CREATE TABLE users (id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE)",
         """CREATE TABLE enrolments (
             id INTEGER PRIMARY KEY AUTOINCREMENT,
             user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE,
@@ -35,6 +35,10 @@ _MIGRATIONS = (
             hardware TEXT NOT NULL,
             record TEXT NOT NULL,
             PRIMARY KEY (model, hardware))""",
+        """CREATE TABLE history (
+            id INTEGER PRIMARY KEY,
+            user INTEGER REFERENCES users ON DELETE CASCADE,
+            record TEXT NOT NULL)""",
     ),
 )
 STORE_VERSION = len(_MIGRATIONS)

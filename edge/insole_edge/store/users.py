@@ -21,6 +21,7 @@ class Entry:
 
     id: int
     user: str
+    user_id: int
     created: str
     layout: Layout
 
@@ -32,12 +33,12 @@ class Users:
     def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
             rows = connection.execute(
-                "SELECT enrolments.id, name, created, layout FROM enrolments JOIN users ON users.id = user "
-                "ORDER BY name, enrolments.id"
+                "SELECT enrolments.id, name, user, created, layout FROM enrolments "
+                "JOIN users ON users.id = user ORDER BY name, enrolments.id"
             )
             return [
-                Entry(number, name, created, msgspec.json.decode(layout, type=Layout))
-                for number, name, created, layout in rows
+                Entry(number, name, user, created, msgspec.json.decode(layout, type=Layout))
+                for number, name, user, created, layout in rows
             ]
 
     def enrolment(self, number: int) -> Enrolment | None:
@@ -53,7 +54,7 @@ class Users:
             for given_name, enrolments in people.items():
                 name = clean_name(given_name)
                 if if_enrolled == "replace":
-                    connection.execute("DELETE FROM users WHERE name = ?", (name,))
+                    connection.execute("DELETE FROM enrolments WHERE user = ?", (_find(connection, name),))
                 elif if_enrolled == "refuse" and _find(connection, name):
                     raise InsoleError(
                         f"{name!r} is enrolled already, so nothing was saved; use --add or --replace"
@@ -88,9 +89,9 @@ class Users:
                 )
             connection.execute("UPDATE users SET name = ? WHERE id = ?", (new, user))
 
-    def require(self, name: str) -> None:
+    def require(self, name: str) -> int:
         with self._database.transaction() as connection:
-            _require(connection, name)
+            return _require(connection, name)
 
 
 def _find(connection: sqlite3.Connection, name: str) -> int | None:

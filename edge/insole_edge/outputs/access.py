@@ -1,0 +1,79 @@
+"""Who may read the page: where it listens, and the checks of Host, Origin and token."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+import socket
+from email.message import Message
+from pathlib import Path
+
+from insole_device.errors import InsoleError
+from insole_edge.outputs.options import HttpOptions, read_secret
+
+TOKEN_VARIABLE = "INSOLE_HTTP_TOKEN"
+MIN_TOKEN_CHARS = 16
+_ADDRESS = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<name>[\w.-]+))(?::(?P<port>\d{1,5}))?")
+
+
+class Access:
+    def __init__(self, options: HttpOptions, folder: Path) -> None:
+        listen = str(options.listen)
+        match = _ADDRESS.fullmatch(f"127.0.0.1:{listen}" if listen.isdecimal() else listen)
+        if not match or not match["port"] or int(match["port"]) > 0xFFFF:
+            raise InsoleError(f"cannot listen on {listen!r}; write PORT or ADDRESS:PORT")
+        self.host, self.port = match["v6"] or match["name"], int(match["port"])
+        token = read_secret(TOKEN_VARIABLE, folder, options.token_file)
+        self._loopback = _is_loopback(self.host)
+        if len(token) < MIN_TOKEN_CHARS and (
+            token or options.token_file or options.hosts or not self._loopback
+        ):
+            raise InsoleError(
+                f"the page shows who is walking, so beyond loopback it needs a token of {MIN_TOKEN_CHARS} "
+                f"or more characters; put one in {TOKEN_VARIABLE}, or name http.token_file in the settings"
+            )
+        self._digest = _digest(token) if token else ""
+        own = () if self._loopback else (self.host, socket.gethostname(), f"{socket.gethostname()}.local")
+        self._names = {name.lower() for name in (*options.hosts, *own)}
+
+    @property
+    def cookie(self) -> str:
+        return f"insole-{self.port}={self._digest}"
+
+    def is_own_site(self, headers: Message) -> bool:
+        """Another site can reach this port by a name of its own (DNS rebinding), or by a script."""
+        host = headers.get("Host", "").lower()
+        match = _ADDRESS.fullmatch(host)
+        name = (match["v6"] or match["name"]) if match else ""
+        known = _is_loopback(name) or name in self._names or (not self._loopback and _ip(name) is not None)
+        return known and headers.get("Origin", f"http://{host}").lower() in (
+            f"http://{host}",
+            f"https://{host}",
+        )
+
+    def is_token(self, token: str) -> bool:
+        return hmac.compare_digest(_digest(token), self._digest)
+
+    def admits(self, headers: Message) -> bool:
+        cookies = (each.strip().encode() for each in headers.get("Cookie", "").split(";"))
+        return (
+            not self._digest
+            or self.is_token(headers.get("Authorization", "").removeprefix("Bearer "))
+            or any(hmac.compare_digest(each, self.cookie.encode()) for each in cookies)
+        )
+
+
+def _digest(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+def _ip(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(name)
+    except ValueError:
+        return None
+
+
+def _is_loopback(name: str) -> bool:
+    address = _ip(name)
+    return address.is_loopback if address else name == "localhost"
