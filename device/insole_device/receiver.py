@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from insole_device.clock import MAX_DELAY_S, Clock, Timed
+from insole_device.clock import MAX_DELAY_S, Clock
 from insole_device.drivers.base import Counts, Driver, Reading
 from insole_device.drivers.registry import make_driver
 from insole_device.errors import InsoleError, NoSamplesError
@@ -16,6 +16,8 @@ from insole_device.layouts import Layout, choose_layout
 from insole_device.resampling import Resampler
 from insole_device.samples import FEET, RIGHT, Block, Channels, Stream
 from insole_device.traffic import Kind, LinkInfo, Record
+
+MAX_RATE_HZ = 5000
 
 
 @dataclass
@@ -40,7 +42,7 @@ class Link:
             "feet": [FEET[foot] for foot in sorted(self.feet)],
             "connected": self.ready,
             "battery_percent": driver and driver.battery_percent,
-            **dataclasses.asdict(self.counts),
+            **vars(self.counts),
             "late": self.late,
             "reconnects": max(self.connects - 1, 0),
             "problem": self.problem or (driver and driver.fault),
@@ -58,19 +60,20 @@ class Receiver:
         self._owners: dict[int, Link] = {}
         self._described: dict[int, Channels] = {}
         self._resampler: Resampler | None = None
-        self._waiting: tuple[list[Timed], list[Timed]] = ([], [])
+        self._waiting: tuple[list[float], list[float]] = ([], [])  # each sample as its time and values
         self.origin_s = math.nan
         self._given_up_s = self._newest_s = -math.inf
 
     def push(self, records: Iterable[Record]) -> list[Block]:
-        blocks = []
+        blocks, tick, packet = [], Kind.TICK, Kind.DATA
         for time_us, kind, number, data, port in records:
             arrival_s = time_us / 1e6
-            self._given_up_s = max(self._given_up_s, arrival_s - MAX_DELAY_S)
-            if kind == Kind.TICK:
+            if arrival_s - MAX_DELAY_S > self._given_up_s:
+                self._given_up_s = arrival_s - MAX_DELAY_S
+            if kind == tick:
                 continue
             link = self.links.get(number) or self.links.setdefault(number, Link())
-            if kind == Kind.DATA:
+            if kind == packet:
                 self._on_data(link, port, data, arrival_s)
             elif kind == Kind.READY:
                 link.ready, link.problem = True, None
@@ -142,15 +145,18 @@ class Receiver:
             link.counts.malformed += 1
             return
         clock = link.clocks.get(foot) or link.clocks.setdefault(foot, Clock())
-        for timed in clock.push(reading, arrival_s):
-            if timed[0] <= self._given_up_s:
+        for time_s, values in clock.push(reading, arrival_s):
+            if time_s <= self._given_up_s:
                 link.late += 1
             elif self.channels:
-                if math.isnan(self.origin_s):
-                    self.origin_s = timed[0]
-                self._waiting[foot].append(timed)
-                self._newest_s = max(self._newest_s, timed[0])
-                self._given_up_s = max(self._given_up_s, timed[0] - MAX_DELAY_S)
+                waiting = self._waiting[foot]
+                waiting.append(time_s)
+                waiting += values
+                if time_s > self._newest_s:
+                    self.origin_s = time_s if self._newest_s == -math.inf else self.origin_s
+                    self._newest_s = time_s
+                    if time_s - MAX_DELAY_S > self._given_up_s:
+                        self._given_up_s = time_s - MAX_DELAY_S
 
     def _claim(self, link: Link, driver: Driver, foot: int) -> bool:
         if owner := self._owners.get(foot):
@@ -185,12 +191,17 @@ class Receiver:
             return []
         for foot, waiting in enumerate(self._waiting):
             if waiting:
-                times, values = zip(*waiting, strict=True)
-                self._resampler.push(foot, np.array(times) - self.origin_s, np.array(values, dtype=float))
+                rows = np.array(waiting, dtype=float).reshape(-1, 1 + self._described[foot].width)
+                self._resampler.push(foot, rows[:, 0] - self.origin_s, rows[:, 1:])
                 waiting.clear()
         if end_s is not None:
             return self._resampler.pull(end_s - self.origin_s, final=True)
-        return self._resampler.pull(max(self._resampler.reached, self._given_up_s - self.origin_s))
+        blocks = self._resampler.pull(max(self._resampler.reached, self._given_up_s - self.origin_s))
+        if self._resampler.held > MAX_RATE_HZ * MAX_DELAY_S:
+            raise InsoleError(
+                f"{self._source} sends over {MAX_RATE_HZ} samples a second; check its time unit and rate"
+            )
+        return blocks
 
 
 def received_stream(

@@ -1,5 +1,7 @@
 """From samples at any times to the common 100 Hz clock."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
@@ -10,41 +12,39 @@ MAX_BRIDGE_S = 0.125  # five lost packets of two samples, the longest usual loss
 MAX_SUBSAMPLES = 20
 _SKIP_S = 2.0  # a longer silence is left out instead of filled with NaN, so a time jump costs no memory
 _SAME_TIME_S = 1e-6
+_WHOLE = slice(None)
 
 
 class _Track:
-    """The samples of one modality of one foot that are still needed."""
+    """The samples of some columns of one foot that are still needed."""
 
-    def __init__(self, foot: int, columns: slice) -> None:
-        self.foot, self.columns = foot, columns
-        self.times: Floats = np.empty(0)
-        self.values: Floats = np.empty((0, columns.stop - columns.start))
+    def __init__(self, foot: int, columns: slice, times: Floats, values: Floats) -> None:
+        self.foot, self.columns, self.times, self.values = foot, columns, times, values
 
     def extend(self, times: Floats, values: Floats) -> None:
-        complete = np.isfinite(values).all(axis=1)
-        times = np.concatenate([self.times, times[complete]])
-        values = np.concatenate([self.values, values[complete]])
-        later = np.ones(len(times), dtype=bool)
-        later[1:] = times[1:] > np.maximum.accumulate(times[:-1])
-        self.times, self.values = times[later], values[later]
+        self.times, self.values = np.concatenate([self.times, times]), np.concatenate([self.values, values])
+        if np.count_nonzero(self.times[1:] <= self.times[:-1]):
+            later = np.concatenate([[True], self.times[1:] > np.maximum.accumulate(self.times[:-1])])
+            self.times, self.values = self.times[later], self.values[later]
 
     def at(self, times: Floats, bridge_s: float) -> Floats:
         if not len(self.times):
             return np.full((len(times), self.values.shape[1]), np.nan)
-        last = len(self.times) - 1
-        found = np.searchsorted(self.times, times + _SAME_TIME_S) - 1
-        before, after = np.maximum(found, 0), np.minimum(found + 1, last)
-        offset = times - self.times[before]
-        span = self.times[after] - self.times[before]
-        exact = np.abs(offset) <= _SAME_TIME_S
-        between = (span > 0) & (span <= bridge_s) & ~exact
-        weight = np.divide(offset, span, out=np.zeros_like(span), where=between)
-        values: Floats = self.values[before] + weight[:, None] * (self.values[after] - self.values[before])
-        values[~(exact | between)] = np.nan
+        after = self.times.searchsorted(times + _SAME_TIME_S)
+        before = after - 1
+        earlier_times, values = self.times.take(before, mode="clip"), self.values.take(before, 0, mode="clip")
+        offset = times - earlier_times
+        inexact = np.abs(offset) > _SAME_TIME_S
+        if not np.count_nonzero(inexact):
+            return values
+        span = self.times.take(after, mode="clip") - earlier_times
+        span[(span <= 0) | (span > bridge_s)] = np.nan
+        weight = np.where(inexact, offset / span, 0)
+        values += weight[:, None] * (self.values.take(after, 0, mode="clip") - values)
         return values
 
     def forget_before(self, time: float) -> None:
-        keep = max(int(np.searchsorted(self.times, time)) - 1, 0)
+        keep = max(int(self.times.searchsorted(time)) - 1, 0)
         self.times, self.values = self.times[keep:], self.values[keep:]
 
 
@@ -53,7 +53,9 @@ class Resampler:
 
     def __init__(self, channels: Channels, rate_hz: float) -> None:
         self._width = channels.width
-        self._tracks = [_Track(foot, columns) for foot in (0, 1) for columns in channels.columns.values()]
+        self._modalities = list(channels.columns.values())
+        # One track a foot, which is cheaper, until its modalities first come apart.
+        self._tracks = [_Track(foot, _WHOLE, np.empty(0), np.empty((0, self._width))) for foot in (0, 1)]
         self._bridge_s = max(MAX_BRIDGE_S, 2.5 / rate_hz)
         count = min(max(round(rate_hz / RATE_HZ), 1), MAX_SUBSAMPLES)
         self._offsets_s = [((n + 0.5) / count - 0.5) / RATE_HZ for n in range(count)]
@@ -64,20 +66,41 @@ class Resampler:
         """The time up to which every modality of both feet has been pushed."""
         return min(float(track.times[-1]) if len(track.times) else -math.inf for track in self._tracks)
 
+    @property
+    def held(self) -> int:
+        """Samples that wait for the other foot's, or for later ones."""
+        return max(len(track.times) for track in self._tracks)
+
     def empty_block(self, *, link_lost: bool = False) -> Block:
         return Block(self._next_tick, np.empty((0, 2, self._width)), link_lost)
 
     def push(self, foot: int, times: Floats, values: Floats) -> None:
         """Take one foot's (time, channel) values. A modality with a NaN has no sample at that time."""
+        finite = np.isfinite(values)
+        complete = np.count_nonzero(finite) == finite.size
+        if not complete:
+            self._tracks = [
+                part
+                for each in self._tracks
+                for part in (
+                    self._by_modality(each) if (each.foot, each.columns) == (foot, _WHOLE) else [each]
+                )
+            ]
         for track in self._tracks:
             if track.foot == foot:
-                track.extend(times, values[:, track.columns])
+                rows = _WHOLE if complete else finite[:, track.columns].all(axis=1)
+                track.extend(times[rows], values[rows, track.columns])
+
+    def _by_modality(self, whole: _Track) -> list[_Track]:
+        return [
+            _Track(whole.foot, columns, whole.times, whole.values[:, columns]) for columns in self._modalities
+        ]
 
     def pull(self, now: float, *, final: bool = False) -> list[Block]:
         """The samples that later input cannot change, given that all input before `now` has been pushed."""
         horizon = now
         for track in self._tracks:
-            known = int(np.searchsorted(track.times, now + _SAME_TIME_S))
+            known = int(track.times.searchsorted(now + _SAME_TIME_S))
             if known and not final and now - track.times[known - 1] <= self._bridge_s:
                 horizon = min(horizon, track.times[known - 1])
             elif not final:
@@ -94,18 +117,27 @@ class Resampler:
         return blocks
 
     def _spans_with_data(self, end: int) -> list[tuple[int, int]]:
-        times = np.sort(np.concatenate([track.times for track in self._tracks]))
-        runs = np.split(times, np.flatnonzero(np.diff(times) > _SKIP_S) + 1) if len(times) else []
+        times = np.concatenate([track.times for track in self._tracks])
+        times.sort(kind="stable")
+        silences = (times[1:] - times[:-1] > _SKIP_S).nonzero()[0].tolist()
+        runs = itertools.pairwise([-1, *silences, len(times) - 1] if len(times) else [])
         spans = [
-            (max(math.floor(run[0] * RATE_HZ), self._next_tick), min(math.ceil(run[-1] * RATE_HZ) + 1, end))
-            for run in runs
+            (
+                max(math.floor(times[before + 1] * RATE_HZ), self._next_tick),
+                min(math.ceil(times[last] * RATE_HZ) + 1, end),
+            )
+            for before, last in runs
         ]
         return [(start, stop) for start, stop in spans if start < stop]
 
     def _block(self, start: int, end: int) -> Block:
         times = np.arange(start, end) / RATE_HZ
-        values = np.zeros((end - start, 2, self._width))
+        values = np.empty((end - start, 2, self._width))
         for track in self._tracks:
-            for offset_s in self._offsets_s:
-                values[:, track.foot, track.columns] += track.at(times + offset_s, self._bridge_s)
-        return Block(start, values / len(self._offsets_s))
+            if len(self._offsets_s) == 1:
+                found = track.at(times, self._bridge_s)
+            else:
+                parts = (track.at(times + offset_s, self._bridge_s) for offset_s in self._offsets_s)
+                found = functools.reduce(np.add, parts) / len(self._offsets_s)
+            values[:, track.foot, track.columns] = found
+        return Block(start, values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -25,11 +26,11 @@ class Channels:
     acc: bool = False
     gyro: bool = False
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.layout.sensors + 3 * self.acc + 3 * self.gyro
 
-    @property
+    @cached_property
     def columns(self) -> dict[Modality, slice]:
         sensors = self.layout.sensors
         columns: dict[Modality, slice] = {}

@@ -56,7 +56,7 @@ def test_gives_the_foot_and_its_values_in_g_and_degrees(name, foot):
     decoded, values = np.array([reading.values for reading in readings]), values[-len(readings) :]
     assert len(readings) >= 599
     assert {reading.foot for reading in readings} == {foot}
-    assert driver.channels.layout == firmware.layout
+    assert driver.channels.layout.same_as(firmware.layout)
     np.testing.assert_allclose(decoded[:, -6:-3], values[:, -6:-3], atol=0.001)
     np.testing.assert_allclose(decoded[:, -3:], values[:, -3:], atol=0.06)
     assert np.corrcoef(decoded[:, :-6].ravel(), values[:, :-6].ravel())[0, 1] > 0.9999

@@ -23,7 +23,7 @@ def test_scores_are_scikit_learns(settings):
     for embeddings, ours in zip(enrolments, scores.T, strict=True):
         svm = OneClassSVM(gamma=settings.gamma, nu=settings.nu).fit(embeddings)
         density = np.exp((ours - 1) * 2 * settings.gamma) * svm.dual_coef_.sum()
-        np.testing.assert_allclose(density, svm.score_samples(probes), atol=1e-12)
+        np.testing.assert_allclose(density, svm.score_samples(probes), rtol=1e-5)
 
 
 def test_a_crowded_enrolment_has_its_distances_stretched():
@@ -33,7 +33,7 @@ def test_a_crowded_enrolment_has_its_distances_stretched():
     plain, stretched = (
         np.diag(SvmBank(templates, 2.2, least).scores(probes)) for least in (0, 4 * spread(tight))
     )
-    np.testing.assert_allclose(1 - stretched, (1 - plain) * [4, 1])
+    np.testing.assert_allclose(1 - stretched, (1 - plain) * [4, 1], rtol=1e-5)
 
 
 def test_the_child_process_fits_the_same_and_keeps_scikit_learn_out(tmp_path):

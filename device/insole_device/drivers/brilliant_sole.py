@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import struct
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
@@ -72,6 +73,22 @@ def unframe(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
     return messages, at
 
 
+class _UsualPacket:
+    """One message with all of these channels. `frame` reads the bytes that are the same in every one."""
+
+    def __init__(self, channels: Channels, scales: dict[int, float]) -> None:
+        widths = {PRESSURE: channels.layout.sensors, ACC: 3 * channels.acc, GYRO: 3 * channels.gyro}
+        widths = {sensor: width for sensor, width in widths.items() if width}
+        numbers = struct.Struct(
+            "<3xH" + "".join(f"2x{n}{'H' if s == PRESSURE else 'h'}" for s, n in widths.items())
+        )
+        self.sensors, self.size, self.numbers = list(widths), numbers.size, numbers.unpack
+        self.frame = struct.Struct("<BH2x" + "".join(f"BB{2 * n}x" for n in widths.values())).unpack
+        heads = (byte for sensor, width in widths.items() for byte in (sensor, 2 * width))
+        self.expected_frame = (Message.SAMPLES.value, numbers.size - _HEADER.size, *heads)
+        self.scales = [scales[sensor] for sensor, width in widths.items() for _ in range(width)]
+
+
 class BrilliantSole(Driver):
     name = "brilliant-sole"
     characteristics = (
@@ -90,6 +107,8 @@ class BrilliantSole(Driver):
         self._time_ms = 0.0
         self._last_ms: dict[int, float] = {}
         self._cut_in_a_row = 0
+        self._in_step = False
+        self._usual: _UsualPacket | None = None
 
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
@@ -132,6 +151,8 @@ class BrilliantSole(Driver):
             self.battery_percent = min(data[0], 100) if data else None
             return []
         self.counts.packets += 1
+        if self._usual and (reading := self._read_usual(self._usual, data)):
+            return [reading]
         messages, length = unframe(data)
         whole = length == len(data)
         self._cut_in_a_row = 0 if whole else self._cut_in_a_row + 1
@@ -176,6 +197,20 @@ class BrilliantSole(Driver):
         if self._layout:
             acc, gyro = (bool(self._periods_ms.get(sensor)) for sensor in (ACC, GYRO))
             self.channels = Channels(self._layout, acc, gyro)
+            self._usual = _UsualPacket(self.channels, self._scales) if self._layout.sensors < 128 else None
+
+    def _read_usual(self, usual: _UsualPacket, data: bytes) -> Reading | None:
+        """A short cut for nearly all packets: every sensor in one message, one period after the last."""
+        if len(data) != usual.size or usual.frame(data) != usual.expected_frame or self._stamp is None:
+            return None
+        stamp, *counts = usual.numbers(data)
+        elapsed_ms = (stamp - self._stamp) & 0xFFFF
+        if not (self._in_step and 0 < elapsed_ms <= 1.5 * self._periods_ms.get(PRESSURE, 0) < 1 << 15):
+            return None
+        self._time_ms += elapsed_ms
+        self._stamp, self._cut_in_a_row = stamp, 0
+        self._last_ms = dict.fromkeys(usual.sensors, self._time_ms)
+        return Reading(self.foot, self._time_ms / 1000, list(map(operator.mul, counts, usual.scales)))
 
     def _samples(self, payload: bytes) -> list[Reading]:
         (stamp,) = struct.unpack_from("<H", payload)
@@ -192,9 +227,12 @@ class BrilliantSole(Driver):
             self._check_sensors(len(counts[PRESSURE]))
         self._time_ms += wrapped_step(stamp, stamp if self._stamp is None else self._stamp, 1 << 16)
         self._stamp = stamp
+        self._in_step = False
         if self.channels is None or not counts:
             return []
-        if not [sensor for sensor in counts if self._is_new(sensor)]:
+        new = [sensor for sensor in counts if self._is_new(sensor)]
+        self._in_step = self._usual is not None and new == self._usual.sensors
+        if not new:
             self.counts.repeated += 1
             return []
         values: list[float] = []

@@ -1,6 +1,7 @@
 """Columns of numbers in delimited text, as loggers and spreadsheets write it."""
 
 import csv
+import itertools
 import math
 import re
 import warnings
@@ -125,10 +126,8 @@ class Table:
             if self._delimiter == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
-        separators = len(self.names) - 1
-        if not (lines and columns) or any(
-            line.count(self._delimiter) != separators or '"' in line for line in lines
-        ):
+        separators = set(map(str.count, lines, itertools.repeat(self._delimiter)))
+        if not columns or separators != {len(self.names) - 1} or '"' in "".join(lines):
             return None
         try:
             return np.loadtxt(lines, delimiter=self._delimiter, usecols=columns, comments=None, ndmin=2)
@@ -141,8 +140,11 @@ class Table:
         numbers, values = [], []
         needed = max(columns, default=0) + 1
         for number, line in enumerate(lines, first_line):
-            cells = split_cells(line, self._delimiter)
-            if not any(cells) or self._is_comment_or_header(cells):
+            if (
+                not line
+                or not any(cells := split_cells(line, self._delimiter))
+                or self._is_comment_or_header(cells)
+            ):
                 continue
             if any(cells[len(self.names) :]):
                 raise InsoleError(

@@ -1,6 +1,7 @@
 """From a file's rows, with the file's own times, to a stream at 100 Hz."""
 
 import itertools
+import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -80,7 +81,7 @@ def _rate_hz(path: Path, times: Floats) -> float:
         return 100.0
     if not intervals.any():
         raise InsoleError(f"{path}: time stands still; write each sample's time in seconds, with decimals")
-    interval = float(np.median(intervals[intervals > 0]))
+    interval = float(statistics.median(intervals[intervals > 0].tolist()))
     if interval > 1 / MIN_RATE_HZ:
         raise InsoleError(
             f"{path}: rows are {interval:g} s apart, and steps need at least {MIN_RATE_HZ} samples a second; "

@@ -8,10 +8,11 @@ import numpy as np
 from insole_device.layouts import Layout
 from insole_device.samples import Floats
 
+# The generator's type is quoted throughout: loading numpy.random costs a gateway 6 MB.
 _HARMONICS = np.arange(1, 5)
 
 
-def seeded(*keys: object) -> np.random.Generator:
+def seeded(*keys: object) -> "np.random.Generator":
     digest = hashlib.sha256(repr(keys).encode(errors="backslashreplace")).digest()
     return np.random.default_rng(int.from_bytes(digest))
 
@@ -29,7 +30,7 @@ class FootStyle:
     swing_dps: Floats
     swing_g: Floats
 
-    def varied(self, rng: np.random.Generator, amount: float) -> "FootStyle":
+    def varied(self, rng: "np.random.Generator", amount: float) -> "FootStyle":
         """The same foot on another stride; `amount` 1 is steady walking."""
         sensors = len(self.gains)
         return FootStyle(
@@ -79,7 +80,7 @@ class Walker:
         return cls(weight_n, stride_s, stance_share, right_delay_share, feet)
 
 
-def _foot_style(rng: np.random.Generator, along: Floats) -> FootStyle:
+def _foot_style(rng: "np.random.Generator", along: Floats) -> FootStyle:
     swing_dps = rng.normal(0, [25, 30, 20], (len(_HARMONICS), 3))
     swing_dps[1, 1] += rng.uniform(280, 380)  # toes down, up through mid-swing, down again
     swing_dps[0, 1] += 70  # the push-off is stronger than the landing

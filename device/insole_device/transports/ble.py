@@ -18,7 +18,7 @@ from insole_device.errors import InsoleError
 from insole_device.samples import FEET
 from insole_device.traffic import LinkInfo
 from insole_device.transports import bluez
-from insole_device.transports.link import AbsentError
+from insole_device.transports.link import AbsentError, Listener
 
 SCAN_S = 4.0
 _FIND_S = 8.0
@@ -67,11 +67,9 @@ class _Gatt:
     def offers(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
 
-    async def subscribe(self, characteristic: str, listener: Callable[[bytes], None]) -> None:
+    async def subscribe(self, characteristic: str, listener: Listener) -> None:
         # AcquireNotify, the default of some bleak versions, loses the first notifications.
-        await self._client.start_notify(
-            characteristic, lambda _, data: listener(bytes(data)), bluez={"use_start_notify": True}
-        )
+        await self._client.start_notify(characteristic, listener, bluez={"use_start_notify": True})
 
     async def read(self, characteristic: str) -> bytes:
         return bytes(await self._client.read_gatt_char(characteristic))

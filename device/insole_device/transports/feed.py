@@ -10,6 +10,8 @@ from insole_device.traffic import Kind, Record
 MAX_QUEUED = 15_000  # over a minute of two feet
 _MAX_SETUP = 500
 
+_new, _DATA = tuple.__new__, Kind.DATA
+
 Tap = Callable[[Record], None]
 
 
@@ -36,6 +38,14 @@ class Feed:
             self.dropped += kind == Kind.DATA
         for tap in tuple(self._taps):
             tap(record)
+
+    def emit_packet(self, link: int, data: bytes | bytearray, port: int) -> None:
+        """As `emit`, for a link that is ready: this runs 200 times a second."""
+        if self._taps or len(self._queue) >= MAX_QUEUED:
+            self.emit(Kind.DATA, link, bytes(data), port)
+        else:
+            self.last_emitted = now = time.monotonic()
+            self._queue.append(_new(Record, (int((now - self.began) * 1e6), _DATA, link, bytes(data), port)))
 
     def drain(self) -> list[Record]:
         """From any one thread."""

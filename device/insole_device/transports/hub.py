@@ -19,7 +19,7 @@ from insole_device.transports.link import BackOff, keep_linked, report
 if TYPE_CHECKING:
     from insole_device.transports.ble import Found, Radio
 
-_TICK_S = 0.25
+_TICK_S = 0.5
 _SIMULATED_INTERVAL_S = 0.02
 _STOP_S = 8.0
 

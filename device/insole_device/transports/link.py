@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AbstractAsyncContextManager
@@ -20,7 +21,7 @@ ANSWER_S = 6.0  # some boards reboot when their port opens
 FIRST_BACK_OFF_S = 0.05  # most drops are over at once
 MAX_BACK_OFF_S = 15.0  # a stuck adapter needs rest
 ABSENT_BACK_OFF_S = 2.0  # but insoles that are switched on should be found soon
-_CHECK_EVERY_S = 0.5
+_CHECK_EVERY_S = 1.0
 _GOODBYE_S = 1.0
 
 
@@ -32,6 +33,10 @@ class AbsentError(LinkError):
     pass
 
 
+Listener = Callable[[object, bytes | bytearray], None]
+"""As bleak calls it: with the sender, and the data."""
+
+
 class Connection(Protocol):
     """`lost` gets the reason when the other side ends the link."""
 
@@ -39,7 +44,7 @@ class Connection(Protocol):
     lost: asyncio.Future[str]
 
     def offers(self, characteristic: str) -> bool: ...
-    async def subscribe(self, characteristic: str, listener: Callable[[bytes], None]) -> None: ...
+    async def subscribe(self, characteristic: str, listener: Listener) -> None: ...
     async def read(self, characteristic: str) -> bytes: ...
     async def write(self, characteristic: str, data: bytes) -> None: ...
 
@@ -71,10 +76,12 @@ class _Session:
                     await self._perform(self._driver.stop())
             raise
 
-    def _receive(self, port: int, data: bytes) -> None:
-        self._feed.emit(Kind.DATA, self._number, data, port)
-        if not (self.ready and self._sampled):
-            self._sampled = bool(self._driver.receive(port, data)) or self._sampled
+    def _receive(self, port: int, _: object, data: bytes | bytearray) -> None:
+        if self.ready and self._sampled:
+            self._feed.emit_packet(self._number, data, port)
+        else:
+            self._feed.emit(Kind.DATA, self._number, bytes(data), port)
+            self._sampled = bool(self._driver.receive(port, bytes(data))) or self._sampled
             self._heard.set()
 
     async def _perform(self, actions: Iterator[Action]) -> None:
@@ -100,10 +107,10 @@ class _Session:
             if isinstance(action, Write):
                 await self._connection.write(characteristic, action.data)
             elif isinstance(action, Read):
-                self._receive(action.port, await self._connection.read(characteristic))
+                self._receive(action.port, None, await self._connection.read(characteristic))
             else:
                 await self._connection.subscribe(
-                    characteristic, lambda data: self._receive(action.port, data)
+                    characteristic, functools.partial(self._receive, action.port)
                 )
         except Exception:
             if isinstance(action, Write) or not action.optional:

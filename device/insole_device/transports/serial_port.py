@@ -3,14 +3,14 @@
 import asyncio
 import errno
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import serial
 
 from insole_device.errors import InsoleError
 from insole_device.traffic import LinkInfo
-from insole_device.transports.link import LinkError
+from insole_device.transports.link import LinkError, Listener
 
 _READ_BYTES = 4096
 _ADVICE = {
@@ -29,12 +29,12 @@ class _Port:
     def offers(self, characteristic: str) -> bool:
         return True
 
-    async def subscribe(self, characteristic: str, listener: Callable[[bytes], None]) -> None:
+    async def subscribe(self, characteristic: str, listener: Listener) -> None:
         loop = asyncio.get_running_loop()
 
         def on_readable() -> None:
             try:
-                listener(self._port.read(_READ_BYTES))
+                listener(self._port, self._port.read(_READ_BYTES))
             except OSError:
                 loop.remove_reader(self._port.fileno())
                 self.lost.set_result("the port closed; check the cable")

@@ -21,9 +21,10 @@ from insole_edge.daemon.station import LiveStation, Station
 from insole_edge.daemon.systemd import Watchdog, notify
 from insole_edge.events import Event
 
-BATCH_S = 0.05
+_WATCHED_BATCH_S = 0.05
+_SHARED_WAKING_S = 0.03
 _STATUS_EVERY_S = 1.0
-_HUB_STUCK_S = 5  # it emits a record at least twice a second
+_HUB_STUCK_S = 5  # it emits a record at least once a second
 
 
 class Daemon:
@@ -54,13 +55,16 @@ class Daemon:
             for source, pair in pairs.items()
         ]
         with self._running(feeds):
+            due = dict.fromkeys(stations, 0.0)
             while not self.stopping:
-                time.sleep(BATCH_S)
-                for station in stations:
+                time.sleep(max(min(due.values()) - time.monotonic(), 0))
+                now, watched = time.monotonic(), self._outputs.show_samples()
+                for station in [each for each in stations if due[each] < now + _SHARED_WAKING_S]:
                     if records := station.feed.drain():
                         self._publish(station, station.take(records))
                         if capture:
                             capture(records)
+                    due[station] = now + (_WATCHED_BATCH_S if watched else station.patience_s)
                 if all(time.monotonic() - feed.last_emitted < _HUB_STUCK_S for feed in feeds.values()):
                     self._show_life()
 

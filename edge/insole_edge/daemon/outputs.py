@@ -16,6 +16,10 @@ class Output:
     dropped = 0
     problem: str | None = None
 
+    def shows_samples(self) -> bool:
+        """While it does, samples are decoded as they come, and not only when a step may end."""
+        return False
+
     def on_event(self, station: Station, event: Event) -> None:
         pass
 
@@ -47,6 +51,9 @@ class Outputs:
     @property
     def problems(self) -> list[str]:
         return [output.problem for output in self._outputs if output.problem]
+
+    def show_samples(self) -> bool:
+        return any(output.shows_samples() for output in self._outputs)
 
     def tell(self, call: Callable[[Output], None]) -> None:
         for output in self._outputs:

@@ -1,5 +1,6 @@
 """One source in the daemon: from its traffic or samples to its events."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from insole_edge.recognition.recognizer import Recognizer
 
 RECENT_TICKS = 8 * RATE_HZ
 _RETRY_S = 10
+_IDLE_S, _SHORTEST_WAIT_S = 0.25, 0.075
+_DETECTION_S = 0.2  # a strike is sure about 0.12 s later, and its event is due within 0.25 s
 
 
 class Station:
@@ -117,12 +120,26 @@ class LiveStation(Station):
         self._log_links()
         return events
 
+    @property
+    def patience_s(self) -> float:
+        """How long its packets can wait without making a step's event late. Each waking costs much CPU."""
+        if self._recognizer is None:
+            return _IDLE_S
+        return max(self._recognizer.ticks_to_a_step / RATE_HZ + _DETECTION_S, _SHORTEST_WAIT_S)
+
     def age_s(self, time_s: float) -> float | None:
-        return time.monotonic() - self.feed.began - self._receiver.origin_s - time_s
+        age_s = time.monotonic() - self.feed.began - self._receiver.origin_s - time_s
+        return None if math.isnan(age_s) else age_s
 
     def status(self) -> dict[str, object]:
         links = self._receiver.summary()
-        return super().status() | {"problem": self._problem, "dropped": self.feed.dropped, "links": links}
+        age_s = self.age_s(0)
+        return super().status() | {
+            "now_s": age_s and round(age_s, 3),
+            "problem": self._problem,
+            "dropped": self.feed.dropped,
+            "links": links,
+        }
 
     def _log_links(self) -> None:
         """Only changes: insoles that are off all night would otherwise fill the log."""

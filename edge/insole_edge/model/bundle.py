@@ -16,7 +16,7 @@ from insole_edge.model.manifest import Manifest
 
 BUNDLE_VERSION = 1
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "models" / "default.bundle"
-MAX_MEMBER_BYTES = 256 << 20
+MAX_ENCODER_BYTES, MAX_MANIFEST_BYTES = 128 << 20, 8 << 20
 
 _MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"
 
@@ -47,6 +47,9 @@ def write_bundle(path: Path, bundle: Bundle) -> None:
 
 def read_bundle(path: Path) -> Bundle:
     try:
+        with read_errors(path):
+            if path.is_char_device() or path.stat().st_size > MAX_ENCODER_BYTES + MAX_MANIFEST_BYTES:
+                raise ValueError(f"it is over {MAX_ENCODER_BYTES >> 20} MB")
         with read_errors(path), zipfile.ZipFile(path) as archive:
             manifest = _member(archive, _MANIFEST)
             check_version(msgspec.json.decode(manifest, type=dict).get("version"), BUNDLE_VERSION, str(path))
@@ -64,9 +67,12 @@ def read_bundle(path: Path) -> Bundle:
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     if name not in archive.namelist():
         raise ValueError(f"it has no {name}")
-    size = archive.getinfo(name).file_size
-    if size > MAX_MEMBER_BYTES:
-        raise ValueError(f"{name} unpacks to over {MAX_MEMBER_BYTES >> 20} MB")
+    size, most = (
+        archive.getinfo(name).file_size,
+        MAX_ENCODER_BYTES if name == _ENCODER else MAX_MANIFEST_BYTES,
+    )
+    if size > most:
+        raise ValueError(f"{name} unpacks to over {most >> 20} MB")
     with archive.open(name) as member:
         return member.read(size + 1)
 

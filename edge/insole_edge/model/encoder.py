@@ -28,6 +28,7 @@ class Encoder:
         options = onnxruntime.SessionOptions()
         # A step is too little work to share, and idle pool threads would spin on a Pi's few cores.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False
         options.log_severity_level = _LOG_FATAL_ONLY
         try:
             self._session = onnxruntime.InferenceSession(bundle.onnx, options, ["CPUExecutionProvider"])

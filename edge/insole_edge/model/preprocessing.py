@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from insole_device.layouts import MAX_SENSORS, Position
 from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
 from insole_device.tomlfile import Strict
-from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, acc_curves, gyro_curves, movement_edges
-from insole_edge.steps.phases import averages, interpolate, tared_pressure
+from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, Motion
+from insole_edge.steps.phases import averages, counting, interpolate, tared_pressure
 from insole_edge.steps.types import Cycle
 
 Inputs = dict[str, NDArray[np.float32]]
@@ -52,47 +52,62 @@ class Preprocessing(Strict, frozen=True):
         """
         inputs = {"timing": np.array([_timing(cycle) for cycle in cycles], dtype=np.float32)}
         for modality, channels in self.channel_counts.items():
-            inputs[modality] = curves = np.zeros((len(cycles), channels, self.points), dtype=np.float32)
-            for index, cycle in enumerate(cycles):
-                if modality in cycle.alive:
-                    curves[index] = (
-                        self._pressure(cycle) if modality == "pressure" else self._motion(cycle, modality)
-                    )
+            inputs[modality] = np.zeros((len(cycles), channels, self.points), dtype=np.float32)
+        for index, cycle in enumerate(cycles):
+            alive = [name for name in self.modalities if name in cycle.alive]
+            if "pressure" in alive:
+                inputs["pressure"][index] = self._pressure(cycle)
+            if moving := [name for name in _UNITS if name in alive]:
+                for name, curves in zip(moving, self._motion(cycle, moving), strict=True):
+                    inputs[name][index] = curves.reshape(-1, self.points)
         return inputs
 
     def edges(self, cycle: Cycle, modality: Modality) -> list[Floats]:
         """For each foot, the ticks between which its points lie. The cycle repeats."""
-        ticks, shares = len(cycle.values), np.arange(self.points + 1) / self.points
+        ticks, shares = len(cycle.values), counting(self.points + 1) / self.points
         if self.alignment == "cycle":
             return [shares * ticks] * 2
         if modality == "pressure":
             right_stance = ticks - cycle.right_strike + cycle.right_off
             return [shares * cycle.left_off, cycle.right_strike + shares * right_stance]
-        values = cycle.values[:, :, cycle.channels.columns[modality]].astype(np.float64)
-        return [movement_edges(values[:, foot], modality, self.points) for foot in (LEFT, RIGHT)]
+        motion = Motion(_signals(cycle, [modality]), 2 * (modality == "acc"), self.points)
+        return [motion.edges(foot) for foot in (LEFT, RIGHT)]
 
     def _pressure(self, cycle: Cycle) -> Floats:
-        ticks = len(cycle.values)
-        pressure = tared_pressure(cycle) @ site_weights(cycle.channels.layout.positions, self.sites)
-        pressure *= ticks / (pressure.sum() or 1)
+        ticks, pressure = len(cycle.values), tared_pressure(cycle)
+        if (positions := cycle.channels.layout.positions) != self.sites:
+            pressure = pressure.reshape(2 * ticks, -1) @ site_weights(positions, self.sites)
+            pressure = pressure.reshape(ticks, 2, -1) * (ticks / (pressure.sum() or 1))
         if self.alignment == "cycle":
             return interpolate(
-                pressure.reshape(ticks, -1), (np.arange(self.points) + 0.5) / self.points * ticks
+                pressure.reshape(ticks, -1), (counting(self.points) + 0.5) / self.points * ticks
             ).T
-        left, right = self.edges(cycle, "pressure")
-        return np.hstack([averages(pressure[:, LEFT], left), averages(pressure[:, RIGHT], right)]).T
+        left, right = pressure[: cycle.left_off, LEFT], pressure[:, RIGHT]
+        stances = np.concatenate([left, right[cycle.right_strike :], right[: cycle.right_off]])
+        edges = _stance_edges(self.points) @ (len(left), len(stances) - len(left))
+        return averages(stances, edges).reshape(2, self.points, -1).mT.reshape(-1, self.points)
 
-    def _motion(self, cycle: Cycle, modality: Modality) -> Floats:
+    def _motion(self, cycle: Cycle, modalities: list[Modality]) -> list[Floats]:
+        signals = _signals(cycle, modalities)
+        if self.alignment == "stance":
+            found = Motion(signals, 2 * ("acc" in modalities), self.points).curves()
+            return [curves for curves in found if len(curves)]
         ticks = len(cycle.values)
-        values = cycle.values[:, :, cycle.channels.columns[modality]].astype(np.float64)
-        if self.alignment == "cycle":
-            at = np.arange(self.points) * ticks / self.points
-            return interpolate(values.reshape(ticks, 6) / _UNITS[modality], at).T
-        if modality == "acc":
-            return np.vstack(
-                [acc_curves(values[:, foot], self.points, mirror=foot == RIGHT) for foot in (LEFT, RIGHT)]
-            )
-        return np.vstack([gyro_curves(values[:, foot], self.points) for foot in (LEFT, RIGHT)])
+        at = counting(self.points) * ticks / self.points
+        curves = interpolate(signals.transpose(1, 0, 2).reshape(ticks, -1), at).T.reshape(-1, 6, self.points)
+        return [each / _UNITS[name] for name, each in zip(modalities, curves, strict=True)]
+
+
+def _signals(cycle: Cycle, modalities: list[Modality]) -> Floats:
+    """(signal, time, axis): both feet of each modality."""
+    feet, columns = cycle.values.transpose(1, 0, 2), cycle.channels.columns
+    return np.concatenate([feet[:, :, columns[name]] for name in modalities], dtype=np.float64)
+
+
+@functools.cache
+def _stance_edges(points: int) -> Floats:
+    """(edge, foot): the share of each stance that lies before the edge, with the two laid end to end."""
+    return np.clip(np.arange(2 * points + 1)[:, None] / points - [0, 1], 0, 1)
 
 
 def _timing(cycle: Cycle) -> list[float]:

@@ -15,6 +15,7 @@ from insole_edge.events import Event, wall_time
 
 _STEPS, _DECISIONS = 20, 8
 _ENROLMENT_SHOWN_S = 15
+_WATCHED_S = 2
 _TICKS_A_POINT = 2
 
 
@@ -25,7 +26,7 @@ class LiveView(Output):
         self._steps: dict[Station, deque[Event]] = defaultdict(lambda: deque(maxlen=_STEPS))
         self._decisions: dict[Station, deque[Event]] = defaultdict(lambda: deque(maxlen=_DECISIONS))
         self._enrolment: tuple[float, dict[str, Any] | None] = 0, None
-        self._heard = time.monotonic()
+        self._heard = self._watched_until = time.monotonic()
 
     def on_event(self, station: Station, event: Event) -> None:
         if event["event"] == "decision":
@@ -40,7 +41,11 @@ class LiveView(Output):
         if request == "enrolling":
             self._enrolment = time.monotonic() + _ENROLMENT_SHOWN_S, fields
 
+    def shows_samples(self) -> bool:
+        return time.monotonic() < self._watched_until
+
     def state(self) -> dict[str, Any]:
+        self._watched_until = time.monotonic() + _WATCHED_S
         (stations, status), (until, enrolment) = self._latest, self._enrolment
         return {
             "gateway": self._gateway,

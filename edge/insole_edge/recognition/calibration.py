@@ -89,7 +89,9 @@ def _common_hardware(walks: Mapping[str, Sequence[Cycle]]) -> Hardware:
                 f"{source} ({kind}) and {other_source} ({other}) differ; calibrate each kind apart"
             )
     first = next(iter(kinds.values()))
-    return Hardware(first.layout, first.modalities, first.coarse)
+    return Hardware(
+        first.layout, first.modalities, first.coarse, max(each.dead_sensors for each in kinds.values())
+    )
 
 
 def _require_steps(source: str, cycles: Sequence[Cycle]) -> None:

@@ -1,5 +1,6 @@
 """From the scores of successive steps to who is walking."""
 
+import itertools
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -68,9 +69,10 @@ class Decider:
         if match is None:
             full = len(self._window) == WINDOW_STEPS
             return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
-        latest_first = np.array([each.scores for each in reversed(self._window) if each])
-        running = np.cumsum(latest_first, axis=0) / np.arange(1, len(latest_first) + 1)[:, None]
-        decision = self._weigh(end, match.candidate, dict(enumerate(running, 1)))
+        sums = itertools.accumulate(each.scores for each in reversed(self._window) if each)
+        decision = self._weigh(
+            end, match.candidate, {steps: each / steps for steps, each in enumerate(sums, 1)}
+        )
         if decision.user is not None and decision.user == self.current.user:
             score = match.scores[self.gallery.names.index(decision.user)]
             if score < self.gallery.threshold:

@@ -14,9 +14,10 @@ from insole_edge.recognition.templates import Calibration, Fitted, centred, find
 from insole_edge.recognition.thresholds import StrangerScores
 
 UNCALIBRATED_STRETCH = 1.25
-_FEWER_SENSORS_STRETCH = 1.12  # they hide differences between people that no spread shows
+_FEWER_SENSORS_POWER = 0.4  # they hide differences between people that no spread shows
 _LEAST_CALIBRATED_STRETCH = 0.8
-_FAR = 4.0  # the squared distance between opposite unit vectors
+EXACT_ENROLMENTS = 64
+_SHORTLIST = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,9 @@ class Cohort:
                 0 if calibration else branch.min_spread,
                 0 if self.calibrated else branch.usual_spread,
             )
-        fewer = 0 < self.hardware.layout.sensors < len(manifest.preprocessing.sites)
-        self._caution = UNCALIBRATED_STRETCH * (_FEWER_SENSORS_STRETCH if fewer else 1)
+        working = self.hardware.layout.sensors - self.hardware.dead_sensors
+        fewer = max(len(manifest.preprocessing.sites) / working, 1) if working else 1
+        self._caution = UNCALIBRATED_STRETCH * fewer**_FEWER_SENSORS_POWER
         self._fusions: dict[tuple[int, ...], tuple[dict[int, float], float]] = {}
 
     def fusion(self, branches: tuple[int, ...]) -> tuple[dict[int, float], float]:
@@ -75,17 +77,29 @@ class Cohort:
             )
         return self._fusions[branches]
 
-    def compare(self, embeddings: Sequence[Floats], branches: tuple[int, ...]) -> tuple[Floats, Floats]:
-        """Each enrolment's score, and its centroid's squared distance."""
+    def compare(
+        self, embeddings: Sequence[Floats], branches: tuple[int, ...], *, exact: bool = True
+    ) -> tuple[Floats, Floats]:
+        """Each enrolment's score and nearness. Unless `exact`, far ones among many get an estimate."""
         weights, stretch = self.fusion(branches)
         if not weights:
-            return np.full(self.size, -1.0), np.full(self.size, _FAR)
-        shortfalls, distances = np.zeros((2, self.size))
-        for index, weight in weights.items():
-            embedding = centred(embeddings[index], self.centres.get(index))
-            shortfalls += weight * (1 - self.banks[index].scores(embedding))
-            distances += weight * self.banks[index].distances(embedding)
-        return np.maximum(1 - stretch * shortfalls, -1), distances
+            return np.full(self.size, -1.0), np.full(self.size, -np.inf)
+        parts = [
+            (self.banks[index], centred(embeddings[index], self.centres.get(index)).astype(np.float32))
+            for index in weights
+        ]
+        shares = np.array(list(weights.values()))
+        nearness = [bank.nearness(embedding) for bank, embedding in parts]
+        fused = shares @ nearness
+        if exact or self.size <= EXACT_ENROLMENTS:
+            shortfalls = shares @ [bank.shortfalls(embedding) for bank, embedding in parts]
+        else:
+            shortfalls = shares @ [
+                bank.estimates(near) for (bank, _), near in zip(parts, nearness, strict=True)
+            ]
+            rows = np.append(shortfalls.argpartition(_SHORTLIST)[:_SHORTLIST], fused.argmax())
+            shortfalls[rows] = shares @ [bank.shortfalls(embedding, rows) for bank, embedding in parts]
+        return np.maximum(1 - stretch * shortfalls, -1), fused
 
 
 class Gallery:
@@ -118,12 +132,15 @@ class Gallery:
     def uncalibrated(self) -> list[Hardware]:
         return [cohort.hardware for cohort in self.cohorts if not cohort.calibrated]
 
-    def match(self, embeddings: Sequence[Floats], branches: tuple[int, ...]) -> Match | None:
+    def match(
+        self, embeddings: Sequence[Floats], branches: tuple[int, ...], *, exact: bool = False
+    ) -> Match | None:
         """One step: its embedding by branch, and the branches that it could feed."""
         if not self.cohorts:
             return None
-        compared = [cohort.compare(embeddings, branches) for cohort in self.cohorts]
-        scores, distances = compared[0] if len(compared) == 1 else np.concatenate(compared, axis=1)
-        return Match(
-            int(self._owners[distances.argmin()]), np.maximum.reduceat(scores[self._by_owner], self._starts)
-        )
+        compared = [cohort.compare(embeddings, branches, exact=exact) for cohort in self.cohorts]
+        scores, nearness = compared[0] if len(compared) == 1 else np.concatenate(compared, axis=1)
+        scores = scores[self._by_owner]
+        if len(scores) > len(self.names):
+            scores = np.maximum.reduceat(scores, self._starts)
+        return Match(int(self._owners[nearness.argmax()]), scores)

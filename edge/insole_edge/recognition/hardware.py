@@ -14,12 +14,12 @@ _COARSE_SHARE = 0.7  # of loaded samples that equal the one before; holding each
 
 
 class Hardware(Strict, frozen=True):
-    """`coarse` pressure has only a few levels."""
+    """`coarse` pressure has only a few levels. `dead_sensors` counts those of the worse foot."""
 
     layout: Layout
     modalities: tuple[Modality, ...]
     coarse: bool = False
-    dead_sensors: bool = False
+    dead_sensors: int = 0
 
     @classmethod
     def of(cls, cycles: Sequence[Cycle]) -> Self:
@@ -33,7 +33,7 @@ class Hardware(Strict, frozen=True):
         pressure = np.concatenate([cycle.values[:, :, : channels.layout.sensors] for cycle in cycles])
         loaded = pressure > pressure.min(axis=0)
         coarse = (pressure[1:] == pressure[:-1])[loaded[1:]].mean() > _COARSE_SHARE
-        return cls(channels.layout, alive, bool(coarse), not loaded.any(axis=0).all())
+        return cls(channels.layout, alive, bool(coarse), int((~loaded.any(axis=0)).sum(axis=1).max()))
 
     def same_kind(self, other: "Hardware") -> bool:
         """Dead sensors aside: on coarse insoles, which sensors ever respond depends on the wearer."""
@@ -43,5 +43,6 @@ class Hardware(Strict, frozen=True):
         )
 
     def __str__(self) -> str:
-        traits = [*self.modalities, *["few levels"] * self.coarse, *["a dead sensor"] * self.dead_sensors]
+        dead = [f"{self.dead_sensors} of a foot's sensors dead"] * bool(self.dead_sensors)
+        traits = [*self.modalities, *["few levels"] * self.coarse, *dead]
         return f"{self.layout.name}: {', '.join(traits)}"

@@ -15,7 +15,7 @@ MAX_BACKDATE_TICKS = 12  # with the smoother's delay, this keeps the lag under 2
 MIN_PHASE_TICKS = 8  # a shorter change is a bounce
 MIN_CONTACT_TICKS = 18  # even a runner's foot stays down longer
 
-_BIN_TICKS = 50
+BIN_TICKS = 50
 _WINDOW_BINS = 5
 _MIN_RANGE_OVER_NOISE = 14  # white noise reaches about 4, and a standing foot's tremor 12
 _MIN_RANGE_OF_USUAL = 0.3  # swaying stays below this; stepping off from a stand unloads about 0.5
@@ -53,7 +53,7 @@ class ContactDetector:
 
     def push(self, tick: int, load: float, noise: float, other_range: float) -> Edge | None:
         """Take one sample. `other_range`, the other foot's, tells a first real strike from a blip."""
-        if tick % _BIN_TICKS == 0:
+        if tick % BIN_TICKS == 0:
             self._close_bin()
         if load != load:
             self.down = self._strike = None
@@ -76,6 +76,21 @@ class ContactDetector:
         elif height < OFF_LEVEL * span and self.down is not False and self._may_change(tick, other_range):
             return self._lift(tick) if self._is_airborne(load) else None
         return None
+
+    def calm_loads(self) -> tuple[float, float]:
+        """Until the next bin, a load within these changes nothing that `pass_over` does not."""
+        if self.down is None or not self.range:
+            return math.inf, -math.inf
+        if self.down:
+            return self._floor + OFF_LEVEL * self.range, self._ceiling
+        return self._floor, self._floor + STRIKE_LEVEL * self.range
+
+    def pass_over(self, loads: list[float], noises: list[float]) -> None:
+        """As `push` for each of these calm samples, but several times faster."""
+        self._recent.extend(loads)
+        self._bin_low, self._bin_high = min(self._bin_low, *loads), max(self._bin_high, *loads)
+        self._bin_noise = sum(noises, self._bin_noise)
+        self._bin_count += len(loads)
 
     def _may_change(self, tick: int, other_range: float) -> bool:
         noise = (self._noise + self._bin_noise) / (self._count + self._bin_count)

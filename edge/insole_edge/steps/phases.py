@@ -1,36 +1,57 @@
 """A cycle's samples by gait phase."""
 
+import functools
+
 import numpy as np
+from numpy.typing import NDArray
 
 from insole_device.samples import LEFT, RIGHT, Floats
 from insole_edge.steps.types import Cycle
+
+_LEAST_LOAD = float(np.finfo(np.float32).tiny)
+_COUNTING = np.arange(1 << 12)
+
+
+def counting(count: int) -> NDArray[np.intp]:
+    """As np.arange, but not to be written to."""
+    return _COUNTING[:count] if count <= len(_COUNTING) else np.arange(count)
 
 
 def swings(cycle: Cycle) -> tuple[slice, slice]:
     return slice(cycle.left_off, len(cycle.values)), slice(cycle.right_off, cycle.right_strike)
 
 
+@functools.lru_cache(maxsize=1)  # the judge and the encoder ask in turn
 def tared_pressure(cycle: Cycle) -> Floats:
     """(time, foot, sensor), less what each sensor reads in the air and over the mean load on both feet."""
-    pressure = cycle.values[:, :, : cycle.channels.layout.sensors].astype(np.float64)
+    pressure = cycle.values[:, :, : cycle.channels.layout.sensors]
+    tare = np.empty(pressure.shape[1:])
     for foot, swing in zip((LEFT, RIGHT), swings(cycle), strict=True):
-        airborne = np.sort(pressure[swing, foot], axis=0)
-        pressure[:, foot] -= airborne[len(airborne) // 3]  # below the median: lift-off leaves a tail
-    np.maximum(pressure, 0, out=pressure)
-    return pressure * (len(pressure) / max(pressure.sum(), np.finfo(np.float32).tiny))
+        airborne = pressure[swing, foot].T.copy()
+        airborne.sort()
+        tare[foot] = airborne[:, airborne.shape[1] // 3]  # below the median: lift-off leaves a tail
+    tared = pressure.astype(np.float64)
+    tared -= tare
+    np.maximum(tared, 0, out=tared)
+    tared *= len(tared) / max(tared.sum(), _LEAST_LOAD)
+    tared.flags.writeable = False
+    return tared
 
 
 def interpolate(values: Floats, ticks: Floats) -> Floats:
     """`values` (time, channel) at fractional ticks. The cycle repeats, so its end joins its start."""
-    before = np.floor(ticks).astype(np.intp)
-    weight = (ticks - before)[:, None]
-    count = len(values)
-    return np.asarray(values[before % count] * (1 - weight) + values[(before + 1) % count] * weight)
+    before = ticks.astype(np.intp)
+    earlier = values.take(before, axis=0, mode="wrap")
+    found: Floats = (
+        earlier + (values.take(before + 1, axis=0, mode="wrap") - earlier) * (ticks - before)[:, None]
+    )
+    return found
 
 
 def averages(values: Floats, edges: Floats) -> Floats:
-    """The mean of `values` (time, channel) between each two fractional ticks. The cycle repeats."""
-    sums = np.cumsum(values, axis=0)
-    laps, ticks = np.divmod(np.floor(edges).astype(np.intp), len(values))
-    upto = laps[:, None] * sums[-1] + sums[ticks] - (1 - edges % 1)[:, None] * values[ticks]
-    return np.asarray((upto[1:] - upto[:-1]) / (edges[1:] - edges[:-1])[:, None])
+    """The mean of `values` (time, channel) between each two fractional ticks, from 0 to its length."""
+    ticks = np.minimum(edges.astype(np.intp), len(values) - 1)
+    upto = np.add.accumulate(values).take(ticks, axis=0)
+    upto += values.take(ticks, axis=0) * (edges - (ticks + 1))[:, None]
+    means: Floats = (upto[1:] - upto[:-1]) / (edges[1:] - edges[:-1])[:, None]
+    return means

@@ -23,7 +23,7 @@ class Smoother:
 
     def __init__(self) -> None:
         weights = np.exp(-0.5 * (np.arange(-_RADIUS_TICKS, _RADIUS_TICKS + 1) / SIGMA_TICKS) ** 2)
-        self._weights = (weights / weights.sum()).tolist()
+        self._weights = (weights / weights.sum())[:, None, None]
         self._tail: Floats = np.full((2 * DELAY_TICKS, 2), np.nan)
 
     def push(self, loads: Floats) -> tuple[Floats, Floats]:
@@ -34,7 +34,7 @@ class Smoother:
         before, at, after = raw[:-2], raw[1:-1], raw[2:]
         median = np.maximum(np.minimum(before, at), np.minimum(np.maximum(before, at), after))
         # Not np.convolve: its rounding may depend on where a block begins.
-        smooth = np.zeros((count, 2))
-        for shift, weight in enumerate(self._weights):
-            smooth += weight * median[shift : shift + count]
+        row, foot = median.strides
+        shifted: Floats = np.ndarray((len(self._weights), count, 2), float, median, strides=(row, row, foot))
+        smooth = np.add.reduce(np.multiply(shifted, self._weights, order="C"))
         return smooth, np.abs(raw[DELAY_TICKS : DELAY_TICKS + count] - smooth)

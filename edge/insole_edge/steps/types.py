@@ -1,5 +1,6 @@
 """What the segmenter finds. Times are ticks of the 100 Hz clock."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -43,11 +44,10 @@ class Cycle:
     @cached_property
     def alive(self) -> frozenset[Modality]:
         """The modalities that both feet measured throughout. One that is constant measures nothing."""
-        spans = self.values.max(axis=0) - self.values.min(axis=0)
+        rows = self.values.reshape(len(self.values), -1)
+        left, right = (np.ones(len(rows), np.float32) @ np.abs(rows - rows[0])).reshape(2, -1).tolist()
         columns = self.channels.columns.items()
-        return frozenset(
-            name for name, of in columns if np.isfinite(spans[:, of]).all() and spans[:, of].max(axis=1).all()
-        )
+        return frozenset(name for name, of in columns if 0 < sum(left[of]) < math.inf > sum(right[of]) > 0)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Absence:
-    """Nobody can be vouched for from `tick` on: the data stopped, or the insoles bear no weight."""
+    """Nobody can be vouched for from `tick` on: the data stopped or froze, or the insoles bear no weight."""
 
     tick: int
     reason: str

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from insole_device.tomlfile import check_version
 
 _APPLICATION_ID = int.from_bytes(b"INSO")
 _BUSY_TIMEOUT_S = 30
+_CHECKSUM_BYTES = 4
 
 # Entry n takes a store from version n to n + 1. Released entries never change.
 _MIGRATIONS = (
@@ -33,7 +35,7 @@ _MIGRATIONS = (
         """CREATE TABLE calibrations (
             model TEXT NOT NULL,
             hardware TEXT NOT NULL,
-            record TEXT NOT NULL,
+            record BLOB NOT NULL,
             PRIMARY KEY (model, hardware))""",
         """CREATE TABLE history (
             id INTEGER PRIMARY KEY,
@@ -44,8 +46,25 @@ _MIGRATIONS = (
 STORE_VERSION = len(_MIGRATIONS)
 
 
+def sealed(record: object) -> bytes:
+    """With a checksum: SQLite sees no damage inside a value, and a damaged template could match anyone."""
+    content = msgspec.msgpack.encode(record)
+    return content + zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)
+
+
+def unsealed(blob: object) -> bytes:
+    if (
+        not isinstance(blob, bytes)
+        or zlib.crc32(blob[:-_CHECKSUM_BYTES]).to_bytes(_CHECKSUM_BYTES) != blob[-_CHECKSUM_BYTES:]
+    ):
+        raise ValueError("a record does not match its checksum")
+    return blob[:-_CHECKSUM_BYTES]
+
+
 class Database:
-    def __init__(self, path: Path) -> None:
+    """With `check`, all of the file is read first, so that nothing is written to a damaged one."""
+
+    def __init__(self, path: Path, *, check: bool = True) -> None:
         self.path = path
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -60,6 +79,8 @@ class Database:
             self._connection = sqlite3.connect(path, _BUSY_TIMEOUT_S, isolation_level=None)
         try:
             self._prepare()
+            if check:
+                self._check()
         except BaseException:
             self.close()
             raise
@@ -93,6 +114,16 @@ class Database:
                     connection.execute(statement)
             connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             connection.execute(f"PRAGMA user_version = {STORE_VERSION}")
+
+    def _check(self) -> None:
+        with self.transaction() as connection:
+            if (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+                raise ValueError(" ".join(verdict.split()))
+            for (blob,) in connection.execute(
+                "SELECT record FROM enrolments UNION ALL SELECT record FROM templates "
+                "UNION ALL SELECT record FROM calibrations"
+            ):
+                unsealed(blob)
 
     def _version(self) -> int:
         application, version, tables = self._connection.execute(

@@ -9,7 +9,7 @@ from insole_device.tomlfile import Strict
 from insole_edge.recognition.hardware import Hardware
 from insole_edge.recognition.svm import Template
 from insole_edge.recognition.templates import Calibration, Fitted
-from insole_edge.store.database import Database
+from insole_edge.store.database import Database, sealed, unsealed
 
 
 class _Record(Strict, frozen=True):
@@ -29,23 +29,23 @@ class Fits:
             rows = connection.execute(
                 "SELECT enrolment, record FROM templates WHERE model = ?", (self._model,)
             )
-            return {number: _fitted(msgspec.msgpack.decode(record, type=_Record)) for number, record in rows}
+            return {
+                number: _fitted(msgspec.msgpack.decode(unsealed(record), type=_Record))
+                for number, record in rows
+            }
 
     def save_enrolments(self, fits: Mapping[int, Fitted]) -> None:
         """Those that were deleted meanwhile are passed over."""
         with self._database.transaction(write=True) as connection:
             connection.executemany(
                 "INSERT OR REPLACE INTO templates SELECT id, ?, ? FROM enrolments WHERE id = ?",
-                [
-                    (self._model, msgspec.msgpack.encode(_record(each)), number)
-                    for number, each in fits.items()
-                ],
+                [(self._model, sealed(_record(each)), number) for number, each in fits.items()],
             )
 
     def calibrations(self) -> list[Calibration]:
         with self._database.transaction() as connection:
             rows = connection.execute("SELECT record FROM calibrations WHERE model = ?", (self._model,))
-            return [msgspec.json.decode(record, type=Calibration) for (record,) in rows]
+            return [msgspec.msgpack.decode(unsealed(record), type=Calibration) for (record,) in rows]
 
     def save_calibration(self, calibration: Calibration) -> None:
         hardware = calibration.hardware
@@ -53,7 +53,7 @@ class Fits:
             [hardware.layout.name, hardware.layout.positions, hardware.modalities, hardware.coarse]
         )
         with self._database.transaction(write=True) as connection:
-            row = self._model, kind.decode(), msgspec.json.encode(calibration).decode()
+            row = self._model, kind.decode(), sealed(calibration)
             connection.execute("INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?)", row)
 
 
@@ -67,9 +67,7 @@ def _record(fitted: Fitted) -> _Record:
 
 def _fitted(record: _Record) -> Fitted:
     templates = {
-        branch: Template(
-            np.frombuffer(embeddings, "<f4").reshape(len(weights), -1).astype(np.float64), np.array(weights)
-        )
+        branch: Template(np.frombuffer(embeddings, "<f4").reshape(len(weights), -1), np.array(weights))
         for branch, (embeddings, weights) in record.templates.items()
     }
     return Fitted(record.hardware, record.calibration, templates)

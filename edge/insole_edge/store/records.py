@@ -16,6 +16,7 @@ from insole_edge.steps.types import Cycle
 
 MAX_NAME_CHARS = 200
 _SAMPLE_TYPE = np.dtype("<f4")
+_STEP_TICKS = range(20, 1000)
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
@@ -48,6 +49,8 @@ class Enrolment(Strict, frozen=True):
     def __post_init__(self) -> None:
         for cycle in self.cycles():
             ticks = len(cycle.values)
+            if ticks not in _STEP_TICKS:
+                raise ValueError(f"a step of {ticks} samples is none")
             if not (0 <= cycle.right_off < cycle.right_strike < ticks and 0 < cycle.left_off < ticks):
                 raise ValueError("a step's events lie outside its samples")
             if not cycle.alive or not np.isfinite(cycle.values[:, :, : self.layout.sensors]).all():

@@ -13,7 +13,7 @@ from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import IfEnrolled, Users
 
 EXPORT_VERSION = 1
-MAX_EXPORT_BYTES = 1 << 29
+MAX_EXPORT_BYTES = 256 << 20
 
 
 class _Version(msgspec.Struct):
@@ -41,11 +41,13 @@ def export_users(users: Users, names: Sequence[str], path: Path) -> list[str]:
 
 def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]:
     with open_unpacked(path) as file, read_errors(path):
-        content = file.read(MAX_EXPORT_BYTES + 1)
+        content = bytearray()
+        while len(content) <= MAX_EXPORT_BYTES and (chunk := file.read(1 << 20)):
+            content += chunk
     if len(content) > MAX_EXPORT_BYTES:
         raise InsoleError(f"{path} is over {MAX_EXPORT_BYTES >> 20} MB; export fewer people at a time")
     try:
-        text = content.decode(detect_encoding(content))
+        text = content.decode(detect_encoding(bytes(content[:200])))
         check_version(msgspec.json.decode(text, type=_Version).version, EXPORT_VERSION, str(path))
         people = msgspec.json.decode(text, type=_Export).users
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -9,7 +9,7 @@ import msgspec
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
-from insole_edge.store.database import Database
+from insole_edge.store.database import Database, sealed, unsealed
 from insole_edge.store.records import Enrolment, clean_name
 
 IfEnrolled = Literal["replace", "add", "refuse"]
@@ -45,7 +45,7 @@ class Users:
         """None if another process has deleted it since it was listed."""
         with self._database.transaction() as connection:
             row = connection.execute("SELECT record FROM enrolments WHERE id = ?", (number,)).fetchone()
-            return msgspec.msgpack.decode(row[0], type=Enrolment) if row else None
+            return msgspec.msgpack.decode(unsealed(row[0]), type=Enrolment) if row else None
 
     def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> list[int]:
         """Save all or nothing, and return the new enrolments' ids."""
@@ -68,7 +68,7 @@ class Users:
                             _find(connection, name),
                             each.created.isoformat(),
                             layout,
-                            msgspec.msgpack.encode(each),
+                            sealed(each),
                         ),
                     )
                     numbers.append(cursor.lastrowid or 0)

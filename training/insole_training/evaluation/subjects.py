@@ -104,7 +104,7 @@ class Bench:
         for walk in self.test.walks if walks is None else walks:
             steps = [self.encoder.step(cycle) for cycle in walk.cycles]
             matches = [
-                gallery.match(parts, alive if branch is None else (branch,))
+                gallery.match(parts, alive if branch is None else (branch,), exact=True)
                 for parts, alive in steps
                 if alive and branch in (None, *alive)
             ]

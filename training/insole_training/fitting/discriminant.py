@@ -75,7 +75,7 @@ def _directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> 
     ratios, directions = torch.linalg.eigh(whitening @ (within + means.T.cov()) @ whitening.T)
     ratios, directions = ratios.flip(0)[:count], directions.flip(1)[:, :count]
     weight: Tensor = (directions / (1 + ratios).sqrt()).T @ whitening
-    # LAPACK's signs are arbitrary; fixing them gives the same model on any machine.
+    # LAPACK's signs are arbitrary; no score depends on them, but a rerun should look alike.
     return weight * weight.gather(1, weight.abs().argmax(dim=1, keepdim=True)).sign()
 
 

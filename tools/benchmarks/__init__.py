@@ -1,0 +1,1 @@
+"""`python -m tools.benchmarks [NAME...]`: speed as ratios within one run on one thread, and memory."""

@@ -1,0 +1,38 @@
+import argparse
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+
+def main() -> int:
+    from tools.benchmarks import daemon, replay, steps
+
+    benchmarks = {
+        "step": steps.against_the_paper,
+        "gallery": steps.large_gallery,
+        "replay": replay.two_hours,
+        "day": replay.a_day,
+        "daemon": daemon.against_bleak,
+        "pairs": daemon.ten_pairs,
+    }
+    parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description="Exits with 1 on a miss.")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(benchmarks)}; by default all"
+    )
+    names = parser.parse_args().names or benchmarks
+    if unknown := set(names) - set(benchmarks):
+        parser.error(f"no benchmark {unknown.pop()}")
+    missed = False
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            for figure in benchmarks[name](Path(folder)):
+                print(figure, flush=True)
+                missed |= not figure.holds
+    return missed
+
+
+sys.exit(main())
