@@ -17,6 +17,7 @@ from tools.rigs.virtual_bluez import VirtualBluez
 _USERS, _PAIRS = 10, 10
 _SETTLE_S, _MEASURE_S = 8, 40
 _START_S = 120
+_EACH_SAMPLE_S, _BUNCHED_S = 0.01, 0.03
 
 
 @contextmanager
@@ -32,11 +33,11 @@ def _running(command: list[object], bluez: VirtualBluez) -> Iterator[subprocess.
 class _Gateway:
     """`steps` holds when each step's event was read, and the step's end."""
 
-    def __init__(self, stack: ExitStack, home: Path, pairs: int) -> None:
+    def __init__(self, stack: ExitStack, home: Path, pairs: int, interval_s: float = _EACH_SAMPLE_S) -> None:
         self.home, self.steps = home, []
         enrol(home, _USERS)
         bluez = stack.enter_context(VirtualBluez())
-        insoles = [bluez.add_pair(walker=f"p{number}") for number in range(pairs)]
+        insoles = [bluez.add_pair(walker=f"p{number}", interval_s=interval_s) for number in range(pairs)]
         (home / "settings.toml").write_text(
             "".join(f'[[pairs]]\nsource = "ble:{left.address},{right.address}"\n' for left, right in insoles)
         )
@@ -71,18 +72,26 @@ def _cpu_shares(*processes: subprocess.Popen[str]) -> list[float]:
     ]
 
 
+def _beside_bleak(stack: ExitStack, home: Path, interval_s: float) -> tuple[_Gateway, float, str]:
+    gateway, bluez = _Gateway(stack, home, 1, interval_s), stack.enter_context(VirtualBluez())
+    bluez.add_pair(walker="p0", interval_s=interval_s)
+    baseline = stack.enter_context(_running([sys.executable, "-m", "tools.benchmarks.discard"], bluez))
+    if baseline.stdout.readline().strip() != "2":
+        raise RuntimeError("the baseline did not connect")
+    ours, theirs = _cpu_shares(gateway.process, baseline)
+    return gateway, ours / theirs, f"{ours:.1%} against {theirs:.1%} of a core"
+
+
 def against_bleak(folder: Path) -> Iterator[Figure]:
+    """Packets that come in bunches wake both sides less often, which helps the baseline more."""
     with ExitStack() as stack:
-        gateway, bluez = _Gateway(stack, folder, 1), stack.enter_context(VirtualBluez())
-        bluez.add_pair(walker="p0")
-        baseline = stack.enter_context(_running([sys.executable, "-m", "tools.benchmarks.discard"], bluez))
-        if baseline.stdout.readline().strip() != "2":
-            raise RuntimeError("the baseline did not connect")
-        ours, theirs = _cpu_shares(gateway.process, baseline)
-        detail = f"{ours:.1%} against {theirs:.1%} of a core"
+        _, ratio, detail = _beside_bleak(stack, folder / "bunched", _BUNCHED_S)
         yield Figure(
-            "the daemon's CPU, against discarding the packets", ours / theirs, "times", 1.5, detail=detail
+            "the daemon's CPU with packets in threes, against bleak's", ratio, "times", detail=detail
         )
+    with ExitStack() as stack:
+        gateway, ratio, detail = _beside_bleak(stack, folder, _EACH_SAMPLE_S)
+        yield Figure("with a packet every 10 ms", ratio, "times", 1.5, detail=detail)
         began = min(time.monotonic() - gateway.status()["pairs"][0]["now_s"] for _ in range(5))
         latencies = sorted(1e3 * (read - began - end) for read, end in gateway.steps)
         detail = f"median {latencies[len(latencies) // 2]:.0f} ms of {len(latencies)} steps"

@@ -45,6 +45,8 @@ class Figure:
     def __str__(self) -> str:
         target = f"at most {self.at_most:g}" if self.at_most < math.inf else f"at least {self.at_least:g}"
         verdict = "ok" if self.holds else "MISS"
+        if self.at_most == -self.at_least == math.inf:
+            target, verdict = "no target", ""
         return f"{verdict:4} {self.name:58} {self.value:7.2f} {self.unit:5} ({target}) {self.detail}"
 
 

@@ -210,9 +210,11 @@ class VirtualBluez:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def add_pair(self, device: str = "brilliant-sole", walker: str = "ana") -> tuple[Insole, Insole]:
+    def add_pair(
+        self, device: str = "brilliant-sole", walker: str = "ana", interval_s: float = 0.02
+    ) -> tuple[Insole, Insole]:
         firmware = FIRMWARES[device]
-        wearer = Wearer(firmware.usual_layout, walker)
+        wearer = Wearer(firmware.usual_layout, walker, interval_s)
 
         def add(foot: int) -> Insole:
             address = f"F0:00:00:00:00:{len(self.insoles) + 1:02X}"

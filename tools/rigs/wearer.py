@@ -10,12 +10,10 @@ from insole_device.layouts import Layout
 from insole_device.samples import RATE_HZ
 from insole_device.simulator.walk import simulate
 
-_INTERVAL_S = 0.02
-
 
 class Wearer:
-    def __init__(self, layout: Layout, name: str = "ana") -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, name: str = "ana", interval_s: float = 0.02) -> None:
+        self._layout, self._interval_s = layout, interval_s
         self._began = time.monotonic()
         self.walk(name)
 
@@ -28,7 +26,7 @@ class Wearer:
         """Each tick from now on and its values, a few at a time as a connection interval delivers them."""
         tick = self._tick()
         while True:
-            await asyncio.sleep(_INTERVAL_S)
+            await asyncio.sleep(self._interval_s - (time.monotonic() - self._began) % self._interval_s)
             while tick < self._tick():
                 first, values = self._walk
                 yield tick, values[max(tick - first, 0) % len(values), foot].tolist()

@@ -18,7 +18,8 @@ from insole_device.errors import InsoleError
 from insole_device.samples import FEET
 from insole_device.traffic import LinkInfo
 from insole_device.transports import bluez
-from insole_device.transports.link import AbsentError, Listener
+from insole_device.transports.feed import Listener
+from insole_device.transports.link import AbsentError
 
 SCAN_S = 4.0
 _FIND_S = 8.0

@@ -10,8 +10,8 @@ from insole_device.traffic import Kind, Record
 MAX_QUEUED = 15_000  # over a minute of two feet
 _MAX_SETUP = 500
 
-_new, _DATA = tuple.__new__, Kind.DATA
-
+Listener = Callable[[object, bytes | bytearray], None]
+"""As bleak calls it: with the sender, and the data."""
 Tap = Callable[[Record], None]
 
 
@@ -21,7 +21,7 @@ class Feed:
     def __init__(self) -> None:
         self.dropped = 0
         self.last_emitted = self.began = time.monotonic()
-        self._queue: deque[Record] = deque(maxlen=2 * MAX_QUEUED)
+        self._queue: deque[Record | tuple[float, int, bytes | bytearray, int]] = deque(maxlen=2 * MAX_QUEUED)
         self._setups: dict[int, list[Record]] = {}
         self._taps: set[Tap] = set()
 
@@ -39,17 +39,27 @@ class Feed:
         for tap in tuple(self._taps):
             tap(record)
 
-    def emit_packet(self, link: int, data: bytes | bytearray, port: int) -> None:
-        """As `emit`, for a link that is ready: this runs 200 times a second."""
-        if self._taps or len(self._queue) >= MAX_QUEUED:
-            self.emit(Kind.DATA, link, bytes(data), port)
-        else:
-            self.last_emitted = now = time.monotonic()
-            self._queue.append(_new(Record, (int((now - self.began) * 1e6), _DATA, link, bytes(data), port)))
+    def listener(self, link: int, port: int) -> Listener:
+        """As `emit`, for a link that is ready. It runs 200 times a second, so it does the least."""
+        queue, taps, now = self._queue, self._taps, time.monotonic
+
+        def listen(_: object, data: bytes | bytearray) -> None:
+            if taps or len(queue) >= MAX_QUEUED:
+                self.emit(Kind.DATA, link, bytes(data), port)
+            else:
+                queue.append((now(), link, data, port))
+
+        return listen
 
     def drain(self) -> list[Record]:
         """From any one thread."""
-        return [self._queue.popleft() for _ in range(len(self._queue))]
+        began, packet = self.began, Kind.DATA
+        return [
+            each
+            if isinstance(each, Record)
+            else Record(round((each[0] - began) * 1e6), packet, each[1], bytes(each[2]), each[3])
+            for each in [self._queue.popleft() for _ in range(len(self._queue))]
+        ]
 
     def setups(self) -> list[Record]:
         """How each link came to its present state: what a late listener needs to decode the rest."""

@@ -19,7 +19,7 @@ from insole_device.transports.link import BackOff, keep_linked, report
 if TYPE_CHECKING:
     from insole_device.transports.ble import Found, Radio
 
-_TICK_S = 0.5
+_TICK_S = 1.0
 _SIMULATED_INTERVAL_S = 0.02
 _STOP_S = 8.0
 
@@ -129,8 +129,7 @@ async def _tick(feed: Feed) -> None:
     """Silence is recorded too, so that a replay lapses where the live run did."""
     while True:
         await asyncio.sleep(_TICK_S)
-        if time.monotonic() - feed.last_emitted >= _TICK_S:
-            feed.emit(Kind.TICK)
+        feed.emit(Kind.TICK)
 
 
 async def _simulate(pair: Pair, feed: Feed) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AbstractAsyncContextManager
@@ -14,14 +13,14 @@ from insole_device.drivers.base import Action, Await, Pause, Read, Subscribe, Wr
 from insole_device.drivers.registry import make_driver
 from insole_device.errors import InsoleError
 from insole_device.traffic import Kind, LinkInfo
-from insole_device.transports.feed import Feed
+from insole_device.transports.feed import Feed, Listener
 
 SILENCE_S = 3.0  # "connected" can be false, so only samples prove a link
 ANSWER_S = 6.0  # some boards reboot when their port opens
 FIRST_BACK_OFF_S = 0.05  # most drops are over at once
 MAX_BACK_OFF_S = 15.0  # a stuck adapter needs rest
 ABSENT_BACK_OFF_S = 2.0  # but insoles that are switched on should be found soon
-_CHECK_EVERY_S = 1.0
+_CHECK_EVERY_S = 1.5
 _GOODBYE_S = 1.0
 
 
@@ -31,10 +30,6 @@ class LinkError(InsoleError):
 
 class AbsentError(LinkError):
     pass
-
-
-Listener = Callable[[object, bytes | bytearray], None]
-"""As bleak calls it: with the sender, and the data."""
 
 
 class Connection(Protocol):
@@ -76,13 +71,21 @@ class _Session:
                     await self._perform(self._driver.stop())
             raise
 
-    def _receive(self, port: int, _: object, data: bytes | bytearray) -> None:
-        if self.ready and self._sampled:
-            self._feed.emit_packet(self._number, data, port)
-        else:
-            self._feed.emit(Kind.DATA, self._number, bytes(data), port)
-            self._sampled = bool(self._driver.receive(port, bytes(data))) or self._sampled
-            self._heard.set()
+    def _listener(self, port: int) -> Listener:
+        pass_on = self._feed.listener(self._number, port)
+
+        def listen(sender: object, data: bytes | bytearray) -> None:
+            if self._sampled and self.ready:
+                pass_on(sender, data)
+            else:
+                self._receive(port, bytes(data))
+
+        return listen
+
+    def _receive(self, port: int, data: bytes) -> None:
+        self._feed.emit(Kind.DATA, self._number, data, port)
+        self._sampled = bool(self._driver.receive(port, data)) or self._sampled
+        self._heard.set()
 
     async def _perform(self, actions: Iterator[Action]) -> None:
         for action in actions:
@@ -107,11 +110,9 @@ class _Session:
             if isinstance(action, Write):
                 await self._connection.write(characteristic, action.data)
             elif isinstance(action, Read):
-                self._receive(action.port, None, await self._connection.read(characteristic))
+                self._receive(action.port, await self._connection.read(characteristic))
             else:
-                await self._connection.subscribe(
-                    characteristic, functools.partial(self._receive, action.port)
-                )
+                await self._connection.subscribe(characteristic, self._listener(action.port))
         except Exception:
             if isinstance(action, Write) or not action.optional:
                 raise

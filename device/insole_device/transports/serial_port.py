@@ -10,7 +10,8 @@ import serial
 
 from insole_device.errors import InsoleError
 from insole_device.traffic import LinkInfo
-from insole_device.transports.link import LinkError, Listener
+from insole_device.transports.feed import Listener
+from insole_device.transports.link import LinkError
 
 _READ_BYTES = 4096
 _ADVICE = {

@@ -110,7 +110,8 @@ class Daemon:
 
     def _tell_status(self) -> None:
         self._status_due = time.monotonic() + _STATUS_EVERY_S
-        self._outputs.tell(methodcaller("on_status", self._stations, self._status()))
+        if self._outputs.want_status:
+            self._outputs.tell(methodcaller("on_status", self._stations, self._status()))
 
     def _on_request(self, request: str, fields: dict[str, Any]) -> None:
         self._outputs.tell(methodcaller("on_request", request, fields))

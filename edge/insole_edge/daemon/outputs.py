@@ -42,6 +42,7 @@ class Printed(Output):
 class Outputs:
     def __init__(self, outputs: Sequence[Output], log: Callable[[str], None]) -> None:
         self._outputs, self._log = outputs, log
+        self.want_status = any(type(output).on_status is not Output.on_status for output in outputs)
         self._failed: set[Output] = set()
 
     @property

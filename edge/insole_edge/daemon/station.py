@@ -17,6 +17,7 @@ from insole_edge.recognition.recognizer import Recognizer
 
 RECENT_TICKS = 8 * RATE_HZ
 _RETRY_S = 10
+_STORE_EVERY_S = 1.5
 _IDLE_S, _SHORTEST_WAIT_S = 0.25, 0.075
 _DETECTION_S = 0.2  # a strike is sure about 0.12 s later, and its event is due within 0.25 s
 
@@ -30,7 +31,7 @@ class Station:
         self.recent: deque[Block] = deque()
         self._roster, self._all_scores = roster, all_scores
         self._recognizer: Recognizer | None = None
-        self._enrolments = roster.enrolments
+        self._enrolments, self._store_due = roster.enrolments, 0.0
 
     def recognise(self, channels: Channels, block: Block) -> list[Event]:
         if self._recognizer is None:
@@ -48,9 +49,10 @@ class Station:
 
     def follow_store(self) -> list[Event]:
         """It happens by itself before each step; this is for a wearer who stands."""
-        return self._named(self._follow_store())
+        return self._named(self._follow_store()) if time.monotonic() >= self._store_due else []
 
     def _follow_store(self) -> list[Event]:
+        self._store_due = time.monotonic() + _STORE_EVERY_S
         self._roster.refresh()
         if self._recognizer is None or self.channels is None or self._enrolments is self._roster.enrolments:
             return []

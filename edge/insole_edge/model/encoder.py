@@ -37,6 +37,7 @@ class Encoder:
                 f"onnxruntime cannot load model {self.manifest.name!r} ({error}); export it again"
             ) from None
         self._input_names = [node.name for node in self._session.get_inputs()]
+        self._output_names = [node.name for node in self._session.get_outputs()]
 
     @classmethod
     def load(cls, path: Path | None = None) -> Self:
@@ -57,7 +58,9 @@ class Encoder:
         return step
 
     def run(self, inputs: Inputs) -> Floats:
-        (embeddings,) = self._session.run(None, {name: inputs[name] for name in self._input_names})
+        (embeddings,) = self._session.run(
+            self._output_names, {name: inputs[name] for name in self._input_names}
+        )
         return np.asarray(embeddings, dtype=np.float64)
 
     def embed(self, cycles: Sequence[Cycle]) -> list[Floats]:

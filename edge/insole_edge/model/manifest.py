@@ -53,8 +53,5 @@ class Manifest(Strict, frozen=True):
 
     def usable(self, modalities: Collection[Modality]) -> tuple[int, ...]:
         """The branches that can work with these."""
-        return tuple(
-            index
-            for index, each in enumerate(self.branches)
-            if all(name in modalities for name in each.modalities)
-        )
+        has_all = frozenset(modalities).issuperset
+        return tuple([index for index, each in enumerate(self.branches) if has_all(each.modalities)])

@@ -22,6 +22,7 @@ _ANGLE_GAIN = 8  # brings the angle to the size of the rates
 _HEEL_RISE_SHARE = 0.6
 _TINY = 1e-12
 _ONES = np.ones(3)
+_CROSSING = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)  # from a vector to its cross-product matrix
 _WINDOW = np.ones(_SMOOTHING_TICKS)
 
 
@@ -84,7 +85,7 @@ def _acc_curves(curves: Floats, forwards: Floats, ups: Floats) -> Floats:
         [(x, y, z), (side * (v * z - w * y), side * (w * x - u * z), side * (u * y - v * x)), (u, v, w)]
         for (x, y, z), (u, v, w), side in zip(forwards.tolist(), ups[..., 0].tolist(), (1, -1), strict=False)
     ]
-    found: Floats = np.reshape(frames, (-1, 3, 3)) @ curves.mT
+    found: Floats = np.array(frames).reshape(-1, 3, 3) @ curves.mT
     found[:, 2] -= 1
     return found
 
@@ -96,7 +97,7 @@ def _gyro_curves(curves: Floats, axes: Floats) -> Floats:
     pitch = curves @ axes[:, :, None]
     rest = curves - pitch * axes[:, None]
     angle = np.add.accumulate(rest, axis=1) * (_ANGLE_GAIN / points)
-    crossing = np.reshape([[(0, z, -y), (-z, 0, x), (y, -x, 0)] for x, y, z in axes.tolist()], (-1, 3, 3))
+    crossing = (axes @ _CROSSING).reshape(-1, 3, 3)
     twist = (angle @ crossing * rest) @ _ONES
     found[:, 0], found[:, 1], found[:, 2] = pitch[..., 0], (rest * rest) @ _ONES, (angle * angle) @ _ONES
     np.sqrt(found[:, 1:3], out=found[:, 1:3])
