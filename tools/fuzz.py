@@ -113,7 +113,9 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
     else:
         for device in DRIVERS:
             records = [each for batch in Simulation("ana", 1, 1, device).traffic(None) for each in batch]
-            yield _snooped(records) if target == "btsnoop" else b"".join(_loosened(records, device))
+            setup = max(index for index, each in enumerate(records) if each.kind == Kind.READY) + 1
+            few = records[: setup + 16] + records[-8:]  # short inputs run faster
+            yield _snooped(few) if target == "btsnoop" else b"".join(_loosened(few, device))
 
 
 def _loosened(records: list[Record], device: str) -> Iterator[bytes]:

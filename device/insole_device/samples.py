@@ -13,6 +13,7 @@ from insole_device.layouts import Layout
 RATE_HZ = 100
 FEET = ("left", "right")
 LEFT, RIGHT = 0, 1
+MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 Floats = NDArray[np.float64]
 Modality = Literal["pressure", "acc", "gyro"]

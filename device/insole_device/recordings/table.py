@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.recordings.text import Text
-from insole_device.samples import Floats
+from insole_device.samples import MAX_MAGNITUDE, Floats
 
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
@@ -24,7 +24,6 @@ _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _LETTER = re.compile("[A-Za-z]")
 _SPREADSHEET_ERROR = re.compile(r"#n/a|#[a-z/0]+[!?]")
-_MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class Table:
                 rows = Rows(np.arange(first_line, first_line + len(lines)), values)
             else:
                 rows = self._parse_untidy(first_line, lines, columns, decimal_comma)
-            rows.values[np.abs(rows.values) > _MAX_MAGNITUDE] = np.nan
+            rows.values[np.abs(rows.values) > MAX_MAGNITUDE] = np.nan
             if len(rows.values):
                 last_line = int(rows.line_numbers[-1])
                 if texts:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,6 +28,7 @@ class Text:
         codecs.register_error(_LEGACY, _as_windows_1252)
         errors = _LEGACY if encoding.startswith("utf-8") else "replace"
         self._file = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
+        weakref.finalize(self, self._file.close)
         self.head = self._read_lines()
 
     def chunks(self, skip: int) -> Iterator[tuple[int, list[str]]]:

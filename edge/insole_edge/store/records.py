@@ -7,10 +7,11 @@ from typing import Annotated, Self
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
-from insole_device.samples import Channels
+from insole_device.samples import MAX_MAGNITUDE, Channels
 from insole_device.tomlfile import Strict
 from insole_edge.steps.types import Cycle
 
@@ -28,6 +29,13 @@ def clean_name(name: str) -> str:
     if any(unicodedata.category(character) in _UNPRINTABLE for character in cleaned):
         raise InsoleError(f"the name {name!r} has control characters or is not UTF-8; choose another")
     return cleaned
+
+
+def _measurements(samples: bytes) -> NDArray[np.float32]:
+    """What no sensor can have read is missing."""
+    values = np.frombuffer(samples, _SAMPLE_TYPE)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.float32("nan"))
 
 
 class StepRecord(Strict, frozen=True):
@@ -78,7 +86,7 @@ class Enrolment(Strict, frozen=True):
         return [
             Cycle(
                 channels,
-                np.frombuffer(step.samples, _SAMPLE_TYPE).reshape(-1, 2, channels.width),
+                _measurements(step.samples).reshape(-1, 2, channels.width),
                 step.right_off,
                 step.right_strike,
                 step.left_off,

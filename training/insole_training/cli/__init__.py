@@ -94,6 +94,9 @@ def build_parser() -> Parser:
     explain.add_argument(
         "--out", type=Path, metavar="REPORT.html|DIR", help="a page for one walk, a folder for a data set"
     )
+    explain.add_argument(
+        "--fill", choices=["zero", "mean"], default="zero", help="what a hidden fifth is set to"
+    )
     explain.add_argument("--paper", action="store_true", help="also train and explain the paper's network")
 
     for command, repeats in ((evaluate, 10), (explain, 3)):

@@ -85,11 +85,13 @@ def _whole_encoder(arguments: Namespace, console: Console) -> None:
     split = held_out_split(bundle, dataset)
     repeats = repeats_for(split, dataset, arguments.repeats)
     networks = {
-        f"Model {bundle.manifest.name}": occlusion_results(model_experiments(split, repeats, console.note))
+        f"Model {bundle.manifest.name}": occlusion_results(
+            model_experiments(split, repeats, console.note), arguments.fill
+        )
     }
     if arguments.paper:
         experiments = paper_experiments(paper, repeats, out / "cache", console.note)
-        networks["The paper's network"] = occlusion_results(experiments)
+        networks["The paper's network"] = occlusion_results(experiments, arguments.fill)
     results: Results = {
         "version": RESULTS_VERSION,
         "data": dataset.name,

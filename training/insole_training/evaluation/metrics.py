@@ -84,11 +84,10 @@ def rate(outcomes: Sequence[Outcome]) -> Results | None:
 def over_repeats(values: Floats) -> Results:
     """The mean, with two standard errors."""
     error = 2 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else 0
-    return {
-        "value": float(values.mean()),
-        "low": float(values.mean() - error),
-        "high": float(values.mean() + error),
-    }
+    low, high = np.clip(
+        values.mean() + np.array([-error, error]), -1 if values.min() < 0 else 0, None
+    ).tolist()
+    return {"value": float(values.mean()), "low": low, "high": min(high, 1) if values.max() <= 1 else high}
 
 
 def _by_pair(trials: Sequence[Trial], kind: str, steps: int) -> dict[tuple[str, str], Floats]:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -25,6 +26,7 @@ from insole_training.recipe import Recipe
 
 METHODS = {"sensitivity": sensitivity_map, "LRP": relevance_map}
 PARTS = 5
+Fill = Literal["zero", "mean"]
 _RATES = ("tpr", "tnr", "acc")
 
 
@@ -88,12 +90,16 @@ def fifths(common: Map) -> np.ndarray:
     return np.asarray(ranks * PARTS // sizes.size)
 
 
-def occluded(steps: Inputs, common: Map, hidden: np.ndarray) -> Inputs:
+def occluded(steps: Inputs, common: Map, hidden: np.ndarray, fill: Fill) -> Inputs:
+    """The paper's zero is a reading that no walker gives; the mean step only takes away what tells."""
     masks = np.split(hidden, np.cumsum([len(each) for each in common.values()])[:-1])
-    return steps | {name: steps[name] * ~mask for name, mask in zip(common, masks, strict=True)}
+    return steps | {
+        name: np.where(mask, steps[name].mean(axis=0) * (fill == "mean"), steps[name])
+        for name, mask in zip(common, masks, strict=True)
+    }
 
 
-def occlusion_results(experiments: Iterable[Experiment]) -> Results:
+def occlusion_results(experiments: Iterable[Experiment], fill: Fill) -> Results:
     rows, rng = [], np.random.default_rng(0)
     for number, each in enumerate(experiments):
         if number == 0:
@@ -103,7 +109,7 @@ def occlusion_results(experiments: Iterable[Experiment]) -> Results:
         parts["random"] = rng.permutation(parts["LRP"].ravel()).reshape(parts["LRP"].shape)
         rows.append(
             {
-                name: [each.judge(occluded(each.steps, common, ranks == part)) for part in range(PARTS)]
+                name: [each.judge(occluded(each.steps, common, ranks == part, fill)) for part in range(PARTS)]
                 for name, ranks in parts.items()
             }
             | {"whole": [each.judge(each.steps)]}
@@ -113,6 +119,7 @@ def occlusion_results(experiments: Iterable[Experiment]) -> Results:
     drops = {name: tprs[name][:, -1] - tprs[name][:, 0] for name in METHODS}
     return {
         "repeats": len(rows),
+        "fill": fill,
         "alignment": first.preprocessing.alignment,
         "channels": channel_names(first.preprocessing),
         "maps": {name: np.vstack(list(found.values())).tolist() for name, found in first.maps.items()},

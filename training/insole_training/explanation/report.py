@@ -15,6 +15,7 @@ from insole_training.explanation.occlusion import METHODS, PARTS
 from insole_training.pages import COLOURS, Page
 
 _NAMED_CHANNELS = 3
+_FLOOR = 0.01
 _FIFTHS = ("top", "2nd", "3rd", "4th", "last")
 
 
@@ -66,6 +67,10 @@ def decision_page(explanation: Explanation, verdict: Results) -> Page:
 
 
 def findings(results: Results) -> list[str]:
+    if results["random"]["tpr"]["value"] < _FLOOR:
+        return [
+            "Even a random fifth leaves no step accepted, so the fifths cannot be ranked; try --fill mean."
+        ]
     lead = results["lrp_lead"]
     clear = results["repeats"] > 1 and not lead["low"] <= 0 <= lead["high"]
     ranks = ("better than" if lead["value"] > 0 else "worse than") if clear else "not clearly unlike"
@@ -83,7 +88,7 @@ def occlusion_page(results: Results) -> Page:
     page = Page(f"What the encoder looks at in {results['data']}")
     page.text(
         "Each method's map is averaged over the embedding's dimensions and the training steps. Under the "
-        "paper's protocol, one fifth of every test step is then set to zero, by the map's magnitude or at "
+        "paper's protocol, one fifth of every test step is then hidden, by the map's magnitude or at "
         "random. Rates are in %, with two standard errors over the repeats in brackets."
     )
     for name, each in results["networks"].items():
@@ -91,14 +96,17 @@ def occlusion_page(results: Results) -> Page:
         page.text(" ".join(findings(each)))
         span = "each foot's stance, or movement" if each["alignment"] == "stance" else "the step"
         page.figure(_maps_figure(each, span), "The common maps of the first repeat.")
-        page.figure(_rates_figure(each), f"Rates with one fifth set to zero, over {each['repeats']} repeats.")
+        page.figure(
+            _rates_figure(each),
+            f"Rates with one fifth set to {each['fill']}, over {each['repeats']} repeats.",
+        )
         rows = {"nothing": each["whole"], "a random fifth": each["random"]} | {
             f"{method}, {fifth} fifth": rates
             for method in METHODS
             for fifth, rates in zip(_FIFTHS, each["fifths"][method], strict=True)
         }
         page.table(
-            ["set to zero", "TPR", "TNR", "ACC"],
+            ["hidden", "TPR", "TNR", "ACC"],
             ([row, *map(percent, rates.values())] for row, rates in rows.items()),
         )
     if results["credit"]:
@@ -122,7 +130,7 @@ def _rates_figure(results: Results) -> Figure:
             axes.plot(range(PARTS), values, style, color=colour, label=method)
         axes.axhline(100 * results["random"][rate]["value"], color="black", linestyle=":", label="random")
         axes.set_xticks(range(PARTS), _FIFTHS)
-        axes.set(title=rate.upper(), xlabel="fifth set to zero", ylim=(-3, 103))
+        axes.set(title=rate.upper(), xlabel="hidden fifth", ylim=(-3, 103))
     figure.axes[0].set_ylabel("%")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure

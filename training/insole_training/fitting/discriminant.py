@@ -15,7 +15,7 @@ from insole_training.networks import as_tensors
 from insole_training.networks.linear import LinearBranch
 from insole_training.recipe import LinearNetwork, Recipe
 
-_PEOPLE_IN_PRIOR = 20  # in adapting, the starting model counts for this many people
+_PEOPLE_IN_PRIOR = 40  # in adapting, the starting model counts for this many people
 
 
 class Discriminant:
@@ -56,10 +56,10 @@ class Discriminant:
         means = torch.stack([steps.mean(dim=0) for steps in classes]).double()
         within = sum((steps.T.cov().double() for steps in classes), torch.zeros(())) / len(classes)
         branch = self._new_branch()
+        weight = _directions(within, means, self._settings.shrinkage, branch.projection.out_features)
         if self._start:
-            weight = _adapted(self._start.projection.weight.detach().double(), within, len(names))
-        else:
-            weight = _directions(within, means, self._settings.shrinkage, branch.projection.out_features)
+            start = self._start.projection.weight.detach().double()
+            weight = _blended(start, weight, within + means.T.cov(), len(names))
         branch.projection.load_state_dict({"weight": weight, "bias": -weight @ means.mean(dim=0)})
         return branch
 
@@ -79,12 +79,14 @@ def _directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> 
     return weight * weight.gather(1, weight.abs().argmax(dim=1, keepdim=True)).sign()
 
 
-def _adapted(weight: Tensor, within: Tensor, people: int) -> Tensor:
-    """The starting map, with the directions turned down in which these insoles' steps vary most."""
-    seen = weight @ within @ weight.T
+def _blended(start: Tensor, own: Tensor, covariance: Tensor, people: int) -> Tensor:
+    """The one map of their size that comes nearest, on these steps, to using both side by side."""
     trust = people / (people + _PEOPLE_IN_PRIOR)
-    sizes, directions = torch.linalg.eigh(
-        trust * seen / seen.diagonal().mean() + (1 - trust) * torch.eye(len(seen))
+    both = torch.cat(
+        [
+            each * (share / (each @ covariance @ each.T).trace()).sqrt()
+            for each, share in ((start, 1 - trust), (own, trust))
+        ]
     )
-    adapted: Tensor = directions / sizes.sqrt() @ directions.T @ weight
-    return adapted
+    blended: Tensor = torch.linalg.eigh(both @ covariance @ both.T)[1][:, -len(start) :].T @ both
+    return blended
