@@ -5,17 +5,19 @@ import gzip
 import io
 import os
 import tempfile
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from insole_device.errors import InsoleError
+from insole_device.errors import InsoleError, InsoleWarning
 
 MAX_UNPACKING_RATIO = 200
 _ALWAYS_UNPACKED_BYTES = 4 << 20
 _BUFFER_BYTES = 1 << 16
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -95,6 +97,23 @@ def detect_encoding(head: bytes) -> str:
     if sample[0::2].count(0) > len(sample) / 3:
         return "utf-16-be"
     return "utf-8-sig"
+
+
+def with_legacy_bytes(text: str) -> str:
+    """The bytes that surrogateescape kept, as Windows-1252. A wrong guess garbles names, but no number."""
+    return text if text.isascii() else text.translate(_WINDOWS_1252)
+
+
+def decode_text(content: bytes | bytearray, path: Path) -> str:
+    encoding = detect_encoding(bytes(content[:200]))
+    text = content.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
+    if (mended := with_legacy_bytes(text)) != text:
+        warn_of_legacy_bytes(path)
+    return mended
+
+
+def warn_of_legacy_bytes(path: Path) -> None:
+    warnings.warn(f"{path} is not UTF-8; reading it as Windows-1252", InsoleWarning, stacklevel=1)
 
 
 @contextmanager

@@ -2,14 +2,13 @@
 
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import detect_encoding, open_unpacked, read_errors
+from insole_device.errors import InsoleError
+from insole_device.files import decode_text, open_unpacked, read_errors
 
 MAX_TOML_BYTES = 1 << 20
 
@@ -33,18 +32,10 @@ def read_toml(path: Path, schema: type[T], *, version: int) -> T:
     if len(content) > MAX_TOML_BYTES:
         raise InsoleError(f"{path} is over {MAX_TOML_BYTES >> 20} MB; check that it is the right file")
     try:
-        document = tomllib.loads(re.sub(r"\r\n?", "\n", _decode(content, path)))
+        document = tomllib.loads(re.sub(r"\r\n?", "\n", decode_text(content, path)))
         check_version(document.get("version"), version, str(path))
         return msgspec.convert(document, schema)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InsoleError(f"{path} is not valid TOML: {error}; correct it") from None
     except msgspec.ValidationError as error:
         raise InsoleError(f"{path}: {str(error).replace('$.', '')}; correct it") from None
-
-
-def _decode(content: bytes, path: Path) -> str:
-    try:
-        return content.decode(detect_encoding(content))
-    except UnicodeDecodeError:
-        warnings.warn(f"{path} is not UTF-8; reading it as Windows-1252", InsoleWarning, stacklevel=1)
-        return content.decode("cp1252", errors="replace")

@@ -134,6 +134,7 @@ def test_a_pattern_is_rectified_smoothed_three_times_and_rescaled():
     assert (20 * finished(-np.eye(9)[[4]])).round(6).tolist() == [[0, 1, 6, 15, 20, 15, 6, 1, 0]]
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_a_table_as_people_save_it_reads_the_same(tmp_path):
     rows = list(rows_of(3, 2))
     clean = read_waveforms(str(table(tmp_path, rows)), [], None, print)
@@ -166,6 +167,14 @@ def test_holes_are_mended_aloud_and_a_missing_column_is_refused(tmp_path):
     assert found.curves[0, 0, 2] == pytest.approx((rows[1][4] + rows[1][6]) / 2)
     with pytest.raises(InsoleError, match="no column ankle_3"):
         read_waveforms(str(table(tmp_path, (row[:5] + row[6:] for row in rows))), [], None, print)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("Total", "sums up the trials"), ("a\nb", "line break")])
+def test_a_row_that_is_no_trial_is_refused(tmp_path, name, cause):
+    rows = list(rows_of(3, 1))
+    rows[-1][0] = name
+    with pytest.raises(InsoleError, match=f"line 4: .*{cause}"):
+        read_waveforms(str(table(tmp_path, rows)), [], None, print)
 
 
 @pytest.mark.parametrize("first", [[], ["DATASET_ID"]])

@@ -145,6 +145,10 @@ class Table:
                 or self._is_comment_or_header(cells)
             ):
                 continue
+            if self._has_texts and len(cells) < len(self.names) and line.count('"') % 2:
+                raise InsoleError(
+                    f"{self.path}, line {number}: a cell runs over two lines; remove its line break"
+                )
             if any(cells[len(self.names) :]):
                 raise InsoleError(
                     f"{self.path}, line {number}: {len(cells)} cells under {len(self.names)} columns; mend "

@@ -1,32 +1,24 @@
 """A text file as a stream of lines, with its first lines at hand for finding the format."""
 
-import codecs
 import io
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
 from insole_device.errors import InsoleError
-from insole_device.files import detect_encoding, read_errors
+from insole_device.files import detect_encoding, read_errors, with_legacy_bytes
 
 MAX_LINE_CHARS = 1 << 18
 _CHUNK_CHARS = 1 << 18
-_LEGACY = "insole-windows-1252"
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Numbers are ASCII in every code page, so a wrong guess can only garble a label or a unit."""
-    assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
 
 
 class Text:
     def __init__(self, path: Path, stream: io.BufferedReader) -> None:
         self.path = path
+        self.has_legacy_bytes = False
         with read_errors(path):
             encoding = detect_encoding(stream.peek(4))
-        codecs.register_error(_LEGACY, _as_windows_1252)
-        errors = _LEGACY if encoding.startswith("utf-8") else "replace"
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
         self._file = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
         weakref.finalize(self, self._file.close)
         self.head = self._read_lines()
@@ -44,6 +36,8 @@ class Text:
         with read_errors(self.path):
             text = self._file.read(_CHUNK_CHARS)
             text += self._file.readline(MAX_LINE_CHARS)
+        if (mended := with_legacy_bytes(text)) != text:
+            text, self.has_legacy_bytes = mended, True
         lines = text.split("\n")
         if max(map(len, lines)) >= MAX_LINE_CHARS:
             raise InsoleError(

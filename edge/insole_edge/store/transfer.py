@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from insole_device.errors import InsoleError
-from insole_device.files import detect_encoding, open_unpacked, read_errors, write_atomically
+from insole_device.files import decode_text, open_unpacked, read_errors, write_atomically
 from insole_device.tomlfile import Strict, check_version
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import IfEnrolled, Users
@@ -47,10 +47,10 @@ def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]
     if len(content) > MAX_EXPORT_BYTES:
         raise InsoleError(f"{path} is over {MAX_EXPORT_BYTES >> 20} MB; export fewer people at a time")
     try:
-        text = content.decode(detect_encoding(bytes(content[:200])))
+        text = decode_text(content, path)
         check_version(msgspec.json.decode(text, type=_Version).version, EXPORT_VERSION, str(path))
         people = msgspec.json.decode(text, type=_Export).users
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+    except (msgspec.DecodeError, RecursionError) as error:
         raise InsoleError(
             f"{path} is damaged or not from insole users export ({error}); nothing was imported. "
             "Export it again"

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import open_unpacked
+from insole_device.files import open_unpacked, warn_of_legacy_bytes
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
 from insole_training.studies.waveforms import SUBJECT, Curves, Texts
 
 MAX_VALUES = 1 << 28
 _SUBJECT_COLUMNS = (SUBJECT, "subject_id", "participant", "person")
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "sd", "std"}
 _UNKNOWN = {"nan", "na", "n/a", "#n/a", "null"}
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0+")
 _MAX_MISSING = 0.1
@@ -26,7 +27,8 @@ _MAX_MISSING = 0.1
 @contextmanager
 def opened_table(path: Path) -> Iterator[Table]:
     with open_unpacked(path) as file:
-        table = Table.find(Text(path, file), lambda names: any(name in names for name in _SUBJECT_COLUMNS))
+        text = Text(path, file)
+        table = Table.find(text, lambda names: any(name in names for name in _SUBJECT_COLUMNS))
         if table is None:
             raise InsoleError(
                 f"{path} has no header with a column subject; use CSV with subject, the labels, and "
@@ -37,6 +39,8 @@ def opened_table(path: Path) -> Iterator[Table]:
             twice = next(name for name in named if named.count(name) > 1)
             raise InsoleError(f"{path} has two columns {twice}; delete or rename one")
         yield table
+        if text.has_legacy_bytes:
+            warn_of_legacy_bytes(path)
 
 
 def read_cells(
@@ -62,6 +66,10 @@ def read_cells(
     if (nameless := columns[SUBJECT] == "").any():
         raise InsoleError(
             f"{table.path}, line {lines[nameless.argmax()]}: the subject is missing; fill it in"
+        )
+    if (summary := columns[SUBJECT][-1]).lower().rstrip(":") in _SUMMARIES:
+        raise InsoleError(
+            f"{table.path}, line {lines[-1]}: {summary} sums up the trials, and is none; delete it"
         )
     return np.concatenate(values), columns
 
