@@ -17,11 +17,12 @@ def load(folder, text):
 
 def test_the_manuals_examples_are_valid(tmp_path):
     pages = "".join(
-        (Path(__file__).parents[2] / "docs" / page).read_text() for page in ("daemon.md", "insoles.md")
+        (Path(__file__).parents[2] / "docs" / page).read_text()
+        for page in ("daemon.md", "insoles.md", "mqtt.md", "monitoring.md")
     )
     examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
-    assert len(examples) >= 2
-    assert all(load(tmp_path, example).pairs for example in examples)
+    assert len(examples) >= 5
+    assert all(load(tmp_path, example) != load(tmp_path, "") for example in examples)
 
 
 def test_a_source_finds_its_configured_pair(tmp_path):

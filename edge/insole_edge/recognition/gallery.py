@@ -38,7 +38,10 @@ class Cohort:
         self.members = members = [fitted for _, fitted in enrolments]
         self._manifest, self._calibration = manifest, calibration
         self.hardware, self.size = members[0].hardware, len(members)
-        self.calibrated = calibration is not None or self.hardware == manifest.hardware
+        trained_on = (
+            manifest.hardware.covers(self.hardware) and manifest.hardware.layout == self.hardware.layout
+        )
+        self.calibrated = calibration is not None or trained_on
         self.centres = (
             {} if calibration is None else {key: np.array(each) for key, each in calibration.centres.items()}
         )

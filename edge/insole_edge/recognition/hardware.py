@@ -11,6 +11,7 @@ from insole_device.tomlfile import Strict
 from insole_edge.steps.types import Cycle
 
 _COARSE_SHARE = 0.7  # of loaded samples that equal the one before; holding each sample twice gives 0.5
+_SILENT_IF_COARSE = 2  # sensors that some wearers never load enough to show
 
 
 class Hardware(Strict, frozen=True):
@@ -41,6 +42,11 @@ class Hardware(Strict, frozen=True):
             other.modalities,
             other.coarse,
         )
+
+    def covers(self, other: "Hardware", more_dead: int = 0) -> bool:
+        """Whether what was measured on these holds for those."""
+        allowed = self.dead_sensors + more_dead + _SILENT_IF_COARSE * self.coarse
+        return self.same_kind(other) and other.dead_sensors <= allowed
 
     def __str__(self) -> str:
         dead = [f"{self.dead_sensors} of a foot's sensors dead"] * bool(self.dead_sensors)

@@ -31,9 +31,7 @@ class Calibration(Strict, frozen=True):
 
 
 def find_calibration(calibrations: Sequence[Calibration], hardware: Hardware) -> Calibration | None:
-    """It bears one more dead sensor than it was made with."""
-    fitting = (each for each in calibrations if hardware.dead_sensors <= each.hardware.dead_sensors + 1)
-    return next((each for each in fitting if each.hardware.same_kind(hardware)), None)
+    return next((each for each in calibrations if each.hardware.covers(hardware, more_dead=1)), None)
 
 
 def centred(embeddings: Floats, centre: Floats | Sequence[float] | None) -> Floats:
