@@ -71,7 +71,7 @@ def captures(data: bytes, folder: Path) -> None:
 
 def users(data: bytes, folder: Path) -> None:
     (folder / "users.json").write_bytes(data)
-    with closing(Database(folder / "store.sqlite", check=False)) as database:
+    with closing(Database(folder / "store.sqlite")) as database:
         people = Users(database)
         names = import_users(people, folder / "users.json", "replace")
         enrolments = [people.enrolment(entry.id) for entry in people.entries()]

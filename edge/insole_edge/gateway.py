@@ -25,6 +25,8 @@ from insole_edge.store.fits import Fits
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import Entry, Users
 
+_REFITS_AT_ONCE = 40  # bounds the memory, and an interrupted refit keeps what it has done
+
 
 @dataclass(frozen=True)
 class Enrolled:
@@ -118,7 +120,9 @@ class Gateway:
     def _gallery(self, entries: list[Entry]) -> Gallery:
         calibrations, fits = self.fits.calibrations(), self.fits.enrolments()
         current = {number: each for number, each in fits.items() if _is_current(each, calibrations)}
-        current |= self._refit([entry for entry in entries if entry.id not in current], calibrations)
+        stale = [entry for entry in entries if entry.id not in current]
+        for start in range(0, len(stale), _REFITS_AT_ONCE):
+            current |= self._refit(stale[start : start + _REFITS_AT_ONCE], calibrations)
         enrolments = [
             (each.user, replace(current[each.id], number=each.id)) for each in entries if each.id in current
         ]

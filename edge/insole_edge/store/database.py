@@ -62,9 +62,9 @@ def unsealed(blob: object) -> bytes:
 
 
 class Database:
-    """With `check`, all of the file is read first, so that nothing is written to a damaged one."""
+    """All of the file is checked first, so that nothing is written to a damaged one."""
 
-    def __init__(self, path: Path, *, check: bool = True) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -79,8 +79,7 @@ class Database:
             self._connection = sqlite3.connect(path, _BUSY_TIMEOUT_S, isolation_level=None)
         try:
             self._prepare()
-            if check:
-                self._check()
+            self._check()
         except BaseException:
             self.close()
             raise

@@ -12,7 +12,8 @@ from insole_training.studies.study import Study
 from insole_training.studies.waveforms import matching
 
 HIDDEN_LAYERS = 10
-SCHEDULES = {"quick": Schedule(64, 1e-3, updates=300), "published": Schedule(25, 1e-5, epochs=3000)}
+# Without the L1 penalty, so deep a network learns who is in each group, and not what the groups share.
+SCHEDULES = {"quick": Schedule(64, 1e-3, updates=300, l1=2e-3), "published": Schedule(25, 1e-5, epochs=3000)}
 _QUICK_WIDTH = 96
 _MOST_SUBSETS = 8
 

@@ -20,12 +20,13 @@ Transform = Callable[[Curves], Curves]
 
 @dataclass(frozen=True)
 class Schedule:
-    """Training ends after `epochs` or `updates`, whichever comes first."""
+    """Training ends after `epochs` or `updates`, whichever comes first. `l1` penalises the weights' sizes."""
 
     batch: int
     learning_rate: float
     epochs: float = math.inf
     updates: float = math.inf
+    l1: float = 0
 
 
 def fit_scaling(training: Curves) -> Transform:
@@ -52,14 +53,9 @@ def fit_pca(training: Curves) -> Transform:
 
 
 def fit_network(
-    build: Callable[[], nn.Module],
-    curves: Curves,
-    labels: Indices,
-    schedule: Schedule,
-    seed: int,
-    l1: float = 0,
+    build: Callable[[], nn.Module], curves: Curves, labels: Indices, schedule: Schedule, seed: int
 ) -> nn.Module:
-    """Adam on the cross entropy, with `l1` times the sum of the weights' sizes."""
+    """Adam on the cross entropy."""
     torch.manual_seed(seed)
     network = build().train()
     inputs, targets = torch.from_numpy(curves), torch.from_numpy(labels)
@@ -74,9 +70,9 @@ def fit_network(
         optimiser.param_groups[0]["lr"] = schedule.learning_rate * min(done / _WARM_UP, 1 - done)
         optimiser.zero_grad()
         torch.autograd.backward(nn.functional.cross_entropy(network(inputs[batch]), targets[batch]))
-        for each in weights if l1 else ():
+        for each in weights if schedule.l1 else ():
             if each.grad is not None:
-                each.grad.add_(each.detach().sign(), alpha=l1)
+                each.grad.add_(each.detach().sign(), alpha=schedule.l1)
         optimiser.step()
     return network.eval()
 

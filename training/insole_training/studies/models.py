@@ -88,7 +88,7 @@ def _network(
     build: Build, schedule: Schedule, curves: Curves, labels: Indices, settings: Settings, seed: int
 ) -> Predict:
     made = functools.partial(build, curves.shape[1:], labels.max() + 1, settings)
-    network = fit_network(made, curves, labels, schedule, seed, settings["l1"])
+    network = fit_network(made, curves, labels, replace(schedule, l1=settings["l1"]), seed)
     return lambda others: probabilities(network, others).argmax(axis=1)
 
 
