@@ -173,3 +173,9 @@ def test_help_loads_no_numerical_library():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "insole_edge.cli" in imports
     assert "numpy" not in imports
+
+
+def test_onnxruntime_keeps_no_telemetry(tmp_path):
+    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    subprocess.run([sys.executable, "-m", "insole_edge", "demo"], env=environment, check=True)
+    assert list(tmp_path.iterdir()) == []

@@ -96,7 +96,10 @@ class StepJudge:
             return True
         # A new pace or a new wearer need not wait for the median to follow; an even curve is still a turn.
         from_last = zip(_distances(signature - self._recent[-1]), limits, strict=True)
-        return all(each <= _REPEAT_FACTOR * limit for each, limit in from_last) and distances[2] <= limits[2]
+        return (
+            all(each <= _REPEAT_FACTOR * limit for each, limit in from_last)
+            and distances.rotation_deg <= limits[2]
+        )
 
 
 def _rotations_deg(cycle: Cycle) -> list[float]:
