@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from insole_edge.daemon.client import ask_daemon
@@ -50,9 +50,10 @@ class _Gateway:
             time.sleep(0.5)
 
     def _read(self) -> None:
-        for line in self.process.stdout:
-            if (event := json.loads(line))["event"] == "step":
-                self.steps.append((time.monotonic(), event["end"]))
+        with suppress(ValueError):  # the pipe is closed under it at the end
+            for line in self.process.stdout:
+                if (event := json.loads(line))["event"] == "step":
+                    self.steps.append((time.monotonic(), event["end"]))
 
     def status(self) -> dict:
         with ask_daemon(self.home, "status") as answer:
