@@ -71,12 +71,17 @@ def test_too_short_a_walk_keeps_the_earlier_enrolment(insole):
     assert insole("verify", "ana", "--from", "sim:ana,walk=2").code == 0
 
 
+def heed_interrupts():
+    """A shell's background jobs, as this suite may be, ignore them."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def test_an_interrupted_enrolment_saves_nothing(insole, tmp_path):
     content = write_csv(tmp_path / "a.csv", *simulated(seconds=12)).read_bytes()
     os.mkfifo(tmp_path / "pipe")
     command = [sys.executable, "-m", "insole_edge", "enroll", "ana", "--from", tmp_path / "pipe"]
     with (
-        subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child,
+        subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts) as child,
         (tmp_path / "pipe").open("wb") as pipe,
     ):
         pipe.write(content)

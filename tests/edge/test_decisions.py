@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from insole_edge.recognition.decisions import Decider, peak_evidence
@@ -28,6 +28,10 @@ def test_the_clearer_the_case_the_sooner_it_settles(score, steps):
     assert decisions(*[(1 - score - 0.01, 0)] * 6)[0][1:] == ("rejected", None)
 
 
+def test_near_misses_end_an_acceptance_later():
+    assert decisions(*[(0.9, 0)] * 5, *[(0.48, 0)] * 12)[1:] == [(17, "unknown", None)]
+
+
 def test_two_users_who_match_alike_are_doubt():
     assert decisions(*[(0.9, 0.89)] * 8) == []
 
@@ -37,7 +41,9 @@ def test_a_small_dip_is_outlasted_and_an_alien_step_is_not():
     assert decisions(*[(0.9, 0)] * 5, (0.1, 0))[1:] == [(6, "unknown", None)]
 
 
-@given(st.lists(st.none() | st.tuples(st.floats(-1, 0.499), st.just(-1)), min_size=6, max_size=6))
+@example([None] * 4 + [(0.0, -1), (0.44, -1)])
+@example([None] * 5 + [(0.44, -1)])
+@given(st.lists(st.none() | st.tuples(st.floats(-1, 0.449), st.just(-1)), min_size=6, max_size=6))
 def test_an_acceptance_never_outlasts_six_seconds_of_steps_that_do_not_match(steps):
     assert decisions(*[(1, 0)] * 5, *steps)[-1][1] != "accepted"
 

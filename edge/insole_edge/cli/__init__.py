@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from insole_edge.cli.console import Parser, ShowVersion, run
+from insole_edge.cli.console import Parser, ShowVersion, dispatch
 from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
@@ -35,7 +35,7 @@ def _id(text: str) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run(build_parser(), argv)
+    return dispatch(build_parser(), argv)
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:

@@ -60,7 +60,7 @@ class ShowVersion(argparse.Action):
 Command = Callable[[argparse.Namespace, Console], int | None]
 
 
-def run(parser: Parser, argv: Sequence[str] | None) -> int:
+def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
     """Run the command that `handler` names as "module:function". Its late import keeps --help quick."""
     arguments = parser.parse_args(argv)
     console = Console(getattr(arguments, "json", False))

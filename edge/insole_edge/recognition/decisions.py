@@ -21,6 +21,7 @@ KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does 
 DOUBT_MARGIN = 0.25  # but not two steps this far under
 ALIEN_MARGIN = 0.35  # nor one step this far under
 MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not
+NEAR_MARGIN = 0.05  # a step this little under counts half toward that
 _LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
 
 HOLD_S = 30
@@ -74,17 +75,19 @@ class Decider:
             end, match.candidate, {steps: each / steps for steps, each in enumerate(sums, 1)}
         )
         if decision.user is not None and decision.user == self.current.user:
-            score = match.scores[self.gallery.names.index(decision.user)]
-            if score < self.gallery.threshold:
-                return self._unconfirmed(step, "no longer matches")
+            shortfall = self.gallery.threshold - match.scores[self.gallery.names.index(decision.user)]
+            if shortfall > 0:
+                return self._unconfirmed(step, "no longer matches", 0.5 if shortfall < NEAR_MARGIN else 1)
+        if self.current.user not in (None, decision.user):
+            self._window = deque([match], WINDOW_STEPS)  # the last wearer's steps must not vouch for the next
         self._unconfirmed_s = 0
         return self._change(decision)
 
     def unusable_step(self, step: Step) -> Decision | None:
         return self._unconfirmed(step, "no usable steps")
 
-    def _unconfirmed(self, step: Step, reason: str) -> Decision | None:
-        self._unconfirmed_s += min((step.end - step.start) / RATE_HZ, _LONGEST_STRIDE_S)
+    def _unconfirmed(self, step: Step, reason: str, weight: float = 1) -> Decision | None:
+        self._unconfirmed_s += weight * min((step.end - step.start) / RATE_HZ, _LONGEST_STRIDE_S)
         return self.lapse(step.end, reason) if self._unconfirmed_s >= MAX_UNCONFIRMED_S else None
 
     def time_passed(self, tick: int) -> Decision | None:

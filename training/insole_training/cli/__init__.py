@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from insole_edge.cli.console import Parser, ShowVersion, run
+from insole_edge.cli.console import Parser, ShowVersion, dispatch
 
 _DATA_HELP = "gaitpdb, a folder that holds it, or a folder with one subfolder of walks a person"
 
@@ -29,7 +29,7 @@ def _names(text: str) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run(build_parser(), argv)
+    return dispatch(build_parser(), argv)
 
 
 def build_parser() -> Parser:
