@@ -29,7 +29,11 @@ def test_the_clearer_the_case_the_sooner_it_settles(score, steps):
 
 
 def test_near_misses_end_an_acceptance_later():
-    assert decisions(*[(0.9, 0)] * 5, *[(0.48, 0)] * 12)[1:] == [(17, "unknown", None)]
+    assert decisions(*[(0.9, 0)] * 5, *[(0.445, 0)] * 12)[1:] == [(16, "unknown", None)]
+
+
+def test_the_last_wearers_steps_do_not_vouch_for_the_next():
+    assert decisions(*[(1, 0)] * 5, (0, 0), (0.45, 0))[1:] == [(6, "unknown", None)]
 
 
 def test_two_users_who_match_alike_are_doubt():
@@ -41,9 +45,9 @@ def test_a_small_dip_is_outlasted_and_an_alien_step_is_not():
     assert decisions(*[(0.9, 0)] * 5, (0.1, 0))[1:] == [(6, "unknown", None)]
 
 
-@example([None] * 4 + [(0.0, -1), (0.44, -1)])
-@example([None] * 5 + [(0.44, -1)])
-@given(st.lists(st.none() | st.tuples(st.floats(-1, 0.449), st.just(-1)), min_size=6, max_size=6))
+@example([None] * 4 + [(0.0, -1), (0.39, -1)])
+@example([None] * 5 + [(0.39, -1)])
+@given(st.lists(st.none() | st.tuples(st.floats(-1, 0.399), st.just(-1)), min_size=6, max_size=6))
 def test_an_acceptance_never_outlasts_six_seconds_of_steps_that_do_not_match(steps):
     assert decisions(*[(1, 0)] * 5, *steps)[-1][1] != "accepted"
 

@@ -20,8 +20,7 @@ MIN_LEAD = 0.03  # over the runner-up; two users who match alike are doubt
 KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does not flicker
 DOUBT_MARGIN = 0.25  # but not two steps this far under
 ALIEN_MARGIN = 0.35  # nor one step this far under
-MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not
-NEAR_MARGIN = 0.05  # a step this little under counts half toward that
+MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not; a small dip counts in part
 _LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
 
 HOLD_S = 30
@@ -77,7 +76,7 @@ class Decider:
         if decision.user is not None and decision.user == self.current.user:
             shortfall = self.gallery.threshold - match.scores[self.gallery.names.index(decision.user)]
             if shortfall > 0:
-                return self._unconfirmed(step, "no longer matches", 0.5 if shortfall < NEAR_MARGIN else 1)
+                return self._unconfirmed(step, "no longer matches", min(shortfall / KEEP_MARGIN, 1))
         if self.current.user not in (None, decision.user):
             self._window = deque([match], WINDOW_STEPS)  # the last wearer's steps must not vouch for the next
         self._unconfirmed_s = 0
