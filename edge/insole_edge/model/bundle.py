@@ -67,10 +67,8 @@ def read_bundle(path: Path) -> Bundle:
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     if name not in archive.namelist():
         raise ValueError(f"it has no {name}")
-    size, most = (
-        archive.getinfo(name).file_size,
-        MAX_ENCODER_BYTES if name == _ENCODER else MAX_MANIFEST_BYTES,
-    )
+    size = archive.getinfo(name).file_size
+    most = MAX_ENCODER_BYTES if name == _ENCODER else MAX_MANIFEST_BYTES
     if size > most:
         raise ValueError(f"{name} unpacks to over {most >> 20} MB")
     with archive.open(name) as member:

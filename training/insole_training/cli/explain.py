@@ -39,8 +39,7 @@ def _one_decision(arguments: Namespace, console: Console) -> None:
     cycles, accepted = [], False
     with open_gateway(arguments) as gateway, open_stream(arguments, source, console) as stream:
         explainer = Explainer(gateway, bundle, user, stream.channels.layout)
-        gallery = gateway.gallery(stream.channels.layout)
-        recognizer = Recognizer(source, stream.channels, gateway.encoder, gallery)
+        recognizer = Recognizer(source, stream.channels, gateway.encoder, explainer.gallery)
         for found in segment(stream):
             accepted |= any(event.get("user") == user for event in recognizer.take(found))
             if isinstance(found, Step) and found.cycle:
@@ -57,7 +56,7 @@ def _one_decision(arguments: Namespace, console: Console) -> None:
         "accepted": accepted,
         "steps": len(cycles),
         "score": 1 + explanation.explained,
-        "threshold": gallery.threshold,
+        "threshold": explainer.gallery.threshold,
     }
     report.decision_page(explanation, verdict).save(out, private=True)
     console.note(f"wrote {out}")

@@ -90,6 +90,11 @@ def over_repeats(values: Floats) -> Results:
     return {"value": float(values.mean()), "low": low, "high": min(high, 1) if values.max() <= 1 else high}
 
 
+def rates_over_repeats(rates: Floats) -> Results:
+    """From a row of TPR, TNR and ACC for each repeat."""
+    return dict(zip(("tpr", "tnr", "acc"), map(over_repeats, rates.T), strict=True))
+
+
 def _by_pair(trials: Sequence[Trial], kind: str, steps: int) -> dict[tuple[str, str], Floats]:
     pairs: dict[tuple[str, str], list[Floats]] = {}
     for trial in trials:

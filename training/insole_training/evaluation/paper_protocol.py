@@ -24,7 +24,7 @@ from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation import baselines
 from insole_training.evaluation.field import MODEL
-from insole_training.evaluation.metrics import Results, over_repeats
+from insole_training.evaluation.metrics import Results, over_repeats, rates_over_repeats
 from insole_training.recipe import Recipe
 from insole_training.training import common_modalities
 
@@ -174,10 +174,7 @@ def paper_protocol(
     return {
         "repeats": len(repeats),
         "known_people": len(repeats[0].enrolments),
-        "systems": {
-            name: dict(zip(("tpr", "tnr", "acc"), map(over_repeats, np.array(each).T), strict=True))
-            for name, each in rates.items()
-        },
+        "systems": {name: rates_over_repeats(np.array(each)) for name, each in rates.items()},
         "gammas": GAMMAS,
         "nus": NUS,
         "maps": {

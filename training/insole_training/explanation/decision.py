@@ -18,7 +18,7 @@ from insole_device.samples import Floats, Modality
 from insole_edge.gateway import Gateway
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.preprocessing import Inputs, Preprocessing, site_weights
-from insole_edge.recognition.gallery import Cohort
+from insole_edge.recognition.gallery import Cohort, Gallery
 from insole_edge.recognition.templates import centred
 from insole_edge.steps.types import Cycle
 from insole_training.explanation.lrp import Lrp, Tensors
@@ -85,7 +85,9 @@ class Explainer:
     def __init__(self, gateway: Gateway, bundle: Bundle, user: str, layout: Layout) -> None:
         self._encoder, self._manifest, self._layout = gateway.encoder, bundle.manifest, layout
         self._branches = encoder_in(bundle).branches
-        self._members = _members(gateway, user, layout)
+        gateway.gallery(layout, user)  # says why, if this user cannot be recognised here
+        self.gallery = gateway.gallery(layout)  # everyone, since the others have a say in the scale
+        self._members = _members(gateway, self.gallery, user)
         self._model = bundle.manifest.preprocessing
         self._blend: Floats | None = (
             np.kron(np.eye(2), site_weights(layout.positions, self._model.sites)).astype(np.float64)
@@ -176,12 +178,10 @@ class Explainer:
         return inputs
 
 
-def _members(gateway: Gateway, user: str, layout: Layout) -> list[_Member]:
-    """Among everyone enrolled, since the others have a say in the scale."""
-    gateway.gallery(layout, user)  # says why, if this user cannot be recognised here
+def _members(gateway: Gateway, gallery: Gallery, user: str) -> list[_Member]:
     return [
         _Member(cohort, index, enrolment.cycles())
-        for cohort in gateway.gallery(layout).cohorts
+        for cohort in gallery.cohorts
         for index, (name, fitted) in enumerate(zip(cohort.owners, cohort.members, strict=True))
         if name == user and (enrolment := gateway.users.enrolment(fitted.number))
     ]

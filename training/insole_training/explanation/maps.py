@@ -48,6 +48,11 @@ def relevance_map(module: nn.Module, inputs: Inputs) -> Map:
     return _common(lambda batch: lrp(batch, mean_of_dimensions).inputs, inputs)
 
 
+def ranked(values: Floats) -> np.ndarray:
+    """Each value's place, from 0 for the greatest; of equal ones the earlier comes first."""
+    return np.argsort(np.argsort(-values, axis=None, kind="stable")).reshape(values.shape)
+
+
 def _common(method: Callable[[Tensors], Tensors], inputs: Inputs) -> Map:
     sums = {name: np.zeros(values.shape[1:]) for name, values in inputs.items() if name != "timing"}
     for maps in map(method, _batches(inputs)):

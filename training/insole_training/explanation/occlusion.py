@@ -15,10 +15,10 @@ from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.baselines import paper_network
-from insole_training.evaluation.metrics import Results, over_repeats
+from insole_training.evaluation.metrics import Results, over_repeats, rates_over_repeats
 from insole_training.evaluation.paper_protocol import TAU, Embedded, GatewayJudge, Repeat, rates_by_tau
 from insole_training.evaluation.subjects import Split
-from insole_training.explanation.maps import Map, relevance_map, sensitivity_map
+from insole_training.explanation.maps import Map, ranked, relevance_map, sensitivity_map
 from insole_training.explanation.names import channel_names
 from insole_training.networks import embed, encoder_in
 from insole_training.networks.linear import Joined
@@ -27,7 +27,6 @@ from insole_training.recipe import Recipe
 METHODS = {"sensitivity": sensitivity_map, "LRP": relevance_map}
 PARTS = 5
 Fill = Literal["zero", "mean"]
-_RATES = ("tpr", "tnr", "acc")
 
 
 @dataclass(frozen=True)
@@ -86,8 +85,7 @@ def _maps(
 def fifths(common: Map) -> np.ndarray:
     """(channel, point): 0 for the fifth of greatest magnitude, up to 4."""
     sizes = np.abs(np.vstack(list(common.values())))
-    ranks = np.argsort(np.argsort(-sizes, axis=None, kind="stable")).reshape(sizes.shape)
-    return np.asarray(ranks * PARTS // sizes.size)
+    return np.asarray(ranked(sizes) * PARTS // sizes.size)
 
 
 def occluded(steps: Inputs, common: Map, hidden: np.ndarray, fill: Fill) -> Inputs:
@@ -123,15 +121,13 @@ def occlusion_results(experiments: Iterable[Experiment], fill: Fill) -> Results:
         "alignment": first.preprocessing.alignment,
         "channels": channel_names(first.preprocessing),
         "maps": {name: np.vstack(list(found.values())).tolist() for name, found in first.maps.items()},
-        **{name: _summary(rates[name].mean(axis=1)) for name in ("whole", "random")},
-        "fifths": {name: [_summary(rates[name][:, part]) for part in range(PARTS)] for name in METHODS},
+        **{name: rates_over_repeats(rates[name].mean(axis=1)) for name in ("whole", "random")},
+        "fifths": {
+            name: [rates_over_repeats(rates[name][:, part]) for part in range(PARTS)] for name in METHODS
+        },
         "top_fifth_hurts_most": {
             name: bool(tprs[name][:, 0].mean() < min(tprs["random"].mean(), *tprs[name][:, 1:].mean(axis=0)))
             for name in METHODS
         },
         "lrp_lead": over_repeats(drops["LRP"] - drops["sensitivity"]),
     }
-
-
-def _summary(rates: np.ndarray) -> Results:
-    return dict(zip(_RATES, map(over_repeats, rates.T), strict=True))

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from insole_device.samples import Floats
 from insole_training.evaluation.metrics import Results
 from insole_training.explanation.lrp import Lrp, Tensors
+from insole_training.explanation.maps import ranked
 from insole_training.studies.learning import probabilities
 from insole_training.studies.waveforms import Curves, Indices
 
@@ -65,7 +66,7 @@ class RelevanceAnalysis:
     def add(self, network: nn.Module, training: tuple[Curves, Indices], test: tuple[Curves, Indices]) -> None:
         curves, labels = test
         self._pattern += summed_patterns(network, curves, labels)
-        ranks = _ranks(finished(summed_patterns(network, *training)))
+        ranks = ranked(finished(summed_patterns(network, *training)))
         for index, count in enumerate(self._counts):
             self._right[index] += (
                 probabilities(network, curves * (ranks < count)).argmax(axis=1) == labels
@@ -93,7 +94,3 @@ class RelevanceAnalysis:
                 zip(map(str, self._counts), (self._right / self._tested).tolist(), strict=True)
             ),
         }
-
-
-def _ranks(pattern: Floats) -> Indices:
-    return np.argsort(np.argsort(-pattern, axis=None, kind="stable")).reshape(pattern.shape)
