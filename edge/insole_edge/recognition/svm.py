@@ -69,7 +69,7 @@ class SvmBank:
         return np.asarray(self._centroids @ embedding - self._half_squares)
 
     def estimates(self, nearness: Floats) -> Floats:
-        """Of the shortfalls, from the centroids alone. For a stranger they are off by a few hundredths."""
+        """Of the shortfalls, from the centroids alone: cheap, and only approximate."""
         return np.asarray(np.minimum(self._stretch * (1 - self._half_squares - nearness), 2))
 
     def shortfalls(self, embeddings: Embeddings, rows: slice | NDArray[np.intp] = slice(None)) -> Floats:
