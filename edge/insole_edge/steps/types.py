@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import Channels, Modality
+from insole_device.samples import LEFT, Channels, Modality
 
 
 class Reason(StrEnum):
@@ -33,6 +34,7 @@ class Cycle:
     """The untouched samples of one step, (time, foot, channel), and its events in ticks from its start.
 
     The left foot strikes at 0. The right foot is still down from its earlier contact until `right_off`.
+    If only one `foot` was measured, it stands in the left one's place, and a copy of it in the right one's.
     """
 
     channels: Channels
@@ -40,6 +42,23 @@ class Cycle:
     right_off: int
     right_strike: int
     left_off: int
+    foot: int | None = None
+
+    @classmethod
+    def of_one_foot(cls, channels: Channels, foot: int, samples: NDArray[np.float32], off: int) -> Self:
+        """From (time, channel) samples between two strikes. The copy follows about half a step later."""
+        ticks = len(samples)
+        later = max(ticks // 2, ticks - off)
+        values = np.stack([samples, np.roll(samples, later, axis=0)], axis=1)
+        return cls(channels, values, off + later - ticks, later, off, foot)
+
+    def alone(self, foot: int) -> Self:
+        """The step as one of its two feet would have given it."""
+        if foot == LEFT:
+            return self.of_one_foot(self.channels, foot, self.values[:, foot], self.left_off)
+        from_strike = np.roll(self.values[:, foot], -self.right_strike, axis=0)
+        off = len(from_strike) - self.right_strike + self.right_off
+        return self.of_one_foot(self.channels, foot, from_strike, off)
 
     @cached_property
     def alive(self) -> frozenset[Modality]:
@@ -52,12 +71,13 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Step:
-    """A usable step has a `cycle`, any other a `reason`."""
+    """A usable step has a `cycle`, any other a `reason`. `foot` is set if it was cut from one alone."""
 
     start: int
     end: int
     cycle: Cycle | None = None
     reason: Reason | None = None
+    foot: int | None = None
 
 
 @dataclass(frozen=True)
