@@ -190,6 +190,52 @@ def test_any_number_of_sensors(tmp_path, sensors, layout):
     assert (stream.channels.layout.name, values.shape) == (layout, (5, 2, sensors))
 
 
+def with_one_foot(kind, foot, rewrite):
+    """`rewrite` gives what becomes of each cell of the other foot, or None to leave its column out."""
+    files, expected = FORMATS[kind]()
+    ((name, text),) = files.items()
+    width, delimiter = expected.shape[2], "," if kind == "csv" else "\t"
+    others = {1 + (1 - foot) * width + channel for channel in range(width)} | {2 + 2 * width - foot}
+    rows = (
+        [rewrite(cell) if column in others else cell for column, cell in enumerate(line.split(delimiter))]
+        for line in text.splitlines()
+    )
+    text = "".join(delimiter.join(cell for cell in row if cell is not None) + "\n" for row in rows)
+    expected[:, 1 - foot] = np.nan
+    return {name: text}, expected
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("foot", [0, 1])
+@pytest.mark.parametrize("kind", ["csv", "moticon"])
+def test_the_columns_of_one_foot_are_enough(tmp_path, kind, foot):
+    files, expected = with_one_foot(kind, foot, lambda _: None)
+    stream, values = read(save(tmp_path, files))
+    np.testing.assert_allclose(values, expected, atol=1e-4)
+    assert stream.channels.layout == (MOTICON if kind == "moticon" else GAITPDB)
+
+
+@pytest.mark.parametrize("nothing", ["", "NaN"])
+@pytest.mark.parametrize("foot", [0, 1])
+@pytest.mark.parametrize("kind", ["csv", "gaitpdb", "moticon"])
+def test_a_foot_without_values_warns_once(tmp_path, kind, foot, nothing):
+    files, expected = with_one_foot(kind, foot, lambda cell: cell if cell[0].isalpha() else nothing)
+    with pytest.warns(InsoleWarning, match=f"no values for the {('right', 'left')[foot]} foot") as warned:
+        _, values = read(save(tmp_path, files))
+    assert len(warned) == 1
+    np.testing.assert_allclose(values, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("foot", "side"), [(0, "left"), (1, "right")])
+def test_a_single_xsens_file_is_one_foot_and_converts(insole, tmp_path, foot, side):
+    files, expected = xsens_files()
+    expected[:, 1 - foot] = np.nan
+    path = save(tmp_path, {f"walk_{side}.txt": files[f"walk_{side}.txt"]})
+    assert insole("convert", path, "--out", tmp_path / "a.csv").err.count("warning") == 1
+    with pytest.warns(InsoleWarning, match="no values"):
+        np.testing.assert_allclose(read(tmp_path / "a.csv")[1], expected, atol=0.01)
+
+
 def test_columns_are_found_by_name_and_scaled_by_unit(tmp_path):
     text = "Right P1,note,time_ms,left_p1\n2,a,0,1\n4,b,10,3\n"
     np.testing.assert_array_equal(read(save(tmp_path, {"a.csv": text}))[1][..., 0], [[1, 2], [3, 4]])
@@ -201,7 +247,7 @@ def test_columns_are_found_by_name_and_scaled_by_unit(tmp_path):
         ("", "is empty"),
         ("hello\nworld\n", "not a recording"),
         ("time,left_p1,right_p1\n", "no samples"),
-        ("time,left_p1\n0,1\n", "no columns for the right foot"),
+        ("time,left_p1,left_p2,right_p1\n0,1,1,1\n", "no column right_p2"),
         ("left_p1,right_p1\n0,1\n", "no column time"),
         ("time,left_p1,left_p1,right_p1\n0,1,1,1\n", "two columns"),
         ("time,left_p0,right_p0\n0,1,1\n", "from 0"),

@@ -46,11 +46,12 @@ def named_stream(
                 raise InsoleError(f"{table.path} has two columns for {name}; delete or rename one")
             found[name] = index, unit
     channels = _channels(table, set(found), layout)
-    wanted = ["time"] + [f"{foot}_{name}" for foot in FEET for name in channels.names]
+    feet = [foot for foot, side in enumerate(FEET) if any(name.startswith(side) for name in found)]
+    wanted = ["time"] + [f"{FEET[foot]}_{name}" for foot in feet for name in channels.names]
     if missing := [name for name in wanted if name not in found]:
         raise InsoleError(
             f"{table.path} has no column {', '.join(missing[:6])}; it needs time, and the same channels "
-            "for both feet"
+            "for each foot that it has"
         )
     scales = np.array([_scale(table, name, found[name][1]) for name in wanted])
 
@@ -58,13 +59,12 @@ def named_stream(
         for rows in table.rows([found[name][0] for name in wanted]):
             yield Rows(rows.line_numbers, rows.values * scales)
 
-    return timed_stream(kind, table.path, channels, scaled())
+    return timed_stream(kind, table.path, channels, scaled(), feet)
 
 
 def _channels(table: Table, names: set[str], layout: Layout | None) -> Channels:
-    for foot in FEET:
-        if not any(name.startswith(foot) for name in names):
-            raise InsoleError(f"{table.path} has no columns for the {foot} foot; a step needs both feet")
+    if not names - {"time"}:
+        raise InsoleError(f"{table.path} has no column of pressure, acceleration or rotation; export those")
     numbers = {int(match[1]) for name in names if (match := _CHANNEL.fullmatch(name)) and match[1]}
     if 0 in numbers:
         raise InsoleError(f"{table.path} numbers its pressure sensors from 0; rename them to start at p1")

@@ -1,5 +1,7 @@
 """PhysioNet's gaitpdb text: no header; time, 8 forces a foot in newtons, and the total of each foot."""
 
+import math
+
 import numpy as np
 
 from insole_device.layouts import GAITPDB, Layout, choose_layout
@@ -16,25 +18,28 @@ def read(text: Text, layout: Layout | None) -> Stream | None:
     table = Table.find(text, _is_mostly_numbers, headless=True)
     if table is None or not _totals_add_up(table):
         return None
+    table.names = [f"{column + 1}" for column in range(_COLUMNS)]
     channels = Channels(choose_layout(GAITPDB.sensors, layout, str(text.path)))
     return timed_stream("gaitpdb", text.path, channels, table.rows(range(_COLUMNS - 2)))
 
 
 def _is_mostly_numbers(cells: list[str]) -> bool:
     """A first row with a bad cell is to be reported, not skipped as a title."""
-    return len(cells) == _COLUMNS and sum(map(is_number, cells)) > _COLUMNS / 2
-
-
-def _is_row(cells: list[str]) -> bool:
-    return len(cells) == _COLUMNS and all(map(is_number, cells))
+    # Empty cells at the end of the line are not counted, and without the right foot its total is one.
+    return len(cells) in (_COLUMNS - 1, _COLUMNS) and sum(map(is_number, cells)) > _COLUMNS / 2
 
 
 def _totals_add_up(table: Table) -> bool:
     """Without a header, only the totals tell this format from any other table of 19 numbers."""
-    cells = [row[:_COLUMNS] for row in table.first_rows(_ROWS_TO_CHECK) if _is_row(row[:_COLUMNS])]
+    cells = [row[:_COLUMNS] for row in table.first_rows(_ROWS_TO_CHECK) if len(row) >= _COLUMNS]
     if not cells:
         return False
-    rows = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
+    rows = np.array([[_number(cell) for cell in row] for row in cells])
     with np.errstate(all="ignore"):
-        sums = rows[:, 1:-2].reshape(-1, 2, GAITPDB.sensors).sum(axis=2)
-        return bool(np.isclose(sums, rows[:, -2:], rtol=0.05, atol=5).mean() > 0.5)
+        sums, totals = rows[:, 1:-2].reshape(-1, 2, GAITPDB.sensors).sum(axis=2), rows[:, -2:]
+        agree = np.isclose(sums, totals, rtol=0.05, atol=5)[~np.isnan(sums + totals)]
+    return bool(len(agree) and agree.mean() > 0.5)
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".")) if is_number(cell) else math.nan

@@ -4,7 +4,7 @@ from insole_device.layouts import MOTICON, Layout
 from insole_device.recordings.columns import named_stream, split_unit
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
-from insole_device.samples import Stream
+from insole_device.samples import FEET, Stream
 
 
 def read(text: Text, layout: Layout | None) -> Stream | None:
@@ -12,7 +12,7 @@ def read(text: Text, layout: Layout | None) -> Stream | None:
     if table is None:
         return None
     names = {split_unit(name)[0] for name in table.names}
-    if layout is None and f"left_pressure_{MOTICON.sensors}" in names:
+    if layout is None and any(f"{foot}_pressure_{MOTICON.sensors}" in names for foot in FEET):
         layout = MOTICON
     return named_stream("moticon", table, layout, _plain_name)
 

@@ -2,15 +2,16 @@
 
 import itertools
 import statistics
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from insole_device.errors import InsoleError
+from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.recordings.table import Rows
 from insole_device.resampling import Resampler
-from insole_device.samples import FEET, Block, Channels, Floats, Stream
+from insole_device.samples import FEET, LEFT, RIGHT, Block, Channels, Floats, Stream
 
 MIN_RATE_HZ = 15
 MAX_RATE_HZ = 20_000
@@ -18,8 +19,10 @@ MAX_DURATION_S = 1e10
 _ROWS_FOR_RATE = 200
 
 
-def timed_stream(kind: str, path: Path, channels: Channels, chunks: Iterator[Rows]) -> Stream:
-    """`chunks` hold the time in seconds, then the left foot's channels, then the right foot's."""
+def timed_stream(
+    kind: str, path: Path, channels: Channels, chunks: Iterator[Rows], feet: Sequence[int] = (LEFT, RIGHT)
+) -> Stream:
+    """`chunks` hold the time in seconds, then the channels of each of `feet`."""
     timed = _from_zero(path, chunks)
     head: list[Floats] = []
     for values in timed:
@@ -29,9 +32,9 @@ def timed_stream(kind: str, path: Path, channels: Channels, chunks: Iterator[Row
     if not head:
         raise InsoleError(f"{path} has a header but no samples; check that the recording ran")
     first = np.concatenate(head)
-    _refuse_empty_columns(path, channels, first[:_ROWS_FOR_RATE])
+    _refuse_empty_columns(path, channels, feet, first[:_ROWS_FOR_RATE])
     rate_hz = _rate_hz(path, first[:_ROWS_FOR_RATE, 0])
-    blocks = _resampled(channels, rate_hz, itertools.chain([first], timed))
+    blocks = _resampled(path, channels, feet, rate_hz, itertools.chain([first], timed))
     return Stream(kind, channels, blocks, {"rate_hz": round(rate_hz, 1)})
 
 
@@ -63,11 +66,11 @@ def _from_zero(path: Path, chunks: Iterator[Rows]) -> Iterator[Floats]:
         yield values
 
 
-def _refuse_empty_columns(path: Path, channels: Channels, values: Floats) -> None:
+def _refuse_empty_columns(path: Path, channels: Channels, feet: Sequence[int], values: Floats) -> None:
     """One empty column among filled ones would make every sample of that foot count as missing."""
-    empty = np.isnan(values[:, 1:]).all(axis=0).reshape(2, -1)
-    for foot, columns in itertools.product((0, 1), channels.columns.values()):
-        group = empty[foot, columns]
+    empty = np.isnan(values[:, 1:]).all(axis=0).reshape(len(feet), -1)
+    for (place, foot), columns in itertools.product(enumerate(feet), channels.columns.values()):
+        group = empty[place, columns]
         if group.any() and not group.all():
             name = channels.names[columns][int(group.argmax())]
             raise InsoleError(
@@ -92,12 +95,19 @@ def _rate_hz(path: Path, times: Floats) -> float:
     return 1 / interval
 
 
-def _resampled(channels: Channels, rate_hz: float, chunks: Iterator[Floats]) -> Iterator[Block]:
+def _resampled(
+    path: Path, channels: Channels, feet: Sequence[int], rate_hz: float, chunks: Iterator[Floats]
+) -> Iterator[Block]:
     resampler = Resampler(channels, rate_hz)
-    now = 0.0
+    now, empty = 0.0, set(feet)
     for values in chunks:
-        for foot, of_foot in enumerate(np.split(values[:, 1:], 2, axis=1)):
+        for foot, of_foot in zip(feet, np.split(values[:, 1:], len(feet), axis=1), strict=True):
             resampler.push(foot, values[:, 0], of_foot)
+            if foot in empty and not np.isnan(of_foot).all():
+                empty.remove(foot)
         now = float(values[-1, 0])
         yield from resampler.pull(now)
     yield from resampler.pull(now, final=True)
+    if empty:
+        whose = "either foot" if len(empty) > 1 else f"the {FEET[min(empty)]} foot"
+        warnings.warn(f"{path} has no values for {whose}; check that insole", InsoleWarning, stacklevel=1)

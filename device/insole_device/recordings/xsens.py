@@ -33,7 +33,11 @@ def read(text: Text, layout: Layout | None) -> Stream | None:
     channels = Channels(choose_layout(0, layout, str(text.path)), acc=True, gyro=True)
     stated = _RATE.search("\n".join(table.preamble))
     rate_hz = float(stated[1].replace(",", ".")) if stated else _USUAL_RATE_HZ
-    stream = timed_stream("xsens", text.path, channels, _both_feet(table, rate_hz))
+    foot, partner = _foot_and_partner(text.path)
+    if partner:
+        stream = timed_stream("xsens", text.path, channels, _both_feet(table, foot, partner, rate_hz))
+    else:
+        stream = timed_stream("xsens", text.path, channels, _one_foot(table, foot, rate_hz), [foot])
     stream.details["rate_assumed"] = stated is None
     return stream
 
@@ -70,22 +74,23 @@ def is_right_half(path: Path) -> bool:
         return _find_table(Text(path, stream)) is not None
 
 
-def _both_feet(table: Table, rate_hz: float) -> Iterator[Rows]:
-    foot, partner = _foot_and_partner(table.path)
+def _one_foot(table: Table, foot: int, rate_hz: float) -> Iterator[Rows]:
+    warnings.warn(
+        f"{table.path} holds one foot only, read as the {FEET[foot]}; if there are two files, keep them "
+        "side by side, with left and right in their names",
+        InsoleWarning,
+        stacklevel=1,
+    )
+    for rows in _counted(table, LEFT, None):
+        yield _in_seconds(Rows(rows.line_numbers, rows.values[:, : len(_COLUMNS)]), rate_hz)
+
+
+def _both_feet(table: Table, foot: int, partner: Path, rate_hz: float) -> Iterator[Rows]:
     own = _counted(table, foot, None)
     first = next(own, None)
     if first is None:
         return
     own = itertools.chain([first], own)
-    if partner is None:
-        warnings.warn(
-            f"{table.path} holds one foot only; keep the two files side by side, with left and right in "
-            "their names",
-            InsoleWarning,
-            stacklevel=1,
-        )
-        yield from (_in_seconds(rows, rate_hz) for rows in own)
-        return
     with open_unpacked(partner) as stream:
         other_table = _find_table(Text(partner, stream))
         if other_table is None:
