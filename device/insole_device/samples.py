@@ -55,12 +55,13 @@ class Block:
     """Consecutive samples from tick `start`; `values` is (time, foot, channel), NaN where data is missing.
 
     Ticks between two blocks had no data at all. An empty block only says that time has passed, or
-    that a link was lost at that tick.
+    that a link was lost at that tick: the one of `lost_feet`, or of both if none are named.
     """
 
     start: int
     values: Floats
     link_lost: bool = False
+    lost_feet: tuple[int, ...] = ()
 
     @property
     def end(self) -> int:

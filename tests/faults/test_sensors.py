@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from insole_device.sources import open_source
-from tests.walks import WALKED_AGAIN, simulated, values_of, write_csv
+from insole_edge.steps.segmenter import find_steps
+from tests.walks import WALKED_AGAIN, simulated, stream_of, values_of, write_csv
 
 ONSET = 1500
 FAULTS = {
@@ -14,12 +15,21 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("feet", [slice(0, 1), slice(1, 2), slice(0, 2)], ids=["left", "right", "both"])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_failed_sensors_end_an_acceptance_and_start_none(insole, tmp_path, fault, feet):
+@pytest.mark.parametrize("foot", [0, 1], ids=["left", "right"])
+def test_the_other_foot_walks_on_when_the_sensors_of_one_fail(fault, foot):
+    channels, values = simulated("ana", 30, 2)
+    values[ONSET:, foot] = FAULTS[fault](values[ONSET:, foot])
+    usable = [step for step in find_steps(stream_of(channels, values)) if step.cycle and step.start > ONSET]
+    assert {step.foot for step in usable} == {1 - foot}
+    assert usable[0].end < ONSET + 800
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_failed_sensors_end_an_acceptance_and_start_none(insole, tmp_path, fault):
     insole("enroll", "ana", "--from", "sim:ana", "--layout", "gaitpdb")
     channels, values = simulated("ana", 30, 2)
-    values[ONSET:, feet] = FAULTS[fault](values[ONSET:, feet])
+    values[ONSET:] = FAULTS[fault](values[ONSET:])
     result = insole("replay", write_csv(tmp_path / "a.csv", channels, values))
     assert result.decisions == [("accepted", "ana"), ("unknown", None)]
     assert result.events("decision")[1]["t"] < ONSET / 100 + 8

@@ -49,7 +49,7 @@ class ContactDetector:
         self._bin_noise = self._noise = 0.0
         self._bin_count = self._count = 0
         self._ranges: deque[float] = deque(maxlen=_USUAL_CONTACTS)
-        self._usual_range = 0.0
+        self.usual_range = 0.0
 
     def push(self, tick: int, load: float, noise: float, other_range: float) -> Edge | None:
         """Take one sample. `other_range`, the other foot's, tells a first real strike from a blip."""
@@ -94,7 +94,7 @@ class ContactDetector:
 
     def _may_change(self, tick: int, other_range: float) -> bool:
         noise = (self._noise + self._bin_noise) / (self._count + self._bin_count)
-        least = _MIN_RANGE_OF_USUAL * (self._usual_range or other_range)
+        least = _MIN_RANGE_OF_USUAL * (self.usual_range or other_range)
         return tick - self._changed >= MIN_PHASE_TICKS and self.range > max(
             _MIN_RANGE_OVER_NOISE * noise, least
         )
@@ -104,7 +104,7 @@ class ContactDetector:
         if len(self._recent) < _LEVEL_TICKS or self._recent[-_LEVEL_TICKS] - load > ONSET_LEVEL * self.range:
             return False
         near_old_floor = load - self._swing_floor < STRIKE_LEVEL * self.range
-        return near_old_floor or self.range > _FULL_RANGE_OF_USUAL * self._usual_range
+        return near_old_floor or self.range > _FULL_RANGE_OF_USUAL * self.usual_range
 
     def _land(self, tick: int) -> Edge | None:
         was_down, self.down = self.down, True
@@ -130,7 +130,7 @@ class ContactDetector:
         if since is None or off - since < MIN_CONTACT_TICKS:
             return Edge(off, strike=False)
         self._ranges.append(self.range)
-        self._usual_range = statistics.median(self._ranges)
+        self.usual_range = statistics.median(self._ranges)
         return Edge(off, strike=False, since=since)
 
     def _backdated(self, tick: int, has_changed: Callable[[float], bool]) -> int:
@@ -145,4 +145,4 @@ class ContactDetector:
         lows, highs, noises, counts = zip(*self._bins, strict=True)
         self._floor, self._ceiling, self._noise, self._count = min(lows), max(highs), sum(noises), sum(counts)
         self._bin_low, self._bin_high, self._bin_noise, self._bin_count = math.inf, -math.inf, 0.0, 0
-        self._usual_range *= _USUAL_RANGE_DECAY
+        self.usual_range *= _USUAL_RANGE_DECAY

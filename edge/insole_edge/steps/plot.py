@@ -99,7 +99,8 @@ class StepPlot:
         return [
             *(
                 Line2D([], [], color=colour, label=foot)
-                for foot, colour in zip(FEET, _FOOT_COLOURS, strict=True)
+                for foot, colour, loads in zip(FEET, _FOOT_COLOURS, self._loads.T, strict=True)
+                if np.isfinite(loads).any()
             ),
             Line2D([], [], color="black", marker="^", linestyle="", label="strike"),
             Line2D([], [], color="black", marker="v", linestyle="", label="lift-off"),

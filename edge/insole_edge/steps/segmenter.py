@@ -5,19 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from insole_device.errors import InsoleError
-from insole_device.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
+from insole_device.samples import LEFT, RIGHT, Block, Channels, Floats, Stream
 from insole_edge.steps.contacts import BIN_TICKS, MAX_BACKDATE_TICKS, ContactDetector, Edge
-from insole_edge.steps.quality import MAX_STEP_S, StepJudge
+from insole_edge.steps.cutting import MAX_STEP_TICKS, Cutter
+from insole_edge.steps.feet import ABSENT_TICKS, IDLE_SHARE, Feet
 from insole_edge.steps.smoothing import DELAY_TICKS, Smoother, load_weights
 from insole_edge.steps.swings import SwingDetector
-from insole_edge.steps.types import Absence, Contact, Cycle, Found, Reason, Step
+from insole_edge.steps.types import Absence, Contact, Found, Step
 
-ABSENT_TICKS = 2 * RATE_HZ
-_MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
-_KEPT_TICKS = _MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
+_KEPT_TICKS = MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
 _FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
 _USUAL_SWING_TICKS, _LIFT_LAG_TICKS = 30, 10
-_MAX_EDGES = 8  # a step has three; more only say that it is not one
 
 
 class Segmenter:
@@ -30,11 +28,12 @@ class Segmenter:
         self._smoother, self._weights = Smoother(), load_weights(channels.layout)
         self._kept: Floats = np.empty((0, 2, channels.width))
         self._end = 0
-        self._step_start: int | None = None
-        self._edges: list[tuple[int, Edge]] = []
-        self._last_missing = -1
-        self._missing = self._unloaded = self._frozen = 0
-        self._forget_walker()
+        self._detectors = [ContactDetector(), ContactDetector()]
+        self._swings: tuple[SwingDetector, SwingDetector] | None = None
+        self._feet = Feet()
+        self._cutter = Cutter(channels, self._feet, self._samples)
+        self._missing = self._unloaded = self._frozen = 0  # ticks, of the watched feet
+        self._in_a_hole = True
 
     @property
     def now(self) -> int:
@@ -48,10 +47,10 @@ class Segmenter:
     @property
     def ticks_to_a_step(self) -> int:
         """Until a step with a swing of 0.3 s or more can end at the earliest; negative once it may have."""
-        if self._detectors[LEFT].down or self._unloaded >= ABSENT_TICKS or self._missing >= ABSENT_TICKS:
+        foot = self._feet.watched[0]
+        if self._detectors[foot].down or self._unloaded >= ABSENT_TICKS or self._missing >= ABSENT_TICKS:
             return _USUAL_SWING_TICKS - _LIFT_LAG_TICKS
-        lifted = max((edge.tick for foot, edge in self._edges if foot == LEFT), default=0)
-        return lifted + _USUAL_SWING_TICKS - self._end
+        return self._cutter.lifted(foot) + _USUAL_SWING_TICKS - self._end
 
     def push(self, block: Block) -> list[Found]:
         found = []
@@ -61,14 +60,16 @@ class Segmenter:
         if len(block.values):
             found += self._take(block.values)
         if block.link_lost:
-            found.append(Absence(block.end, "link lost"))
-            self._last_missing = block.end
+            lost = block.lost_feet or (LEFT, RIGHT)
+            if any(foot in self._feet.watched for foot in lost):
+                found.append(Absence(block.end, "link lost"))
+            for foot in lost:
+                self._feet.last_missing[foot] = block.end
         return found
 
-    def _forget_walker(self) -> None:
-        self._detectors = ContactDetector(), ContactDetector()
-        self._swings: tuple[SwingDetector, SwingDetector] | None = None
-        self._judge = StepJudge()
+    def _samples(self, start: int, end: int) -> Floats:
+        offset = len(self._kept) - self._end
+        return self._kept[start + offset : end + offset]
 
     def _take(self, values: Floats) -> list[Found]:
         first = self._end - DELAY_TICKS
@@ -117,15 +118,22 @@ class Segmenter:
             found += self._on_edge(RIGHT, edge)
         if edge := left.push(tick, left_load, left_noise, right.range):
             found += self._on_edge(LEFT, edge)
+        watched = self._feet.watched
+        first, last = self._detectors[watched[0]], self._detectors[watched[-1]]
+        has_past = tick > self._end - len(self._kept)
         if left.range or right.range:
-            self._swings, self._frozen = None, 0
-        elif tick > self._end - len(self._kept):
-            found += self._follow_swings(tick) if self._channels.gyro else ()
+            self._swings = None
+        elif has_past and self._channels.gyro:
+            found += self._follow_swings(tick)
+        if first.range or last.range:
+            self._frozen = 0
+        elif has_past:
             found += self._count_frozen(tick)
-        if left_load != left_load or right_load != right_load:
-            return found + self._on_missing(tick)
-        self._missing = 0
-        self._unloaded = self._unloaded + 1 if left.down is False and right.down is False else 0
+        if self._in_a_hole or left_load != left_load or right_load != right_load:
+            found += self._count_missing(tick, (left_load != left_load, right_load != right_load))
+            if self._missing:
+                return found
+        self._unloaded = self._unloaded + 1 if first.down is False and last.down is False else 0
         if self._unloaded == ABSENT_TICKS:
             found.append(Absence(tick, "insoles unloaded"))
         return found
@@ -138,40 +146,49 @@ class Segmenter:
         return [found for foot, edge in edges if edge for found in self._on_edge(foot, edge)]
 
     def _count_frozen(self, tick: int) -> list[Found]:
-        before, now = self._kept[tick - self._end - 1], self._kept[tick - self._end]
-        self._frozen = self._frozen + 1 if before.tolist() == now.tolist() else 0
+        watched, row = self._feet.watched, tick - self._end
+        before, now = self._kept[row - 1 : row + 1, watched[0] : watched[-1] + 1].tolist()
+        self._frozen = self._frozen + 1 if before == now else 0
         return [Absence(tick, "sensors frozen")] if self._frozen == ABSENT_TICKS else []
 
-    def _on_missing(self, tick: int) -> list[Found]:
-        self._last_missing = max(self._last_missing, tick)
-        self._missing += 1
-        if self._missing >= ABSENT_TICKS:
-            self._forget_walker()
+    def _count_missing(self, tick: int, missing: tuple[bool, bool]) -> list[Found]:
+        watched = self._feet.watched
+        self._in_a_hole = any(missing)
+        self._missing = self._missing + 1 if missing[watched[0]] or missing[watched[-1]] else 0
+        self._feet.count_missing(tick, missing)
+        absent = self._missing >= ABSENT_TICKS
+        if absent:  # whoever comes next may be someone else
+            self._swings = None
+            self._cutter.forget_walker()
+        for foot in (LEFT, RIGHT):
+            if missing[foot] and (absent or self._feet.missing_ticks[foot] == ABSENT_TICKS):
+                self._detectors[foot] = ContactDetector()
         return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
 
     def _on_edge(self, foot: int, edge: Edge) -> list[Found]:
-        if foot == LEFT and edge.strike:
-            start, self._step_start = self._step_start, edge.tick
-            edges = [(side, seen) for side, seen in self._edges if seen.tick < edge.tick]
-            self._edges = [(side, seen) for side, seen in self._edges if seen.tick >= edge.tick]
-            return [] if start is None else [self._step(start, edge.tick, edges)]
-        self._edges = [*self._edges[-_MAX_EDGES:], (foot, edge)]
-        return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]
+        if not edge.strike:
+            self._cutter.on_lift(foot, edge)
+            return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]
+        start, self._feet.last_strike[foot] = self._feet.last_strike[foot], edge.tick
+        if start is not None:
+            self._feet.on_stride(foot, start, other_idle=self._is_idle(1 - foot, start, edge.tick))
+        step = self._cutter.on_strike(foot, edge, start)
+        return [step] if step else []
 
-    def _step(self, start: int, end: int, edges: list[tuple[int, Edge]]) -> Step:
-        if self._last_missing >= start:
-            return Step(start, end, reason=Reason.GAP)
-        if end - start > _MAX_STEP_TICKS:
-            return Step(start, end, reason=Reason.STANDING)
-        ticks = {(foot, edge.strike): edge.tick - start for foot, edge in edges}
-        if len(edges) != 3 or len(ticks) != 3 or not 0 <= ticks[RIGHT, False] < ticks[RIGHT, True]:
-            return Step(start, end, reason=Reason.SHUFFLING)
-        offset = len(self._kept) - self._end
-        values = self._kept[start + offset : end + offset].astype(np.float32)
-        cycle = Cycle(self._channels, values, ticks[RIGHT, False], ticks[RIGHT, True], ticks[LEFT, False])
-        if reason := self._judge.fault(cycle):
-            return Step(start, end, reason=reason)
-        return Step(start, end, cycle)
+    def _is_idle(self, foot: int, start: int, end: int) -> bool:
+        """Whether it showed next to nothing during that stride of the other foot."""
+        if self._swings is None:
+            walking = self._detectors[1 - foot]
+            # A sensor that jumps to its limit must not dwarf the foot that still works.
+            usual = min(walking.range, walking.usual_range or walking.range)
+            return self._detectors[foot].range < IDLE_SHARE * usual
+        if end <= start or self._cutter.lifted(foot) > start or (self._feet.last_strike[foot] or 0) > start:
+            return False
+        rotations = self._samples(max(start, end - MAX_STEP_TICKS), end)[:, :, -3:]
+        if not np.isfinite(rotations).all():
+            return False
+        spreads = rotations.std(axis=0).sum(axis=1)
+        return bool(spreads[foot] < IDLE_SHARE * spreads[1 - foot])
 
 
 def segment(stream: Stream) -> Iterator[Found]:

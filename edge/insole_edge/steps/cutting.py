@@ -1,0 +1,84 @@
+"""From strikes and lift-offs to steps: of both feet, or of the one that delivers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from insole_device.samples import LEFT, RATE_HZ, RIGHT, Channels, Floats
+from insole_edge.steps.contacts import Edge
+from insole_edge.steps.feet import Feet
+from insole_edge.steps.quality import MAX_STEP_S, StepJudge
+from insole_edge.steps.types import Cycle, Reason, Step
+
+MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
+_MAX_EDGES = 8  # a step has three; more only say that it is not one
+
+
+class Cutter:
+    """`samples` gives the (time, foot, channel) values between two recent ticks."""
+
+    def __init__(self, channels: Channels, feet: Feet, samples: Callable[[int, int], Floats]) -> None:
+        self._channels, self._feet, self._samples = channels, feet, samples
+        self._edges: list[tuple[int, Edge]] = []  # since the last left strike
+        self._offs: list[list[int]] = [[], []]  # since each foot's own last strike
+        self._last: Step | None = None
+        self._judge = StepJudge()
+
+    def forget_walker(self) -> None:
+        self._judge = StepJudge()
+
+    def lifted(self, foot: int) -> int:
+        """When that foot lifted off, or 0 if it has not since its strike."""
+        return max(self._offs[foot], default=0)
+
+    def on_lift(self, foot: int, edge: Edge) -> None:
+        self._edges = [*self._edges[-_MAX_EDGES:], (foot, edge)]
+        self._offs[foot] = [*self._offs[foot][-_MAX_EDGES:], edge.tick]
+
+    def on_strike(self, foot: int, edge: Edge, start: int | None) -> Step | None:
+        """The step that it closes, if any. `start` is the same foot's strike before."""
+        end, edges, offs = edge.tick, self._edges, self._offs[foot]
+        self._offs[foot] = []
+        if foot == LEFT:
+            self._edges = [(side, seen) for side, seen in edges if seen.tick >= end]
+        else:
+            self._edges = [*edges[-_MAX_EDGES:], (foot, edge)]
+        alone = self._feet.alone
+        if start is None or foot != (LEFT if alone is None else alone):
+            return None
+        if self._last and self._last.foot != alone:
+            if start < self._last.end:
+                return None
+            self.forget_walker()  # steps of other feet are no measure for these
+        if reason := self._gap_or_rest(start, end):
+            step = Step(start, end, reason=reason, foot=alone)
+        elif alone is None:
+            step = self._judged(start, end, self._of_both_feet(start, end, edges))
+        else:
+            step = self._judged(start, end, self._of_one_foot(start, end, foot, offs))
+        self._last = Step(start, end, foot=alone)
+        return step
+
+    def _gap_or_rest(self, start: int, end: int) -> Reason | None:
+        alone, last_missing = self._feet.alone, self._feet.last_missing
+        if (max(last_missing) if alone is None else last_missing[alone]) >= start:
+            return Reason.GAP
+        return Reason.STANDING if end - start > MAX_STEP_TICKS else None
+
+    def _of_both_feet(self, start: int, end: int, edges: list[tuple[int, Edge]]) -> Cycle | None:
+        edges = [(foot, edge) for foot, edge in edges if edge.tick < end]
+        ticks = {(foot, edge.strike): edge.tick - start for foot, edge in edges}
+        if len(edges) != 3 or len(ticks) != 3 or not 0 <= ticks[RIGHT, False] < ticks[RIGHT, True]:
+            return None
+        values = self._samples(start, end).astype(np.float32)
+        return Cycle(self._channels, values, ticks[RIGHT, False], ticks[RIGHT, True], ticks[LEFT, False])
+
+    def _of_one_foot(self, start: int, end: int, foot: int, offs: list[int]) -> Cycle | None:
+        if len(offs) != 1 or not start < offs[0] < end:
+            return None
+        samples = self._samples(start, end)[:, foot].astype(np.float32)
+        return Cycle.of_one_foot(self._channels, foot, samples, offs[0] - start)
+
+    def _judged(self, start: int, end: int, cycle: Cycle | None) -> Step:
+        reason = self._judge.fault(cycle) if cycle else Reason.SHUFFLING
+        return Step(start, end, None if reason else cycle, reason, self._feet.alone)
