@@ -1,7 +1,8 @@
 """Strikes and lift-offs from a foot's gyroscope alone, however it is mounted.
 
 A walking foot lies flat, tips forward until it lifts off, turns back through the swing, and tips forward
-again as it lands. The first tip shows the axis, so nothing needs to be known or learnt.
+again as it lands. On a straight path the first tip shows the axis. In a turn the foot also spins about the
+vertical, and that never comes back, so there the axis of the straight strides before is used.
 """
 
 import math
@@ -11,59 +12,178 @@ from insole_device.samples import RATE_HZ
 from insole_edge.steps.contacts import Edge
 
 FLAT_DPS = 50
+FLAT_SHARE = 0.5  # of the mean speed, if that is more: a brisk foot never quite rests
 STILL_DPS = 15
+MAX_DPS = 10_000  # no gyroscope reads more
 MIN_TIP_DEG = 6
+MIN_SPIN_DEG = 45  # a foot that ends up turned this far has stepped, even with no tip
 MIN_RETURN_SHARE = 0.6  # of the tip, before a pause in the swing can be the landing
+_TURNING_TIP_DEG = 4  # about a known axis, less is needed
+_TURNING_RETURN_SHARE = 0.4  # some of a turn's spin passes for tipping
+_TICK_S = 1 / RATE_HZ
 _FLAT_TICKS = 6
-_ABANDON_TICKS = 40
+_REVERSING_TICKS = 15
+_STANDING_TICKS = 40
 _MIN_SWING_TICKS = 12
+_MAX_SWING_TICKS = 2 * RATE_HZ
+_SETTLING_TICKS = 30  # after a landing, a wobble could be taken for the next tip
+_MEAN_SPEED_TICKS = 100
+_DRIFT_KEPT = 0.9  # per tick of standing, so that a gyroscope's bias adds up to no tip
+_CLEAR_TIP_DEG = 25  # a smaller one may be the toes rising before a landing
+_CLOSED_SHARE = 0.5  # of the tip: a straight stride passes this near to flat again
+_USUAL_KEPT = 0.4  # per stride; under a half, so that one stride outweighs all before it
+_MAX_VOTE_DEG = 40  # and so that an ordinary stride outweighs a wild one
+_STRAIGHT_COSINE = math.cos(math.radians(18))
+_SAME_AXIS_COSINE = math.cos(math.radians(45))
 
 Vector = tuple[float, float, float]
-_NONE: Vector = (0.0, 0.0, 0.0)
+_LEVEL: Vector = (0.0, 0.0, 0.0)
+
+
+class _Tilt:
+    """How a foot has turned since it lay flat, and the axis about which it usually tips.
+
+    It is told nothing of the swings that were found, so a wrong one cannot confirm itself.
+    `angle_deg` is None while it waits for the foot to lie flat.
+    """
+
+    def __init__(self) -> None:
+        self.flat_ticks = 0
+        self.angle_deg: Vector | None = None
+        self.size_deg = 0.0
+        self.usual_axis: Vector | None = None
+        self._mean_dps = 0.0
+        self._farthest_deg, self._reach_deg = _LEVEL, 0.0
+        self._votes_deg = _LEVEL
+
+    def lose_track(self) -> None:
+        self.flat_ticks, self.angle_deg, self.size_deg = 0, None, 0.0
+
+    def stay_level(self) -> None:
+        self.flat_ticks += 1
+        self._mean_dps -= self._mean_dps / _MEAN_SPEED_TICKS
+
+    def push(self, x_dps: float, y_dps: float, z_dps: float, speed: float) -> bool:
+        """Whether the foot has just come back from a clear tip, which means that it is in mid-swing."""
+        self._mean_dps += (speed - self._mean_dps) / _MEAN_SPEED_TICKS
+        flat = speed < FLAT_DPS or speed < FLAT_SHARE * self._mean_dps
+        self.flat_ticks = self.flat_ticks + 1 if flat else 0
+        if self.flat_ticks >= _FLAT_TICKS and (
+            self.angle_deg is None
+            # A small angle may be a gentle tip that is about to reverse. A large one was left by a turn.
+            or (speed < STILL_DPS and (self.size_deg < MIN_TIP_DEG or self.flat_ticks > _REVERSING_TICKS))
+            or (self.flat_ticks == _FLAT_TICKS and self._reach_deg >= _CLEAR_TIP_DEG)
+        ):
+            self.angle_deg, self.size_deg, self._reach_deg = _LEVEL, 0.0, 0.0
+            return False
+        if self.angle_deg is None:
+            return False
+        x, y, z = self.angle_deg
+        if self.flat_ticks >= _STANDING_TICKS:
+            x, y, z = _DRIFT_KEPT * x, _DRIFT_KEPT * y, _DRIFT_KEPT * z
+        self.angle_deg = angle = x + x_dps * _TICK_S, y + y_dps * _TICK_S, z + z_dps * _TICK_S
+        self.size_deg = size = math.hypot(*angle)
+        if size > self._reach_deg:
+            self._farthest_deg, self._reach_deg = angle, size
+        elif size < _CLOSED_SHARE * self._reach_deg and self._reach_deg >= _CLEAR_TIP_DEG:
+            self._vote()
+            self.angle_deg, self.size_deg = None, 0.0
+            return True
+        return False
+
+    def _vote(self) -> None:
+        weight = min(1, _MAX_VOTE_DEG / self._reach_deg)
+        x, y, z = (
+            _USUAL_KEPT * old + weight * new
+            for old, new in zip(self._votes_deg, self._farthest_deg, strict=True)
+        )
+        self._votes_deg = x, y, z
+        self.usual_axis = _unit(self._votes_deg)
 
 
 class SwingDetector:
-    """One foot. After each landing it must lie flat, or a wobble could be taken for the next tip."""
+    """One foot. `_axis` is that of its latest swing, and tipping forward about it counts as positive.
+
+    A foot that is `_lifted` is also `_swinging`, unless it has only spun so far.
+    """
 
     def __init__(self) -> None:
-        self._slow = 0
-        self._tip_deg: Vector | None = None
-        self._axis: Vector | None = None
-        self._to_return_deg = 0.0
-        self._off = 0
+        self._tilt = _Tilt()
+        self._lifted = self._swinging = False
+        self._axis = _LEVEL
+        self._tipped_deg = self._to_return_deg = 0.0
+        self._off = self._settled = 0
         self._strike: int | None = None
 
     def push(self, tick: int, gyro_dps: Sequence[float]) -> Edge | None:
-        speed = math.hypot(*gyro_dps)
-        if not math.isfinite(speed):
-            self._slow, self._tip_deg, self._axis, self._strike = 0, None, None, None
+        x, y, z = gyro_dps
+        tilt, speed = self._tilt, math.hypot(x, y, z)
+        if speed < STILL_DPS and tilt.angle_deg is _LEVEL and not self._lifted:  # most ticks of a day
+            tilt.stay_level()
             return None
-        self._slow = self._slow + 1 if speed < FLAT_DPS else 0
-        if self._axis:
-            return self._swing(tick, _dot(gyro_dps, self._axis))
-        if self._tip_deg is None or (speed < STILL_DPS and self._slow >= _FLAT_TICKS):
-            self._tip_deg = _NONE if self._slow >= _FLAT_TICKS else None
+        if not speed < MAX_DPS:  # or it is missing
+            tilt.lose_track()
+            return self._put_down(tick, strike=None)
+        turned_deg = tilt.size_deg
+        usual = tilt.usual_axis if tilt.push(x, y, z, speed) else None
+        if usual and _dot(self._axis, usual) < _SAME_AXIS_COSINE:  # a plain swing overrules what was believed
+            return self._start_swing(tick, usual, 0)
+        if tilt.angle_deg is _LEVEL:  # it lies flat
+            if self._lifted and turned_deg >= MIN_SPIN_DEG and tick - self._off >= _MIN_SWING_TICKS:
+                return self._put_down(tick, strike=tick - _FLAT_TICKS)
+            if not self._swinging:
+                self._lifted, self._tipped_deg = False, 0
+                return None
+        if self._swinging:
+            axis = self._axis
+            return self._swing(tick, x * axis[0] + y * axis[1] + z * axis[2])
+        return self._stance(tick, x, y, z) if tick >= self._settled else None
+
+    def _stance(self, tick: int, x: float, y: float, z: float) -> Edge | None:
+        tip, size, usual = self._tilt.angle_deg, self._tilt.size_deg, self._tilt.usual_axis
+        tipping_dps = x * usual[0] + y * usual[1] + z * usual[2] if usual else 0
+        self._tipped_deg += tipping_dps * _TICK_S
+        if tipping_dps > FLAT_DPS:  # the heel is still rising
             return None
-        x, y, z = (angle + rate / RATE_HZ for angle, rate in zip(self._tip_deg, gyro_dps, strict=True))
-        self._tip_deg, size = (x, y, z), math.hypot(x, y, z)
-        if size < MIN_TIP_DEG or _dot(gyro_dps, self._tip_deg) > -STILL_DPS * size:
+        if tip and size >= MIN_TIP_DEG and (usual is None or _dot(tip, usual) >= _STRAIGHT_COSINE * size):
+            reversing = _dot((x, y, z), tip) <= -STILL_DPS * size
+            return self._start_swing(tick, _unit(tip), MIN_RETURN_SHARE * size) if reversing else None
+        if usual is None:
             return None
-        self._axis, self._to_return_deg = (x / size, y / size, z / size), MIN_RETURN_SHARE * size
-        since, self._strike, self._off = self._strike, None, tick
+        if self._tipped_deg >= _TURNING_TIP_DEG and tipping_dps <= -STILL_DPS:
+            return self._start_swing(tick, usual, max(MIN_TIP_DEG, _TURNING_RETURN_SHARE * self._tipped_deg))
+        if self._tipped_deg <= -_TURNING_TIP_DEG and tipping_dps <= -FLAT_DPS:  # lifted flat, with no tip
+            return self._start_swing(tick, usual, _TURNING_TIP_DEG)
+        return self._lift(tick) if size >= MIN_SPIN_DEG and self._tipped_deg < _CLEAR_TIP_DEG else None
+
+    def _start_swing(self, tick: int, axis: Vector, to_return_deg: float) -> Edge | None:
+        self._swinging, self._axis, self._to_return_deg = True, axis, to_return_deg
+        return self._lift(tick)
+
+    def _lift(self, tick: int) -> Edge | None:
+        if self._lifted:
+            return None
+        since, self._strike, self._lifted, self._off = self._strike, None, True, tick
         return Edge(tick, strike=False, since=since)
 
     def _swing(self, tick: int, tipping_dps: float) -> Edge | None:
-        self._to_return_deg += tipping_dps / RATE_HZ
-        landed = (
-            self._to_return_deg <= 0 and tipping_dps > -STILL_DPS and tick - self._off >= _MIN_SWING_TICKS
-        )
-        if landed or self._slow >= _ABANDON_TICKS or tick - self._off > 2 * RATE_HZ:
-            self._axis = self._tip_deg = None
-        if not landed:
-            return None
-        self._strike = tick
-        return Edge(tick, strike=True)
+        self._to_return_deg += tipping_dps * _TICK_S
+        if tipping_dps > -STILL_DPS and self._to_return_deg <= 0 and tick - self._off >= _MIN_SWING_TICKS:
+            return self._put_down(tick, strike=tick)
+        if self._tilt.flat_ticks >= _STANDING_TICKS or tick - self._off > _MAX_SWING_TICKS:
+            return self._put_down(tick, strike=None)
+        return None
+
+    def _put_down(self, tick: int, strike: int | None) -> Edge | None:
+        self._lifted = self._swinging = False
+        self._strike, self._tipped_deg, self._settled = strike, 0, tick + _SETTLING_TICKS
+        return None if strike is None else Edge(strike, strike=True)
 
 
 def _dot(one: Sequence[float], other: Sequence[float]) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+
+
+def _unit(vector: Vector) -> Vector:
+    size = math.hypot(*vector) or 1
+    return vector[0] / size, vector[1] / size, vector[2] / size
