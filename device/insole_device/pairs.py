@@ -34,8 +34,8 @@ def parse_source(source: str) -> tuple[Transport, tuple[str, ...]]:
         if scheme == "ble" and all(map(_ADDRESS.fullmatch, places)):
             return "ble", places
     raise InsoleError(
-        f"cannot read {source!r} as live insoles; write ble, ble:ADDRESS,ADDRESS with two addresses from "
-        "insole scan, serial:PORT, serial:PORT,PORT or sim:NAME"
+        f"cannot read {source!r} as live insoles; write ble, ble:ADDRESS,ADDRESS with one or two addresses "
+        "from insole scan, serial:PORT, serial:PORT,PORT or sim:NAME"
     )
 
 

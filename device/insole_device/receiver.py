@@ -14,10 +14,12 @@ from insole_device.drivers.registry import make_driver
 from insole_device.errors import InsoleError, NoSamplesError
 from insole_device.layouts import Layout, choose_layout
 from insole_device.resampling import Resampler
-from insole_device.samples import FEET, RIGHT, Block, Channels, Stream
-from insole_device.traffic import Kind, LinkInfo, Record
+from insole_device.samples import FEET, LEFT, RIGHT, Block, Channels, Stream
+from insole_device.traffic import ONE_LINK, Kind, LinkInfo, Record
 
 MAX_RATE_HZ = 5000
+GRACE_S = 3.0  # two insoles that are both on connect within about this of each other
+_SHARED_LINK_GRACE_S = 2.0
 
 
 @dataclass
@@ -50,9 +52,12 @@ class Link:
 
 
 class Receiver:
-    """`channels` is None until both feet have sent samples; time starts there."""
+    """`channels` is None until both feet have sent samples, or one has for `grace_s`; time starts there.
 
-    def __init__(self, source: str, layout: Layout | None = None) -> None:
+    One link has less grace, or none if it cannot carry a second foot. That foot may still join later.
+    """
+
+    def __init__(self, source: str, layout: Layout | None = None, grace_s: float = GRACE_S) -> None:
         self.channels: Channels | None = None
         self.links: dict[int, Link] = {}
         self.fault: str | None = None
@@ -60,17 +65,44 @@ class Receiver:
         self._owners: dict[int, Link] = {}
         self._described: dict[int, Channels] = {}
         self._resampler: Resampler | None = None
+        self._rate_hz = 0.0
         self._waiting: tuple[list[float], list[float]] = ([], [])  # each sample as its time and values
         self.origin_s = math.nan
         self._given_up_s = self._newest_s = -math.inf
+        self._grace_s, self._alone_from_s = grace_s, math.inf
+        self._expected: bytes | None = None
+        self.same_foot_twice = False
+        self._heard_s = [-math.inf, -math.inf]  # each foot's newest sample
+        self._rejoined_s = [-math.inf, -math.inf]  # up to here, blocks may have gone out without that foot
+
+    @property
+    def feet(self) -> list[str]:
+        """Those that have sent samples."""
+        return [FEET[foot] for foot in sorted(self._described)]
+
+    @property
+    def missing_feet(self) -> list[str]:
+        """Those that should be connected and are not. A single insole has no partner to miss."""
+        wanted = self._described if self._expected == ONE_LINK and self._described else (LEFT, RIGHT)
+        return [FEET[foot] for foot in sorted(wanted) if foot not in self._owners]
+
+    def start(self) -> None:
+        """Go on with the feet that have sent samples, if any."""
+        if self._owners and self.channels is None and not self.same_foot_twice:
+            # The feet may report mirrored positions; the right one's hold.
+            self.channels = self._described[max(self._described)]
+            self._resampler = Resampler(self.channels, self._rate_hz)
 
     def push(self, records: Iterable[Record]) -> list[Block]:
-        blocks, tick, packet = [], Kind.TICK, Kind.DATA
+        blocks, tick, packet, expect = [], Kind.TICK, Kind.DATA, Kind.EXPECT
         for time_us, kind, number, data, port in records:
             arrival_s = time_us / 1e6
             if arrival_s - MAX_DELAY_S > self._given_up_s:
                 self._given_up_s = arrival_s - MAX_DELAY_S
             if kind == tick:
+                continue
+            if kind == expect:
+                self._expected = data
                 continue
             link = self.links.get(number) or self.links.setdefault(number, Link())
             if kind == packet:
@@ -90,11 +122,11 @@ class Receiver:
         return [link.summary() for _, link in sorted(self.links.items())]
 
     def lacking(self) -> str:
-        """Why there are no samples yet."""
+        """Why there are no samples yet, or none of one foot."""
         problems = dict.fromkeys(filter(None, (str(link["problem"] or "") for link in self.summary())))
         feet = [name for foot, name in enumerate(FEET) if foot not in self._described]
         missing = f"no samples from the {feet[0]} foot" if len(feet) == 1 else "no samples from insoles"
-        return f"{self._source}: {missing}: " + ("; ".join(problems) or "a step needs both feet, switched on")
+        return f"{self._source}: {missing}: " + ("; ".join(problems) or "check the power and the battery")
 
     def _on_change(self, link: Link, kind: Kind, data: bytes) -> None:
         if kind != Kind.OPEN:
@@ -112,15 +144,26 @@ class Receiver:
 
     def _close(self, link: Link, arrival_s: float) -> list[Block]:
         owned = [foot for foot, owner in self._owners.items() if owner is link]
-        link.ready = False
+        link.ready = self.same_foot_twice = False  # if it lasts, the next sample shows it again
         link.clocks.clear()
         for foot in owned:
             del self._owners[foot]
         if not owned or self._resampler is None:
             return []
-        self._given_up_s = max(self._given_up_s, arrival_s, self._newest_s)
-        blocks = self._pull(self._given_up_s)
-        return [*blocks, self._resampler.empty_block(link_lost=True)]
+        for foot in owned:
+            self._heard_s[foot] = -math.inf
+        if self._expected and self._awaited():
+            blocks = self._pull()  # the other foot's samples go on unbroken
+        else:
+            self._given_up_s = max(self._given_up_s, arrival_s, self._newest_s)
+            blocks = self._pull(self._given_up_s)
+        return [*blocks, self._resampler.empty_block(tuple(owned))]
+
+    def _awaited(self) -> list[int]:
+        """The feet whose samples hold up the other's: not one that is down, or silent for a second."""
+        return [
+            foot for foot in (LEFT, RIGHT) if not self._expected or self._heard_s[foot] > self._given_up_s
+        ]
 
     def _on_data(self, link: Link, port: int, data: bytes, arrival_s: float) -> None:
         driver = link.driver
@@ -139,8 +182,10 @@ class Receiver:
         if foot is None:
             self.fault = link.problem = f"{link.address} does not say which foot it is; name both, left first"
             return
-        if self._owners.get(foot) is not link and not self._claim(link, driver, foot):
+        if self._owners.get(foot) is not link and not self._claim(link, driver, foot, arrival_s):
             return
+        if self.channels is None and arrival_s >= self._alone_from_s:
+            self.start()
         if len(reading.values) != self._described[foot].width:
             link.counts.malformed += 1
             return
@@ -149,6 +194,12 @@ class Receiver:
             if time_s <= self._given_up_s:
                 link.late += 1
             elif self.channels:
+                if self._expected and self._heard_s[foot] <= self._given_up_s:
+                    self._rejoined_s[foot] = self._newest_s
+                if time_s > self._heard_s[foot]:
+                    self._heard_s[foot] = time_s
+                if time_s <= self._rejoined_s[foot]:
+                    continue
                 waiting = self._waiting[foot]
                 waiting.append(time_s)
                 waiting += values
@@ -158,11 +209,14 @@ class Receiver:
                     if time_s - MAX_DELAY_S > self._given_up_s:
                         self._given_up_s = time_s - MAX_DELAY_S
 
-    def _claim(self, link: Link, driver: Driver, foot: int) -> bool:
+    def _claim(self, link: Link, driver: Driver, foot: int, arrival_s: float) -> bool:
         if owner := self._owners.get(foot):
             self.fault = link.problem = (
                 f"{owner.address} and {link.address} are both {FEET[foot]} insoles; name one of each"
             )
+            self.same_foot_twice = len(self._described) == 1
+            if self.same_foot_twice and self.channels:
+                raise InsoleError(f"{self._source}: {self.fault}")
             return False
         if driver.channels is None:
             return False
@@ -171,7 +225,6 @@ class Receiver:
             channels = dataclasses.replace(
                 channels, layout=choose_layout(channels.layout.sensors, named, link.address)
             )
-        # The feet may report mirrored positions; the right one's hold.
         others = [self.channels] if self.channels else self._described.values()
         if any(other.names != channels.names for other in others):
             raise InsoleError(
@@ -180,10 +233,19 @@ class Receiver:
             )
         self._owners[foot], self._described[foot] = link, channels
         link.feet.add(foot)
-        if self.channels is None and len(self._described) == len(FEET):
-            self.channels = self._described[RIGHT]
-            self._resampler = Resampler(self.channels, driver.rate_hz)
+        if self.channels is None:
+            self._rate_hz = driver.rate_hz
+            self._alone_from_s = arrival_s + self._grace_for(driver)
+            if len(self._described) == len(FEET):
+                self.same_foot_twice = False
+                self._heard_s = [arrival_s, arrival_s]  # both clocks may still be warming up
+                self.start()
         return True
+
+    def _grace_for(self, driver: Driver) -> float:
+        if self._expected == ONE_LINK:
+            return min(_SHARED_LINK_GRACE_S, self._grace_s) if driver.may_carry_both_feet else 0
+        return self._grace_s if self._expected else math.inf
 
     def _pull(self, end_s: float | None = None) -> list[Block]:
         """With `end_s`, all up to there, since no more will come."""
@@ -196,7 +258,8 @@ class Receiver:
                 waiting.clear()
         if end_s is not None:
             return self._resampler.pull(end_s - self.origin_s, final=True)
-        blocks = self._resampler.pull(max(self._resampler.reached, self._given_up_s - self.origin_s))
+        reached_s = self._resampler.reached(self._awaited())
+        blocks = self._resampler.pull(max(reached_s, self._given_up_s - self.origin_s))
         if self._resampler.held > MAX_RATE_HZ * MAX_DELAY_S:
             raise InsoleError(
                 f"{self._source} sends over {MAX_RATE_HZ} samples a second; check its time unit and rate"
@@ -212,7 +275,7 @@ def received_stream(
     *,
     wait_s: float = math.inf,
 ) -> Stream:
-    """Reads on until both feet have sent samples. A live source gets `wait_s` for that, and no faults."""
+    """Reads on until the receiver starts. A live source gets `wait_s` for both feet, and no faults."""
     first: list[Block] = []
     began_us = None
     for batch in batches:
@@ -221,7 +284,10 @@ def received_stream(
             break
         if batch and wait_s < math.inf:
             began_us = batch[0].time_us if began_us is None else began_us
-            if receiver.fault or batch[-1].time_us - began_us > wait_s * 1e6:
+            if receiver.fault:
+                break
+            if batch[-1].time_us - began_us > wait_s * 1e6:
+                receiver.start()
                 break
     details["links"] = receiver.summary()
     if receiver.channels is None:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -61,18 +62,20 @@ class Resampler:
         self._offsets_s = [((n + 0.5) / count - 0.5) / RATE_HZ for n in range(count)]
         self._next_tick = 0
 
-    @property
-    def reached(self) -> float:
-        """The time up to which every modality of both feet has been pushed."""
-        return min(float(track.times[-1]) if len(track.times) else -math.inf for track in self._tracks)
+    def reached(self, feet: Collection[int]) -> float:
+        """The time up to which every modality of these feet has been pushed."""
+        ends = (
+            track.times[-1] if len(track.times) else -math.inf for track in self._tracks if track.foot in feet
+        )
+        return float(min(ends, default=-math.inf))
 
     @property
     def held(self) -> int:
         """Samples that wait for the other foot's, or for later ones."""
         return max(len(track.times) for track in self._tracks)
 
-    def empty_block(self, *, link_lost: bool = False) -> Block:
-        return Block(self._next_tick, np.empty((0, 2, self._width)), link_lost)
+    def empty_block(self, lost_feet: tuple[int, ...] = ()) -> Block:
+        return Block(self._next_tick, np.empty((0, 2, self._width)), bool(lost_feet), lost_feet)
 
     def push(self, foot: int, times: Floats, values: Floats) -> None:
         """Take one foot's (time, channel) values. A modality with a NaN has no sample at that time."""

@@ -1,20 +1,25 @@
 """From a file or a simulated walker, as users name them, to a stream of samples."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import msgspec
+
 from insole_device.captures import btsnoop, native
 from insole_device.captures.snooped import snooped_records
 from insole_device.drivers.text_format import TextFormat
+from insole_device.errors import NoSamplesError
 from insole_device.files import open_unpacked
 from insole_device.layouts import Layout
 from insole_device.receiver import Receiver, received_stream
 from insole_device.recordings import read_recording
 from insole_device.samples import RATE_HZ, Block, Stream
 from insole_device.simulator.source import PREFIX, Simulation
+from insole_device.traffic import TWO_LINKS, Kind, Record
 
 _PACED_TICKS = 5
 
@@ -27,21 +32,46 @@ def open_source(
 
     A `Path` is always a file.
     """
-    receiver = Receiver(str(source), layout)
     details: dict[str, object] = {}
     if isinstance(source, str) and source.startswith(PREFIX):
-        yield received_stream("simulated", receiver, Simulation.parse(source).traffic(layout), details)
+        traffic = Simulation.parse(source).traffic(layout)
+        yield received_stream("simulated", Receiver(source, layout), traffic, details)
         return
     path = Path(source)
     with open_unpacked(path) as file:
         head = file.peek(len(native.MAGIC))
         if head.startswith(native.MAGIC):
-            yield received_stream("capture", receiver, native.read_capture(path, file), details)
+            yield _replayed("capture", str(source), layout, native.read_capture(path, file), details)
         elif head.startswith(btsnoop.MAGIC):
             records = snooped_records(btsnoop.Log(path, file), text or TextFormat(), details)
-            yield received_stream("btsnoop", receiver, records, details)
+            yield _replayed("btsnoop", str(source), layout, records, details)
         else:
             yield read_recording(path, file, layout)
+
+
+def _replayed(
+    kind: str, source: str, layout: Layout | None, batches: Iterator[list[Record]], details: dict[str, object]
+) -> Stream:
+    """Where traffic does not say how many links to expect, only its end shows that one foot is all."""
+    receiver = Receiver(source, layout)
+    unused: list[bytes] = []  # encoded, since hours of it may pass
+
+    def remembered() -> Iterator[list[Record]]:
+        for batch in batches:
+            if receiver.channels is None:
+                unused.append(msgspec.json.encode(batch))
+            else:
+                unused.clear()
+            yield batch
+
+    try:
+        return received_stream(kind, receiver, remembered(), details)
+    except NoSamplesError:
+        if not receiver.feet or receiver.same_foot_twice:
+            raise
+    again = (msgspec.json.decode(batch, type=list[Record]) for batch in unused)
+    with_no_grace = itertools.chain([[Record(0, Kind.EXPECT, data=TWO_LINKS)]], again)
+    return received_stream(kind, Receiver(source, layout, grace_s=0), with_no_grace, details)
 
 
 def in_real_time(stream: Stream) -> Stream:

@@ -17,6 +17,10 @@ class Kind(IntEnum):
     DOWN = 4  # the link ended or could not be made; the data says why
     FAULT = 5  # the same, for a cause that will not pass until the user acts
     TICK = 6  # time has passed
+    EXPECT = 7  # the data is ONE_LINK or TWO_LINKS; without this record, both feet are waited for
+
+
+ONE_LINK, TWO_LINKS = b"1", b"2"
 
 
 class Record(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from insole_device.layouts import Layout
 from insole_device.pairs import is_live
-from insole_device.receiver import Receiver, received_stream
+from insole_device.receiver import GRACE_S, Receiver, received_stream
 from insole_device.samples import Stream
 from insole_device.sources import first_seconds, open_source
 from insole_edge.settings import ANY_PAIR, Settings
@@ -21,8 +21,13 @@ def open_samples(
     layout: Layout | None,
     live_s: float = math.inf,
     note: Callable[[str], None] = lambda _: None,
+    *,
+    patient: bool = True,
 ) -> Iterator[Stream]:
-    """No source is the only live pair there is. Live insoles are followed for `live_s`."""
+    """No source is the only live pair there is. Live insoles are followed for `live_s`.
+
+    Unless `patient`, a missing second insole is waited for only as briefly as the daemon does.
+    """
     if isinstance(source, Path) or (source is not None and not is_live(source)):
         with open_source(source, layout, settings.text) as stream:
             yield stream
@@ -31,7 +36,12 @@ def open_samples(
 
     with live_traffic(source or "", home, settings, layout) as batches:
         note("connecting")
-        receiver = Receiver(source or ANY_PAIR, layout)
+        receiver = Receiver(source or ANY_PAIR, layout, math.inf if patient else GRACE_S)
         stream = received_stream("live", receiver, batches, {}, wait_s=WAIT_FOR_INSOLES_S)
-        note("both insoles are connected; walk in a straight line")
+        if len(receiver.feet) > 1:
+            note("both insoles are connected; walk in a straight line")
+        else:
+            if receiver.missing_feet:
+                note(receiver.lacking())
+            note(f"going on with the {receiver.feet[0]} insole alone; walk in a straight line")
         yield first_seconds(stream, live_s)

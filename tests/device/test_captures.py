@@ -18,7 +18,7 @@ from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.samples import Block, Stream
 from insole_device.simulator.source import Simulation
 from insole_device.sources import in_real_time, open_source
-from insole_device.traffic import Kind
+from insole_device.traffic import Kind, Record
 from tests.walks import simulated, values_of
 
 DEVICES = ["brilliant-sole", "orphe", "text"]
@@ -130,6 +130,38 @@ def test_a_bluetooth_log_replays_as_its_source(tmp_path, device, datalink):
     np.testing.assert_allclose(
         read(Snoop(datalink).traffic(records_of(source)).save(tmp_path / "log")), read(source)
     )
+
+
+@pytest.mark.parametrize("foot", [0, 1])
+@pytest.mark.parametrize("device", DEVICES)
+def test_captures_and_logs_of_one_foot_replay_from_their_start(insole, tmp_path, device, foot):
+    source = f"sim:ana,seconds=4,device={device}"
+    records = [record for record in records_of(source) if record.link == foot]
+    (tmp_path / "a.cap").write_bytes(HEADER + b"".join(map(encode, records)))
+    both = read(source)
+    for path in (tmp_path / "a.cap", Snoop(UART).traffic(records).save(tmp_path / "log")):
+        values = read(path)
+        assert np.isnan(values[:, 1 - foot]).all()
+        np.testing.assert_allclose(values[-300:, foot], both[-300:, foot], atol=1e-6)
+        assert len(values) >= len(both) - 2
+
+
+def test_a_capture_that_expects_nothing_starts_with_its_second_foot(tmp_path):
+    records = records_of("sim:ana,seconds=12")
+    ready = records.index(Record(0, Kind.READY, 1)) + 1
+    late = records[:ready] + [each for each in records[ready:] if not each.link or each.time_us >= 8_000_000]
+    (tmp_path / "a.cap").write_bytes(HEADER + b"".join(map(encode, late)))
+    assert len(read(tmp_path / "a.cap")) == pytest.approx(400, abs=2)
+
+
+def test_one_simulated_foot_records_and_converts(insole, tmp_path):
+    source = "sim:ana,foot=right,seconds=5"
+    assert insole("record", "--from", source, "--out", tmp_path / "a.cap").code == 0
+    assert insole("convert", tmp_path / "a.cap", "--out", tmp_path / "a.csv").code == 0
+    expected = read("sim:ana,seconds=5")
+    expected[:, 0] = np.nan
+    with pytest.warns(InsoleWarning, match="no values for the left"):
+        np.testing.assert_allclose(read(tmp_path / "a.csv"), expected, atol=1e-4)
 
 
 def test_a_log_that_begins_late_says_what_it_assumes(tmp_path):

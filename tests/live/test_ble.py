@@ -1,13 +1,19 @@
 """Unpatched bleak against the virtual BlueZ."""
 
 import contextlib
+import itertools
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
+from insole_device.receiver import GRACE_S
+from insole_device.samples import LEFT, RIGHT
+from insole_device.sources import open_source
 from insole_edge.daemon.client import ask_daemon
+from insole_edge.steps.segmenter import find_steps
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.virtual_bluez import VirtualBluez
 
@@ -188,8 +194,63 @@ def test_too_small_an_mtu_says_what_to_do(bluez, device):
     run_insole("enroll", "ana", "--from", source_of(pair)).refused(pair[0].address, "MTU")
 
 
-def test_a_missing_foot_is_named(bluez, tmp_path):
+def test_enrolment_waits_for_a_second_insole_and_then_goes_on_without_it(bluez):
     _, right = bluez.add_pair()
     right.switched_on = False
-    run_insole("record", "--out", tmp_path / "a.cap").refused("switch the right insole on")
-    assert not (tmp_path / "a.cap").exists()
+    enrolled = run_insole("enroll", "ana", "--from", "ble")
+    assert enrolled.code == 0, enrolled.err
+    assert "switch the right insole on" in enrolled.err
+    assert "left insole alone" in enrolled.err
+
+
+def test_enrolment_takes_a_second_insole_that_comes_late(bluez):
+    left, right = bluez.add_pair()
+    right.switched_on = False
+    with ThreadPoolExecutor() as pool:
+        enrolment = pool.submit(run_insole, "enroll", "ana", "--from", source_of([left, right]))
+        wait_until(lambda: left.connected)
+        time.sleep(GRACE_S + 1)
+        right.switched_on = True
+    assert "both insoles are connected" in enrolment.result().err
+
+
+def test_one_address_is_one_insole(bluez, tmp_path):
+    _, right = bluez.add_pair("orphe")
+    run_insole("record", "--from", f"ble:{right.address}", "--out", tmp_path / "a.cap", "--seconds", 4)
+    (facts,) = run_insole("inspect", tmp_path / "a.cap").events()
+    assert facts["missing_samples"]["left"] == facts["samples"] >= 400
+    assert facts["missing_samples"]["right"] < 100
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["by address", "any pair"])
+def test_the_daemon_starts_on_one_foot_takes_the_other_and_outlives_it(bluez, insole, tmp_path, named):
+    left, right = bluez.add_pair()
+    left.switched_on = False
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+
+    def missing():
+        return run_insole("status").events()[0]["pairs"][0]["missing_feet"]
+
+    def walks_on():
+        seen = len(daemon.events)
+        wait_until(lambda: sum(event.get("usable", False) for event in daemon.events[seen:]) >= 3)
+
+    with Daemon("--from", source_of([left, right]) if named else "ble", "--record", tmp_path / "a") as daemon:
+        walks_on()
+        assert missing() == ["left"]
+        left.switched_on = True
+        wait_until(lambda: not missing())
+        walks_on()
+        right.switched_on = False
+        bluez.drop(right)
+        walks_on()
+        assert missing() == ["right"]
+    assert (left.connects, right.connects) == (1, 1)
+    with open_source(tmp_path / "a") as stream:
+        steps = list(find_steps(stream))
+    assert [foot for foot, _ in itertools.groupby(step.foot for step in steps)] == [RIGHT, None, LEFT]
+    live, replayed = (
+        [event["t"] for event in events if event["event"] == "step"]
+        for events in (daemon.events, insole("replay", tmp_path / "a").events())
+    )
+    assert replayed[: len(live)] == live

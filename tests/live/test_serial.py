@@ -1,5 +1,7 @@
 """pyserial against pseudo-terminals."""
 
+import pytest
+
 from insole_device.layouts import GAITPDB, ORPHE
 from insole_device.simulator.firmware import TextFirmware
 from tests.processes import Daemon, run_insole, wait_until
@@ -15,6 +17,7 @@ tag = "INS"
 columns = ["counter", "time", "p1", "p2", "p3", "p4", "p5", "p6", "checksum"]
 time_unit = "us"
 """
+OWN_TEXT = "[text]" + OWN_FORMAT.partition("[pairs.text]")[2]
 
 
 def default_line(foot, tick, values):
@@ -59,6 +62,25 @@ def test_two_ports_with_their_own_columns(home, tmp_path):
         assert run_insole("verify", "ana").decisions == [("accepted", "ana")]
         wearer.walk("bo")
         assert run_insole("verify", "ana").decisions == [("rejected", None)]
+
+
+@pytest.mark.parametrize(
+    ("line", "settings", "foot"),
+    [
+        (default_line, "", "right"),
+        (own_line, OWN_TEXT, "left"),
+        (own_line, OWN_TEXT + 'foot = "right"', "right"),
+    ],
+    ids=["its lines say", "nothing says", "the settings say"],
+)
+def test_one_insole_on_one_port(home, tmp_path, line, settings, foot):
+    home.mkdir()
+    (home / "settings.toml").write_text(settings)
+    with VirtualPort(tmp_path / "port", Wearer(ORPHE if settings else GAITPDB), [1], line) as port:
+        run_insole("record", "--from", f"serial:{port.path}", "--out", tmp_path / "a.cap", "--seconds", 8)
+    steps = run_insole("steps", tmp_path / "a.cap")
+    assert {contact["foot"] for contact in steps.events("contact")} == {foot}
+    assert any(step["usable"] for step in steps.events("step"))
 
 
 def test_lines_of_another_format_are_shown(tmp_path):

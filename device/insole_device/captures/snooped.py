@@ -11,7 +11,7 @@ from insole_device.drivers.base import Driver
 from insole_device.drivers.registry import DRIVERS, make_driver
 from insole_device.drivers.text_format import TextFormat
 from insole_device.errors import InsoleWarning
-from insole_device.samples import FEET, LEFT, RIGHT
+from insole_device.samples import FEET
 from insole_device.traffic import Kind, LinkInfo, Record
 
 _BATCH = 500
@@ -92,7 +92,8 @@ class _Translator:
         if candidate.says_foot:
             self._feet[info.address] = candidate.driver.foot
         elif self._feet.get(info.address) is None:
-            foot = self._feet[info.address] = RIGHT if LEFT in self._feet.values() else LEFT
+            first = FEET.index(self._text.foot)
+            foot = self._feet[info.address] = 1 - first if first in self._feet.values() else first
             warnings.warn(
                 f"the log does not show which foot {info.address} is, and it is taken as the {FEET[foot]}; "
                 "start the log before the insoles connect",

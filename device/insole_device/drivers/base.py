@@ -91,6 +91,10 @@ class Driver(ABC):
         self.fault: str | None = None
         self.epoch = 0
 
+    @property
+    def may_carry_both_feet(self) -> bool:
+        return False
+
     @staticmethod
     @abstractmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:

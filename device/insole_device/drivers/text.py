@@ -50,6 +50,10 @@ class Text(Driver):
         if info.text.columns:
             self._use(info.text.columns)
 
+    @property
+    def may_carry_both_feet(self) -> bool:
+        return "foot" in self._columns
+
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
         return Sighting(None) if NORDIC_UART in advertisement.services else None

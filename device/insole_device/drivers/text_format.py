@@ -23,6 +23,7 @@ class TextFormat(Strict, frozen=True, omit_defaults=True):
 
     columns: tuple[str, ...] = ()
     tag: str = ""
+    foot: Literal["left", "right"] = "left"  # of a single insole whose lines do not say
     time_unit: Literal["s", "ms", "us"] = "ms"
     time_wrap: Wrap = 1 << 32
     counter_wrap: Wrap = 1 << 16

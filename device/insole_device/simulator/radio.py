@@ -3,7 +3,7 @@
 import heapq
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -11,9 +11,9 @@ import numpy as np
 
 from insole_device.drivers.base import Read, Write
 from insole_device.drivers.registry import make_driver
-from insole_device.samples import FEET, RATE_HZ, Stream
+from insole_device.samples import FEET, LEFT, RATE_HZ, RIGHT, Stream
 from insole_device.simulator.firmware import FIRMWARES, Firmware
-from insole_device.traffic import Kind, LinkInfo, Record
+from insole_device.traffic import ONE_LINK, Kind, LinkInfo, Record
 
 _BURST_EVERY_S = 1.0
 _TICK_US = 1_000_000 // RATE_HZ
@@ -59,18 +59,23 @@ class _Air:
         return max(round(sent_s * 1e6), 0)
 
 
-def transmit(stream: Stream, device: str, conditions: Conditions = PERFECT) -> Iterator[list[Record]]:
+def transmit(
+    stream: Stream, device: str, conditions: Conditions = PERFECT, feet: Sequence[int] = (LEFT, RIGHT)
+) -> Iterator[list[Record]]:
     """Pressures are taken as newtons. A walk without an IMU is sent with one that reads 0."""
     layout = stream.channels.layout
     firmwares = [FIRMWARES[device](foot, layout, conditions.clocks_ms[foot]) for foot in (0, 1)]
     airs = [_Air(foot, conditions) for foot in (0, 1)]
-    yield [record for firmware in firmwares for record in _handshake(firmware, device)]
+    if len(feet) == 1:
+        yield [Record(0, Kind.EXPECT, data=ONE_LINK)]
+    yield [record for foot in feet for record in _handshake(firmwares[foot], device)]
     flying: list[tuple[int, int, Record]] = []
     sent = 0
     for block in stream.blocks:
         padding = ((0, 0), (0, 0), (0, layout.sensors + 6 - stream.channels.width))
-        for tick, feet in enumerate(np.pad(block.values, padding).tolist(), block.start):
-            for foot, values in enumerate(feet):
+        for tick, both in enumerate(np.pad(block.values, padding).tolist(), block.start):
+            for foot in feet:
+                values = both[foot]
                 packets = [] if math.isnan(sum(values)) else firmwares[foot].sample(tick, values)
                 if packets and (time_us := airs[foot].arrival_us(tick)) is not None:
                     for packet in packets:

@@ -8,7 +8,7 @@ from typing import Self
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
-from insole_device.samples import RATE_HZ, Block
+from insole_device.samples import FEET, LEFT, RATE_HZ, RIGHT, Block
 from insole_device.simulator.firmware import FIRMWARES
 from insole_device.simulator.radio import transmit
 from insole_device.simulator.walk import simulate
@@ -16,7 +16,9 @@ from insole_device.traffic import Record
 
 PREFIX = "sim:"
 USUAL_SECONDS = 120
-_OPTION = re.compile(rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)}))$")
+_OPTION = re.compile(
+    rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)})|(foot)=(left|right))$"
+)
 _TURN_S = 15
 
 
@@ -27,16 +29,18 @@ class Simulation:
     seconds: int | None
     device: str
     followers: tuple[str, ...] = ()
+    feet: tuple[int, ...] = (LEFT, RIGHT)
 
     @classmethod
     def parse(cls, source: str) -> Self:
         name, options = source.removeprefix(PREFIX), {}
         while option := _OPTION.search(name):
-            name, options[option[1] or option[3]] = name[: option.start()], option[2] or option[4]
+            key, value = filter(None, option.groups())
+            name, options[key] = name[: option.start()], value
         name, *followers = name.split(",then=")
         if not all(each and "=" not in each for each in (name, *followers)):
             raise InsoleError(
-                f"cannot read {source!r}; write sim:NAME or sim:NAME,walk=2,seconds=30,device=orphe"
+                f"cannot read {source!r}; write sim:NAME or sim:NAME,walk=2,seconds=30,device=orphe,foot=left"
             )
         seconds = int(options["seconds"]) if "seconds" in options else None
         return cls(
@@ -45,6 +49,7 @@ class Simulation:
             seconds,
             options.get("device", "brilliant-sole"),
             tuple(followers),
+            (FEET.index(options["foot"]),) if "foot" in options else (LEFT, RIGHT),
         )
 
     def traffic(self, layout: Layout | None, usual_seconds: float = USUAL_SECONDS) -> Iterator[list[Record]]:
@@ -53,7 +58,7 @@ class Simulation:
         stream = simulate(self.name, walk=self.walk, seconds=seconds, layout=layout)
         if self.followers:
             stream = replace(stream, blocks=self._in_turn(layout, seconds))
-        return transmit(stream, self.device)
+        return transmit(stream, self.device, feet=self.feet)
 
     def _in_turn(self, layout: Layout, seconds: float) -> Iterator[Block]:
         for turn, name in enumerate(itertools.cycle((self.name, *self.followers))):

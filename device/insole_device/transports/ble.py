@@ -19,7 +19,7 @@ from insole_device.samples import FEET
 from insole_device.traffic import LinkInfo
 from insole_device.transports import bluez
 from insole_device.transports.feed import Listener
-from insole_device.transports.link import AbsentError
+from insole_device.transports.link import AbsentError, LinkError
 
 SCAN_S = 4.0
 _FIND_S = 8.0
@@ -114,23 +114,39 @@ class Radio:
             await self._scan(adapter.name, note, asyncio.Event(), seconds)
         return [insole for _, insole in sorted(found.items()) if insole]
 
-    async def only_pair(self) -> tuple[str, ...]:
-        """The addresses of the only free pair in range."""
-        found = [each for each in await self.survey(release_stale=True) if each.address not in self.claimed]
+    async def _free(self) -> list[Found]:
+        return [each for each in await self.survey(release_stale=True) if each.address not in self.claimed]
+
+    async def only_pair(self) -> list[Found]:
+        """The only free pair in range, or the only free insole."""
+        found = await self._free()
         # All kinds of gadgets speak Nordic UART, so those count only where there are no other insoles.
         found = [each for each in found if each.driver != "text"] or found
         listed = ", ".join(f"{each.address} ({each.foot or each.driver})" for each in found)
         if not found:
-            raise AbsentError("found no insoles; switch both on, and close any app that is connected to them")
-        if len(found) == 1 and found[0].driver != "text":
-            other = {"left": "the right", "right": "the left", None: "the other"}[found[0].foot]
-            raise AbsentError(
-                f"found only {listed}; switch {other} insole on, and close any app connected to it"
-            )
+            raise AbsentError("found no insoles; switch them on, and close any app that is connected to them")
         same_foot = len(found) == 2 and found[0].foot is not None and found[0].foot == found[1].foot
         if len(found) > 2 or same_foot or len({each.driver for each in found}) > 1:
             raise InsoleError(f"found {listed}, which is not one pair; choose with ble:ADDRESS,ADDRESS")
-        return tuple(each.address for each in sorted(found, key=lambda each: each.foot or ""))
+        return sorted(found, key=lambda each: each.foot or "")
+
+    async def partner_of(self, insole: Found) -> list[Found]:
+        """The only free insole in range that makes a pair with this one."""
+        found = [
+            each
+            for each in await self._free()
+            if each.driver == insole.driver and (each.foot is None or each.foot != insole.foot)
+        ]
+        if len(found) > 1:
+            raise LinkError(f"several insoles fit {insole.address}; choose with ble:ADDRESS,ADDRESS")
+        if not found:
+            other = {"left": "the right", "right": "the left", None: "the other"}[insole.foot]
+            # Not an AbsentError, which is retried sooner: scans take air time from the insole in use.
+            raise LinkError(
+                f"found only {insole.address}; switch {other} insole on, or use ble:{insole.address} if "
+                "there is none"
+            )
+        return found
 
     @contextlib.asynccontextmanager
     async def connect(self, info: LinkInfo) -> AsyncIterator[_Gatt]:

@@ -23,6 +23,7 @@ class Feed:
         self.last_emitted = self.began = time.monotonic()
         self._queue: deque[Record | tuple[float, int, bytes | bytearray, int]] = deque(maxlen=2 * MAX_QUEUED)
         self._setups: dict[int, list[Record]] = {}
+        self._expected: list[Record] = []
         self._taps: set[Tap] = set()
 
     def emit(self, kind: Kind, link: int = 0, data: bytes = b"", port: int = 0, at: float = 0) -> None:
@@ -30,7 +31,9 @@ class Feed:
         self.last_emitted = time.monotonic()
         time_us = round(((at or self.last_emitted) - self.began) * 1e6)
         record = Record(time_us, kind, link, data[:MAX_DATA_BYTES], port)
-        if kind != Kind.TICK:
+        if kind == Kind.EXPECT:
+            self._expected = [record]
+        elif kind != Kind.TICK:
             self._remember(record)
         if len(self._queue) < MAX_QUEUED or kind not in (Kind.DATA, Kind.TICK):
             self._queue.append(record)
@@ -64,7 +67,8 @@ class Feed:
     def setups(self) -> list[Record]:
         """How each link came to its present state: what a late listener needs to decode the rest."""
         time_us = round((time.monotonic() - self.began) * 1e6)
-        return [record._replace(time_us=time_us) for setup in list(self._setups.values()) for record in setup]
+        setups = [self._expected, *self._setups.values()]
+        return [record._replace(time_us=time_us) for setup in setups for record in setup]
 
     def tap(self, listener: Tap) -> None:
         for record in self.setups():

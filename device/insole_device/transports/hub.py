@@ -6,13 +6,13 @@ import functools
 import math
 import threading
 import time
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from insole_device.errors import InsoleError
 from insole_device.pairs import Pair
 from insole_device.simulator.source import Simulation
-from insole_device.traffic import Kind, LinkInfo
+from insole_device.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
 from insole_device.transports.feed import Feed
 from insole_device.transports.link import BackOff, keep_linked, report
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _TICK_S = 1.0
 _SIMULATED_INTERVAL_S = 0.02
 _STOP_S = 8.0
+_HEAD_START_S = 1.0  # for a lone insole to connect, before scans for its partner take the radio
 
 T = TypeVar("T")
 
@@ -89,28 +90,44 @@ class Hub:
             from insole_device.transports import bluez
 
             connect, explain = self.radio.connect, bluez.explain
-        places = pair.places or await self._find_pair(feed)
+
+        def link(number: int, place: str, foot: Literal[0, 1] | None) -> Coroutine[Any, Any, None]:
+            info = LinkInfo(place, "text", foot, pair.layout, pair.text)
+            return keep_linked(functools.partial(connect, info), feed, number, place, explain)
+
+        found = [] if pair.places else await self._find(self.radio.only_pair, feed, 0)
+        places = pair.places or tuple(each.address for each in found)
+        # One text insole may carry both feet, and any gadget could pass for its partner.
+        lacks_partner = len(found) == 1 and found[0].driver != "text"
+        single = len(places) == 1 and not lacks_partner
+        feed.emit(Kind.EXPECT, data=ONE_LINK if single else TWO_LINKS)
+        feet: tuple[Literal[0, 1] | None, ...] = (0, 1) if pair.places else (None, None)
+        if single:
+            feet = (0 if pair.text.foot == "left" else 1,)
         async with asyncio.TaskGroup() as links:
             for number, place in enumerate(places):
-                foot: Literal[0, 1] = 1 if number else 0
-                info = LinkInfo(
-                    place, "text", foot if len(pair.places) == 2 else None, pair.layout, pair.text
-                )
-                links.create_task(keep_linked(functools.partial(connect, info), feed, number, place, explain))
+                links.create_task(link(number, place, feet[number]))
+            if lacks_partner:
+                await asyncio.sleep(_HEAD_START_S)
+                (partner,) = await self._find(functools.partial(self.radio.partner_of, found[0]), feed, 1)
+                links.create_task(link(1, partner.address, None))
 
-    async def _find_pair(self, feed: Feed) -> tuple[str, ...]:
+    async def _find(
+        self, search: Callable[[], Awaitable[list["Found"]]], feed: Feed, number: int
+    ) -> list["Found"]:
+        """Searches until it succeeds, and reports each failure as that of link `number`."""
         from insole_device.transports import bluez
 
         back_off = BackOff()
         while True:
             try:
-                places = await self.radio.only_pair()
+                found = await search()
             except Exception as error:  # the adapter or the insoles may yet appear
-                report(feed, 0, "", failure := bluez.explain(error))
+                report(feed, number, "", failure := bluez.explain(error))
                 await back_off.after(failure)
             else:
-                self.radio.claimed.update(places)
-                return places
+                self.radio.claimed.update(each.address for each in found)
+                return found
 
     async def _cancel_all(self) -> None:
         # Ours first: they say goodbye to the insoles through bleak's own tasks.

@@ -140,6 +140,7 @@ class LiveStation(Station):
             "now_s": age_s and round(age_s, 3),
             "problem": self._problem,
             "dropped": self.feed.dropped,
+            "missing_feet": self._receiver.missing_feet,
             "links": links,
         }
 
