@@ -77,6 +77,12 @@ def test_a_foot_that_is_away_neither_delays_nor_breaks_the_other(spans, drops, f
     assert [block.lost_feet for block in blocks if block.link_lost] == [(RIGHT,)] * len(spans) * drops
 
 
+def test_a_link_that_keeps_dropping_costs_the_other_foot_no_late_samples():
+    spans = [(4 + 0.4 * attempt, 4.2 + 0.4 * attempt) for attempt in range(15)]
+    dropping, absent = (values_of(receive(traffic(each, drops=True, records=BURSTY))) for each in (spans, []))
+    np.testing.assert_array_equal(dropping, absent)
+
+
 @settings(max_examples=25)
 @given(
     st.lists(st.integers(1, 300), min_size=1, max_size=4),

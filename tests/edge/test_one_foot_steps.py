@@ -70,6 +70,7 @@ def test_steps_go_on_while_a_foot_is_away_and_take_it_back(foot, sensor, fault):
     assert runs[2][0].start < 1850
     assert all(any(step.cycle for step in run) for run in runs)
     assert runs[1][0].reason == Reason.STARTING
+    assert all(earlier.end <= later.start for earlier, later in itertools.pairwise(steps))
 
 
 @either_foot
