@@ -73,6 +73,14 @@ def test_steps_go_on_while_a_foot_is_away_and_take_it_back(foot, sensor, fault):
     assert all(earlier.end <= later.start for earlier, later in itertools.pairwise(steps))
 
 
+def test_a_stride_that_began_within_the_last_step_of_both_feet_is_left_out():
+    pause = next(step.end for step in found_in(WALK, Step) if step.end > 800) + 5  # both feet are down
+    values = np.concatenate([WALK[:pause], np.repeat(WALK[pause : pause + 1], 200, axis=0), WALK[pause:]])
+    steps = found_in(spoilt(values, LEFT, "missing", pause + 20), Step)
+    assert steps[-1].foot == RIGHT
+    assert all(earlier.end <= later.start for earlier, later in itertools.pairwise(steps))
+
+
 @either_foot
 def test_a_short_hole_is_a_gap_in_steps_of_both_feet(foot):
     steps = found_in(spoilt(WALK, foot, "missing", 600, 780), Step)
