@@ -17,6 +17,7 @@ from insole_edge.daemon.client import ask_daemon
 from insole_edge.home import STORE_FILE, find_home, opened_home
 from insole_edge.model.encoder import Encoder
 from insole_edge.settings import Settings
+from insole_edge.steps.sensors import describe_faults, find_faults
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 
@@ -26,16 +27,24 @@ _MAX_LOSS = 0.05
 Check = Callable[[], str]
 
 
+class _CheckWarning(Exception):
+    """The check has passed, but found something that the user should know."""
+
+
 def doctor(arguments: Namespace, console: Console) -> None:
     failed = []
     for name, check in _checks(arguments):
+        warning = False
         try:
             ok, detail = True, check()
+        except _CheckWarning as found:
+            ok, warning, detail = True, True, str(found)
         except InsoleError as error:
             ok, detail = False, str(error)
             failed.append(name)
-        event = {"event": "check", "check": name, "ok": ok, "detail": detail}
-        console.result(event, f"{'ok' if ok else 'FAIL':4}  {name:9}  {detail}")
+        event = {"event": "check", "check": name, "ok": ok, "warning": warning, "detail": detail}
+        verdict = "warn" if warning else "ok" if ok else "FAIL"
+        console.result(event, f"{verdict:4}  {name:9}  {detail}")
     if failed:
         raise InsoleError(f"these checks failed: {', '.join(failed)}; their lines say what to do")
 
@@ -71,10 +80,15 @@ def _model(path: Path | None) -> str:
 
 
 def _store(home: Path) -> str:
+    enrolled, warnings = set(), []
     with closing(Database(home / STORE_FILE)) as database:
         users = Users(database)
-        entries = [entry for entry in users.entries() if users.enrolment(entry.id)]
-    return f"enrolled: {len({entry.user for entry in entries})}"
+        for entry in users.entries():
+            if enrolment := users.enrolment(entry.id):
+                enrolled.add(entry.user)
+                if faults := find_faults(enrolment.cycles()):
+                    warnings.append(f"when {entry.user!r} enrolled: {describe_faults(faults)}")
+    return _passed(f"enrolled: {len(enrolled)}", warnings)
 
 
 def _port(port: str) -> str:
@@ -92,7 +106,17 @@ def _daemon(home: Path) -> str:
             return "not running, so commands connect by themselves"
     pairs = answer.fields["pairs"]
     links = [link for pair in pairs for link in pair.get("links", ())]
-    problems = [each["problem"] for each in (answer.fields, *pairs, *links) if each.get("problem")]
+    problems = [each["problem"] for each in (answer.fields, *pairs) if each.get("problem")]
+    warnings = [f"{pair['source']}: {pair['sensor_warning']}" for pair in pairs if "sensor_warning" in pair]
+    for pair in pairs:
+        link_problems = [link["problem"] for link in pair.get("links", ()) if link.get("problem")]
+        if pair.get("missing_feet") and pair.get("delivering_feet"):
+            missing = (
+                f"{pair['source']} works on one foot, as the {pair['missing_feet'][0]} insole is missing"
+            )
+            warnings.append(f"{missing}: {'; '.join(link_problems) or 'switch it on, if there is one'}")
+        else:
+            problems += link_problems
     problems += answer.fields["output_problems"]
     problems += [
         f"{link['address']} lost {link['lost']} packets and delivered {link['packets']}; bring it nearer. On "
@@ -102,4 +126,10 @@ def _daemon(home: Path) -> str:
     ]
     if problems:
         raise InsoleError("; ".join(problems))
-    return f"running, links up: {sum(link['connected'] for link in links)}"
+    return _passed(f"running, links up: {sum(link['connected'] for link in links)}", warnings)
+
+
+def _passed(detail: str, warnings: list[str]) -> str:
+    if warnings:
+        raise _CheckWarning(". ".join([detail, *dict.fromkeys(warnings)]))
+    return detail

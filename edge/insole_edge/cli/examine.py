@@ -3,7 +3,7 @@
 import dataclasses
 import io
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +17,10 @@ from insole_edge.cli.options import open_stream
 from insole_edge.cli.wording import describe_facts, describe_step
 from insole_edge.events import Event, contact_event, step_event
 from insole_edge.steps.segmenter import segment
-from insole_edge.steps.types import Contact, Found, Step
+from insole_edge.steps.sensors import MIN_STEPS, fault_facts
+from insole_edge.steps.types import Contact, Cycle, Found, Step
+
+_JUDGED_STEPS = 200  # the last ones, so that a long recording needs no more memory
 
 
 class _Tally:
@@ -28,6 +31,7 @@ class _Tally:
         self.ticks = self.usable_ticks = self.usable = 0
         self.present = np.zeros(2, dtype=int)
         self.unusable: Counter[str] = Counter()
+        self.cycles: deque[Cycle] = deque(maxlen=_JUDGED_STEPS)
 
     def _counted(self, blocks: Iterator[Block]) -> Iterator[Block]:
         for block in blocks:
@@ -39,7 +43,8 @@ class _Tally:
         for found in segment(self.stream):
             if isinstance(found, Step) and found.reason:
                 self.unusable[found.reason.value] += 1
-            elif isinstance(found, Step):
+            elif isinstance(found, Step) and found.cycle:
+                self.cycles.append(found.cycle)
                 self.usable += 1
                 self.usable_ticks += found.end - found.start
             yield found
@@ -85,7 +90,8 @@ def inspect(arguments: Namespace, console: Console) -> None:
             facts |= _facts(stream)
     except NoSamplesError as error:
         facts |= {"samples": 0, **error.facts}
-    console.result(facts, describe_facts(facts))
+    repeated = "sensor_faults" if "sensor_warning" in facts else None  # the warning says it in words
+    console.result(facts, describe_facts({key: value for key, value in facts.items() if key != repeated}))
 
 
 def _facts(stream: Stream) -> dict[str, object]:
@@ -103,6 +109,7 @@ def _facts(stream: Stream) -> dict[str, object]:
         "samples": tally.ticks,
         "missing_samples": dict(zip(FEET, (tally.ticks - tally.present).tolist(), strict=True)),
         **(tally.summary() if has_steps else {}),
+        **(fault_facts(tally.cycles) if channels.layout.sensors and tally.usable >= MIN_STEPS else {}),
         **stream.details,
     }
 

@@ -89,8 +89,9 @@ def status(arguments: Namespace, console: Console) -> None:
         if answer is None:
             raise InsoleError(f"no daemon is running in {home}; start insole run, or name its --home")
     general = {key: value for key, value in answer.fields.items() if key != "pairs"}
+    # People get the faults in words, as sensor_warning.
     parts = [
-        {key: value for key, value in each.items() if value is not None}
+        {key: value for key, value in each.items() if value is not None and key != "sensor_faults"}
         for each in (general, *answer.fields["pairs"])
     ]
     console.result({"event": "status", **answer.fields}, "\n\n".join(map(describe_facts, parts)))

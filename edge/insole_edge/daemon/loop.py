@@ -81,7 +81,7 @@ class Daemon:
 
     def _running(self, feeds: Mapping[Pair, Feed]) -> ExitStack:
         stack = ExitStack()
-        stack.enter_context(Server(self._hub, feeds, self._status, self._on_request).serving(self._home))
+        stack.enter_context(Server(self._hub, feeds, self._full_status, self._on_request).serving(self._home))
         stack.callback(self._end)
         self._tell_status()
         notify("READY=1")
@@ -128,3 +128,7 @@ class Daemon:
             "dropped_events": self._outputs.dropped,
             "pairs": [station.status() for station in self._stations],
         }
+
+    def _full_status(self) -> Status:
+        """With what is worked out only when someone asks over the socket."""
+        return self._status() | {"pairs": [each.status() | each.sensor_status() for each in self._stations]}

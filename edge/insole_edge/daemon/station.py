@@ -14,6 +14,7 @@ from insole_device.transports.feed import Feed
 from insole_edge.daemon.roster import Roster
 from insole_edge.events import Event
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.steps.sensors import fault_facts
 
 RECENT_TICKS = 8 * RATE_HZ
 _RETRY_S = 10
@@ -78,6 +79,11 @@ class Station:
             "threshold": decider and round(decider.gallery.threshold, 4),
         }
 
+    def sensor_status(self) -> dict[str, object]:
+        """The faults that the last usable steps show. Too slow for every `status`."""
+        recognizer = self._recognizer  # this runs on the hub's thread, so take what is needed at once
+        return fault_facts(list(recognizer._segmenter.recent_cycles) if recognizer else [])
+
     def _named(self, events: list[Event]) -> list[Event]:
         return [event | {"pair": self.name} for event in events] if self.name else events
 
@@ -136,11 +142,13 @@ class LiveStation(Station):
     def status(self) -> dict[str, object]:
         links = self._receiver.summary()
         age_s = self.age_s(0)
+        missing = self._receiver.missing_feet
         return super().status() | {
             "now_s": age_s and round(age_s, 3),
             "problem": self._problem,
             "dropped": self.feed.dropped,
-            "missing_feet": self._receiver.missing_feet,
+            "delivering_feet": [foot for foot in self._receiver.feet if foot not in missing],
+            "missing_feet": missing,
             "links": links,
         }
 

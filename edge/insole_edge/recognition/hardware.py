@@ -1,5 +1,6 @@
 """What kind of insoles some steps came from, as far as that changes how strangers score."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from insole_device.layouts import Layout
 from insole_device.samples import Modality
 from insole_device.tomlfile import Strict
+from insole_edge.steps.sensors import MIN_STEPS, find_faults
 from insole_edge.steps.types import Cycle
 
 _COARSE_SHARE = 0.7  # of loaded samples that equal the one before; holding each sample twice gives 0.5
@@ -15,7 +17,7 @@ _SILENT_IF_COARSE = 2  # sensors that some wearers never load enough to show
 
 
 class Hardware(Strict, frozen=True):
-    """`coarse` pressure has only a few levels. `dead_sensors` counts those of the worse foot."""
+    """`coarse` pressure has only a few levels. `dead_sensors` counts the worse foot's that tell nothing."""
 
     layout: Layout
     modalities: tuple[Modality, ...]
@@ -34,7 +36,12 @@ class Hardware(Strict, frozen=True):
         pressure = np.concatenate([cycle.values[:, :, : channels.layout.sensors] for cycle in cycles])
         loaded = pressure > pressure.min(axis=0)
         coarse = (pressure[1:] == pressure[:-1])[loaded[1:]].mean() > _COARSE_SHARE
-        return cls(channels.layout, alive, bool(coarse), int((~loaded.any(axis=0)).sum(axis=1).max()))
+        if len(cycles) < MIN_STEPS:  # too few to tell noise from a load, so only constant sensors count
+            dead = int((~loaded.any(axis=0)).sum(axis=1).max())
+        else:
+            by_foot = Counter(fault.foot for fault in find_faults(cycles) if fault.tells_nothing)
+            dead = max(by_foot.values(), default=0)
+        return cls(channels.layout, alive, bool(coarse), dead)
 
     def same_kind(self, other: "Hardware") -> bool:
         """Dead sensors aside: on coarse insoles, which sensors ever respond depends on the wearer."""

@@ -1,5 +1,6 @@
 """The streaming segmenter: blocks of samples in; contacts, steps and absences out."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,19 +12,24 @@ from insole_edge.steps.cutting import MAX_STEP_TICKS, Cutter
 from insole_edge.steps.feet import ABSENT_TICKS, IDLE_SHARE, Feet
 from insole_edge.steps.smoothing import DELAY_TICKS, Smoother, load_weights
 from insole_edge.steps.swings import SwingDetector
-from insole_edge.steps.types import Absence, Contact, Found, Step
+from insole_edge.steps.types import Absence, Contact, Cycle, Found, Step
 
 _KEPT_TICKS = MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
 _FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
 _USUAL_SWING_TICKS, _LIFT_LAG_TICKS = 30, 10
+_RECENT_STEPS = 16
 
 
 class Segmenter:
-    """Gives the same result however the samples are cut into blocks, and keeps about 3 s of them."""
+    """Gives the same result however the samples are cut into blocks, and keeps about 3 s of them.
+
+    `recent_cycles` are the last usable steps, by which the sensors can be judged.
+    """
 
     def __init__(self, channels: Channels) -> None:
         if not (channels.layout.sensors or channels.gyro):
             raise InsoleError("this source has neither pressure nor rotation to find steps by; record one")
+        self.recent_cycles: deque[Cycle] = deque(maxlen=_RECENT_STEPS)
         self._channels = channels
         self._smoother, self._weights = Smoother(), load_weights(channels.layout)
         self._kept: Floats = np.empty((0, 2, channels.width))
@@ -173,6 +179,8 @@ class Segmenter:
         if start is not None:
             self._feet.on_stride(foot, start, other_idle=self._is_idle(1 - foot, start, edge.tick))
         step = self._cutter.on_strike(foot, edge, start)
+        if step and step.cycle:
+            self.recent_cycles.append(step.cycle)
         return [step] if step else []
 
     def _is_idle(self, foot: int, start: int, end: int) -> bool:
