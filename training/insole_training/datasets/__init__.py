@@ -11,6 +11,7 @@ import platformdirs
 from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.layouts import Layout
 from insole_training.datasets import folder, gaitpdb, movingreality
+from insole_training.datasets.fingerprints import SeenWalks
 from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk
 
 Progress = Callable[[str], None]
@@ -39,19 +40,21 @@ class Listing:
         return replace(self, files=[file for file in self.files if file.person in people])
 
     def read(self, layout: Layout | None, progress: Progress, change: Change | None = None) -> Dataset:
-        walks: dict[str, Walk] = {}
+        walks: list[Walk] = []
+        seen = SeenWalks()
         for number, file in enumerate(self.files):
             if number % _FILES_A_REPORT == 0:
                 progress(f"reading {self.name}: walk {number + 1} of {len(self.files)}")
             walk = read_walk(file, layout, change)
-            if twin := walks.get(walk.digest):
+            if twin := seen.twin_of(walk):
                 raise InsoleError(f"{file.path} and {twin.file.path} are the same walk; delete the copy")
-            walks[walk.digest] = walk
+            seen.add(walk)
+            walks.append(walk)
             if not walk.cycles:
                 warnings.warn(
                     f"{file.path} has no usable steps; see insole steps", InsoleWarning, stacklevel=1
                 )
-        return Dataset(self.name, self.credit, list(walks.values()))
+        return Dataset(self.name, self.credit, walks)
 
 
 def list_dataset(data: str) -> Listing:

@@ -1,7 +1,7 @@
 """Walks of known people, cut into steps by the gateway's own segmenter."""
 
 import hashlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,11 +11,12 @@ import numpy as np
 
 from insole_device.files import open_unpacked, read_errors
 from insole_device.layouts import Layout
-from insole_device.samples import Channels, Modality, Stream
+from insole_device.samples import Block, Channels, Floats, Modality, Stream
 from insole_device.sources import open_source
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Cycle, Found, Step
+from insole_training.datasets.strides import Strides, strides_of
 
 Occasion = Literal["first", "later", "refit"]
 Change = Callable[[Stream], Stream]
@@ -34,11 +35,14 @@ class WalkFile:
 
 @dataclass(frozen=True, eq=False)
 class Walk:
+    """`digest` and `strides` are of the file as it is, whatever change its steps were cut after."""
+
     file: WalkFile
     digest: str
     channels: Channels
     ticks: int
     found: list[Found]
+    strides: Sequence[Strides] = ()
 
     @property
     def can_enrol(self) -> bool:
@@ -113,10 +117,19 @@ def file_digest(path: Path) -> str:
 def read_walk(file: WalkFile, layout: Layout | None, change: Change | None = None) -> Walk:
     found: list[Found] = []
     ticks = 0
-    with open_source(file.path, layout) as real:
+    samples: list[Floats] = []
+
+    def kept(blocks: Iterator[Block]) -> Iterator[Block]:
+        for block in blocks:
+            samples.append(block.values)
+            yield block
+
+    with open_source(file.path, layout) as opened:
+        real = replace(opened, blocks=kept(opened.blocks))
         stream = change(real) if change else real
         segmenter = Segmenter(stream.channels)
         for block in stream.blocks:
             found += segmenter.push(block)
             ticks = block.end
-    return Walk(file, file_digest(file.path), stream.channels, ticks, found)
+    strides = strides_of(real.channels, np.concatenate(samples)) if samples else []
+    return Walk(file, file_digest(file.path), stream.channels, ticks, found, strides)
