@@ -56,7 +56,7 @@ class Metrics(Output, Collector):
         return generate_latest(self._registry)
 
     def health(self) -> str:
-        """Insoles that are switched off are no ill health."""
+        """Insoles that are switched off, one or both, are no ill health."""
         if time.monotonic() - self._heard > STALLED_S:
             return "stalled"
         return "starting" if not self._status else "store unreadable" if self._status["problem"] else "ok"
@@ -71,6 +71,7 @@ class Metrics(Output, Collector):
         yield CounterMetricFamily(
             "insole_events_dropped", "Events that an output lost", status["dropped_events"]
         )
+        yield from _feet_gauges(status["pairs"])
         links = [
             ([str(number), "+".join(link["feet"]) or f"link {index}"], link)
             for number, pair in enumerate(status["pairs"], 1)
@@ -91,3 +92,14 @@ class Metrics(Output, Collector):
                 if link[key] is not None:
                     family.add_metric(labels, link[key])
             yield family
+
+
+def _feet_gauges(pairs: Sequence[Status]) -> Iterator[Metric]:
+    """A pair works while one foot delivers, whatever its other link does."""
+    up = GaugeMetricFamily("insole_pair_up", "Whether at least one foot delivers", labels=["pair"])
+    missing = GaugeMetricFamily("insole_feet_missing", "Feet that should deliver and do not", labels=["pair"])
+    for number, pair in enumerate(pairs, 1):
+        if "links" in pair:
+            up.add_metric([str(number)], bool(pair["delivering_feet"]))
+            missing.add_metric([str(number)], len(pair["missing_feet"]))
+    yield from (up, missing)

@@ -157,6 +157,7 @@ def _state(pair: Status) -> dict[str, Any]:
     return {
         "state": pair["state"],
         "user": pair["user"],
-        "connected": len(up) == len(FEET) or "links" not in pair,
+        "connected": bool(pair.get("delivering_feet", FEET)),  # a file has no links to lose
+        "missing_feet": pair.get("missing_feet", []),
         **{f"{foot}_battery": up[foot]["battery_percent"] if foot in up else None for foot in FEET},
     }

@@ -64,7 +64,8 @@ function showFeet(section, pair) {
 function describeLink(pair, foot) {
   if (!pair.links) return "from a file";
   const link = pair.links.find((each) => each.connected && each.feet.includes(foot));
-  if (!link) return "not connected";
+  if (!link && !pair.delivering_feet.length) return "not connected";
+  if (!link) return `${pair.missing_feet.includes(foot) ? "missing" : "no insole"}\nusing the ${pair.delivering_feet[0]} foot`;
   const loss = `${(100 * link.lost / (link.lost + link.packets || 1)).toFixed(1)} % lost`;
   return link.battery_percent === null ? loss : `battery ${link.battery_percent} %\n${loss}`;
 }
