@@ -1,11 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from insole_device.errors import InsoleError
+from insole_device.layouts import GAITPDB
+from insole_device.samples import Channels
 from insole_device.sources import open_source
 from insole_training.datasets import list_dataset
 from insole_training.datasets.fingerprints import marks_of, was_trained_on
-from insole_training.datasets.walks import WalkFile, read_walk
+from insole_training.datasets.strides import strides_of
+from insole_training.datasets.walks import Walk, WalkFile, read_walk
 from tests.walks import STRANGERS, simulated, values_of, write_csv, write_people
 
 CHANGES = {
@@ -65,3 +70,13 @@ def test_a_trimmed_copy_in_a_data_set_is_refused(tmp_path):
     write_csv(tmp_path / "p1" / "walk3.csv", channels, 2 * values[150:])
     with pytest.raises(InsoleError, match=r"walk3.csv and .*p0.walk1.csv are the same walk"):
         list_dataset(str(tmp_path)).read(None, print)
+
+
+def test_the_marks_in_released_bundles_stay_valid():
+    """If this fails, the scheme has changed: keep the old one for searching."""
+    ticks = np.arange(4000)
+    stance = np.maximum(np.sin(ticks / 17), 0)[:, None, None]
+    values = stance * (2 + np.sin(ticks[:, None, None] ** 1.3 / 900 * np.arange(1, 17).reshape(2, 8) ** 0.5))
+    channels = Channels(GAITPDB)
+    walk = Walk(WalkFile(Path(), "a", "a", "first"), "", channels, 0, [], strides_of(channels, values))
+    assert was_trained_on(walk, ["~325ECDoi9ay8"])
