@@ -40,7 +40,7 @@ class _Tally:
             yield block
 
     def found(self) -> Iterator[Found]:
-        for found in segment(self.stream):
+        for found in segment(self.stream, standing=True):
             if isinstance(found, Step) and found.reason:
                 self.unusable[found.reason.value] += 1
             elif isinstance(found, Step) and found.cycle:
@@ -71,9 +71,10 @@ def steps(arguments: Namespace, console: Console) -> None:
                 plot.add(found)
             if isinstance(found, Contact):
                 event = contact_event(source, found)
-                console.result(
-                    event, f"{event['strike']:8.2f} s    {event['foot']} foot down until {event['off']:.2f} s"
-                )
+                text = f"{event['strike']:8.2f} s    {event['foot']} foot down until {event['off']:.2f} s"
+                if not found.lifted:
+                    event, text = event | {"lifted": False}, f"{text}, where the data ends"
+                console.result(event, text)
             elif isinstance(found, Step):
                 event = step_event(source, found)
                 console.result(event, describe_step(event))

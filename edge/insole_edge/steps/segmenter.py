@@ -18,6 +18,7 @@ _KEPT_TICKS = MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
 _FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
 _USUAL_SWING_TICKS, _LIFT_LAG_TICKS = 30, 10
 _RECENT_STEPS = 16
+_STANDING_TICKS = 150  # no contact of a walk lasts so long
 
 
 class Segmenter:
@@ -36,6 +37,7 @@ class Segmenter:
         self._end = 0
         self._detectors = [ContactDetector(), ContactDetector()]
         self._swings: tuple[SwingDetector, SwingDetector] | None = None
+        self._down_since: list[int | None] = [None, None]
         self._feet = Feet()
         self._cutter = Cutter(channels, self._feet, self._samples)
         self._missing = self._unloaded = self._frozen = 0  # ticks, of the watched feet
@@ -72,6 +74,19 @@ class Segmenter:
             for foot in lost:
                 self._feet.last_missing[foot] = block.end
         return found
+
+    def standing_contacts(self) -> list[Contact]:
+        """For the end of the data: the contacts of feet that have stood since their last strike."""
+        contacts = []
+        for foot, strike in enumerate(self._down_since):
+            last = self._end - 1 - self._feet.missing_ticks[foot]
+            if (
+                strike is not None
+                and last - strike > _STANDING_TICKS
+                and self._detectors[foot].down is not False
+            ):
+                contacts.append(Contact(foot, strike, last, lifted=False))
+        return sorted(contacts, key=lambda contact: contact.strike)
 
     def _samples(self, start: int, end: int) -> Floats:
         offset = len(self._kept) - self._end
@@ -168,10 +183,11 @@ class Segmenter:
             self._cutter.forget_walker()
         for foot in (LEFT, RIGHT):
             if missing[foot] and (absent or self._feet.missing_ticks[foot] == ABSENT_TICKS):
-                self._detectors[foot] = ContactDetector()
+                self._detectors[foot], self._down_since[foot] = ContactDetector(), None
         return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
 
     def _on_edge(self, foot: int, edge: Edge) -> list[Found]:
+        self._down_since[foot] = edge.tick if edge.strike else None
         if not edge.strike:
             self._cutter.on_lift(foot, edge)
             return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]
@@ -199,10 +215,13 @@ class Segmenter:
         return bool(spreads[foot] < IDLE_SHARE * spreads[1 - foot])
 
 
-def segment(stream: Stream) -> Iterator[Found]:
+def segment(stream: Stream, *, standing: bool = False) -> Iterator[Found]:
+    """With `standing`, it ends with the contacts of a wearer who has come to stand."""
     segmenter = Segmenter(stream.channels)
     for block in stream.blocks:
         yield from segmenter.push(block)
+    if standing:
+        yield from segmenter.standing_contacts()
 
 
 def find_steps(stream: Stream) -> Iterator[Step]:

@@ -24,9 +24,12 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Contact:
+    """If the foot was never `lifted`, `off` is where its data ends."""
+
     foot: int
     strike: int
     off: int
+    lifted: bool = True
 
 
 @dataclass(frozen=True, eq=False)
