@@ -1,13 +1,17 @@
+import functools
 import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
+from insole_device.layouts import GAITPDB
 from insole_edge import cli
 from insole_training import cli as lab_cli
+from tests.walks import on_insoles
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -85,3 +89,14 @@ def real_data():
 def gaitpdb(real_data):
     """Gives the path of a walk such as GaCo03_01."""
     return lambda walk: next(real_data("gaitpdb").glob(f"{walk}.txt*"))
+
+
+@pytest.fixture
+def pair(gaitpdb, tmp_path_factory):
+    """Draws a pair of some kind, and gives the file of a walk such as GaCo03_01 on it."""
+
+    def draw(kind, seed=0):
+        insoles, folder = kind(GAITPDB, np.random.default_rng(seed)), tmp_path_factory.mktemp("pair")
+        return functools.cache(lambda walk, seconds=40: on_insoles(insoles, gaitpdb(walk), folder, seconds))
+
+    return draw

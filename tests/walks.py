@@ -6,8 +6,10 @@ from insole_device.layouts import GAITPDB
 from insole_device.recordings import plain
 from insole_device.samples import Block, Stream
 from insole_device.simulator.walk import simulate
+from insole_device.sources import open_source
 from insole_edge.steps.segmenter import find_steps
 
+BODY_WEIGHT_N = 1000  # as gaitpdb's sensors read it
 # People of gaitpdb on whom neither the shipped model nor any setting was fitted.
 WALKED_AGAIN = [
     "GaCo03",
@@ -64,6 +66,13 @@ def write_csv(path, channels, values):
     with path.open("w") as file:
         plain.write(stream_of(channels, values), file)
     return path
+
+
+def on_insoles(insoles, walk, folder, seconds=60):
+    """A gaitpdb walk as those insoles would have measured it, in a plain file."""
+    with open_source(walk) as real:
+        forces = values_of(real)[: 100 * seconds] / BODY_WEIGHT_N
+    return write_csv(folder / f"{walk.name[:9]}.csv", *insoles.measure(GAITPDB, forces))
 
 
 def write_people(folder, count, seconds=20):

@@ -34,8 +34,8 @@ def enroll(
 ) -> Event:
     """Enrol from the first 10 usable steps, and return the `enrolled` event."""
     name, named = clean_name(name), str(source or ANY_PAIR)
-    with _opened(source, home, layout, model, timeout) as (gateway, stream):
-        cycles = collect_cycles(named, stream, gateway.encoder, on_step)
+    with _opened(source, home, layout, model, timeout, patient=True) as (gateway, stream):
+        cycles = collect_cycles(named, stream, gateway.encoder_for(stream.channels.layout), on_step)
         return gateway.enrol(name, cycles, add=add).event(named)
 
 
@@ -74,14 +74,16 @@ def watch(
 
 @contextmanager
 def _opened(
-    source: Place, home: Place, layout: Place, model: Place, live_s: float
+    source: Place, home: Place, layout: Place, model: Place, live_s: float, *, patient: bool = False
 ) -> Iterator[tuple[Gateway, Stream]]:
     folder = find_home(Path(home) if home else None)
     settings = load_settings(folder)
     with (
-        Gateway(folder, Path(model) if model else settings.model, settings.strictness) as gateway,
+        Gateway(
+            folder, Path(model) if model else settings.model, settings.strictness, adapt=settings.adapt
+        ) as gateway,
         open_samples(
-            source, folder, settings, load_layout(str(layout)) if layout else None, live_s
+            source, folder, settings, load_layout(str(layout)) if layout else None, live_s, patient=patient
         ) as stream,
     ):
         yield gateway, stream

@@ -19,6 +19,11 @@ def wall_time() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
+def foot_field(foot: int | None) -> Event:
+    """Only what rests on one foot alone names it."""
+    return {} if foot is None else {"foot": FEET[foot]}
+
+
 def contact_event(source: str, contact: Contact) -> Event:
     return {
         "event": "contact",
@@ -36,6 +41,7 @@ def step_event(source: str, step: Step) -> Event:
         "t": step.start / RATE_HZ,
         "end": step.end / RATE_HZ,
         "usable": step.reason is None,
+        **foot_field(step.foot),
     }
     return event if step.reason is None else event | {"reason": step.reason.value}
 
@@ -43,11 +49,12 @@ def step_event(source: str, step: Step) -> Event:
 def match_fields(match: Match | None, gallery: Gallery, *, all_scores: bool) -> Event:
     fields: Event = {"candidate": None, "score": None, "accepted": False}
     if match:
-        score = float(match.scores[match.candidate])
+        user = match.candidate if gallery.only is None else gallery.only
+        score = match.means.item(user, 0)
         fields = {
-            "candidate": gallery.names[match.candidate],
+            "candidate": gallery.names[user],
             "score": round(score, _SCORE_DIGITS),
-            "accepted": score >= gallery.threshold,
+            "accepted": score >= gallery.threshold and score >= match.means.item(match.candidate, 0),
         }
     if all_scores:
         scores = match.scores.round(_SCORE_DIGITS).tolist() if match else []
@@ -63,23 +70,24 @@ def decision_event(source: str, decision: Decision, gallery: Gallery) -> Event:
         "state": decision.state,
         "user": decision.user,
         "steps": decision.steps,
+        **foot_field(decision.foot),
     }
     if decision.score is not None:
         event |= {
             "score": round(decision.score, _SCORE_DIGITS),
             "threshold": round(gallery.threshold, _SCORE_DIGITS),
         }
-        event["calibrated"] = not gallery.uncalibrated
+        event["calibrated"] = gallery.measured(decision.foot, decision.user or decision.nearest)
         if decision.nearest is not None:
-            event |= {"nearest": decision.nearest, "hint": _hint(gallery.threshold - decision.score, gallery)}
+            event |= {"nearest": decision.nearest, "hint": _hint(gallery.threshold - decision.score)}
     if decision.reason:
         event["reason"] = decision.reason
     return event
 
 
-def _hint(shortfall: float, gallery: Gallery) -> str:
+def _hint(shortfall: float) -> str:
+    if shortfall <= 0:
+        return "the walker matches that user better than the one claimed"
     if shortfall < _NEAR_MISS:
-        hint = "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
-    else:
-        hint = "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"
-    return hint + "; insole calibrate may help too" * bool(gallery.uncalibrated)
+        return "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
+    return "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"

@@ -37,6 +37,7 @@ class _File(Strict, frozen=True):
     mqtt: MqttOptions = MqttOptions()
     http: HttpOptions = HttpOptions()
     history: HistoryOptions | None = None
+    adapt: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Settings:
     http: HttpOptions = field(default_factory=HttpOptions)
     history: HistoryOptions | None = None
     folder: Path = Path()
+    adapt: bool = False
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
@@ -99,7 +101,7 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         raise InsoleError(f"{path}: {error}") from None
     model = path.parent / file.model if file.model else None
     outputs = file.id, file.mqtt, file.http, file.history
-    return Settings(file.adapter, model, file.strictness, file.text, pairs, *outputs, path.parent)
+    return Settings(file.adapter, model, file.strictness, file.text, pairs, *outputs, path.parent, file.adapt)
 
 
 def _check_apart(pairs: tuple[Pair, ...]) -> None:

@@ -36,7 +36,8 @@ def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, pa
 
 
 def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -> tuple[Bundle, float]:
-    """`module` maps a dict of inputs to unit embeddings, in which all branches are equally long.
+    """`module` maps a dict of inputs to embeddings: unless it is portable, of unit length, with all branches
+    equally long.
 
     The graph is traced on two steps of `probe` and checked on all of them, together and one by one.
     """
@@ -44,7 +45,12 @@ def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -
     tensors = tuple(torch.from_numpy(values) for values in probe.values())
     with torch.no_grad():
         expected = wrapped(*tensors).numpy()
-    if not np.allclose(np.linalg.norm(expected, axis=1), 1, atol=TOLERANCE):
+    lengths = np.linalg.norm(expected, axis=1)
+    if manifest.portable and not np.isfinite(lengths).all():
+        raise InsoleError(
+            "the network's embeddings are not all numbers, so nothing was written; train it again"
+        )
+    if not manifest.portable and not np.allclose(lengths, 1, atol=TOLERANCE):
         raise InsoleError(
             "the network's embeddings are not of unit length, so nothing was written; train it again"
         )

@@ -2,12 +2,8 @@ import re
 import subprocess
 import sys
 
-import pytest
-
 import insole_edge
 from tests.conftest import ROOT
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*uncalibrated")
 
 
 def test_the_manuals_examples_print_what_they_say(tmp_path):

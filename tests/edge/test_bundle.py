@@ -21,7 +21,7 @@ def test_a_bundle_survives_writing(tmp_path):
     [
         ("encoder.onnx", lambda content: content[:-1] + b"?", "checksum"),
         ("manifest.json", lambda content: content.replace(b"2.2", b"2.3"), "checksum"),
-        ("manifest.json", lambda content: content.replace(b'"version": 1', b'"version": 2'), "upgrade"),
+        ("manifest.json", lambda content: content.replace(b'"version": 2', b'"version": 3'), "upgrade"),
     ],
 )
 def test_a_changed_bundle_is_refused(tmp_path, member, change, cause):

@@ -52,9 +52,7 @@ def test_simulated_walkers_are_told_apart(insole):
 
 def test_enrolment_shows_progress_and_why_a_step_was_not_counted(insole):
     result = insole("enroll", "ana", "--from", "sim:ana", as_json=False)
-    *progress, warning = result.err.splitlines()
-    assert progress == ["not counted: starting", *(f"step {n} of 10" for n in range(1, 11))]
-    assert "uncalibrated" in warning
+    assert result.err.splitlines() == ["not counted: starting", *(f"step {n} of 10" for n in range(1, 11))]
     assert result.out == "enrolled ana\n"
 
 

@@ -5,19 +5,27 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from insole_edge.recognition.decisions import Decider, peak_evidence
+from insole_edge.recognition.decisions import Decider, peak_evidence, running_means
 from insole_edge.recognition.gallery import Match
 from insole_edge.recognition.thresholds import StrangerScores
 from insole_edge.steps.types import Step
 
 
-def decisions(*steps):
+def averaged(latest_first, exact):
+    means = np.cumsum(latest_first, axis=0).T / np.arange(1, len(latest_first) + 1)
+    return Match(int(means[:, 0].argmax()), means)
+
+
+def decisions(*steps, only=None, pools_steps=False):
     """Steps of one second: ana's and bo's scores against a threshold of 0.5, or None if unusable."""
-    decider, made = Decider(SimpleNamespace(names=["ana", "bo"], threshold=0.5)), []
+    gallery = SimpleNamespace(
+        names=["ana", "bo"], threshold=0.5, only=only, pools_steps=pools_steps, match=averaged
+    )
+    decider, made = Decider(gallery), []
     for number, scores in enumerate(steps, 1):
         step = Step(100 * number - 100, 100 * number)
-        match = scores and Match(int(np.argmax(scores)), np.array(scores))
-        if decision := decider.usable_step(step, match) if match else decider.unusable_step(step):
+        decision = decider.usable_step(step, decider.match(scores)) if scores else decider.unusable_step(step)
+        if decision:
             made.append((number, decision.state, decision.user))
     return made
 
@@ -32,12 +40,32 @@ def test_near_misses_end_an_acceptance_later():
     assert decisions(*[(0.9, 0)] * 5, *[(0.445, 0)] * 12)[1:] == [(16, "unknown", None)]
 
 
+def test_where_steps_are_pooled_one_may_score_lower_but_near_misses_still_end_an_acceptance():
+    unsteady = [(0.9, 0)] * 5 + [(0.9, 0), (0.1, 0)] * 5
+    assert decisions(*unsteady, pools_steps=True) == [(2, "accepted", "ana")] != decisions(*unsteady)
+    assert decisions(*[(0.9, 0)] * 5, *[(0.42, 0)] * 14, pools_steps=True)[-1][1] == "unknown"
+
+
 def test_the_last_wearers_steps_do_not_vouch_for_the_next():
     assert decisions(*[(1, 0)] * 5, (0, 0), (0.45, 0))[1:] == [(6, "unknown", None)]
 
 
 def test_two_users_who_match_alike_are_doubt():
     assert decisions(*[(0.9, 0.89)] * 8) == []
+
+
+def test_a_claimed_name_is_refused_to_a_walker_who_matches_another_better():
+    assert decisions(*[(0.8, 0.81)] * 8, only=0) == [(2, "rejected", None)]
+    assert decisions(*[(0.8, 0.81)] * 8, only=1) == [(2, "accepted", "bo")]
+
+
+def test_a_walker_who_was_long_rejected_needs_a_clearer_match():
+    def ends_accepted(rejected_steps, score):
+        return decisions(*[(0.3, 0)] * rejected_steps, *[(score, 0)] * 8)[-1][1] == "accepted"
+
+    assert ends_accepted(5, 0.53)
+    assert not ends_accepted(20, 0.53)
+    assert ends_accepted(20, 0.57)
 
 
 def test_a_small_dip_is_outlasted_and_an_alien_step_is_not():
@@ -52,10 +80,10 @@ def test_an_acceptance_never_outlasts_six_seconds_of_steps_that_do_not_match(ste
     assert decisions(*[(1, 0)] * 5, *steps)[-1][1] != "accepted"
 
 
-@given(st.lists(st.floats(0, 1), min_size=2, max_size=12))
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=25))
 def test_nobody_is_accepted_whose_peak_evidence_is_under_the_threshold(scores):
     accepted = any(state == "accepted" for _, state, _ in decisions(*((score, -1) for score in scores)))
-    assert not accepted or peak_evidence(np.array(scores)) >= 0.5 - 1e-9
+    assert not accepted or peak_evidence(running_means(np.array(scores))) >= 0.5 - 1e-9
 
 
 @pytest.mark.parametrize("enrolled", [5, 50, 500])

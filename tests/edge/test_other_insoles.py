@@ -1,168 +1,112 @@
+"""Real people whom the model never saw, on models of home-built insoles."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from insole_device.layouts import BRILLIANT_SOLE, NO_PRESSURE, ORPHE
-from insole_device.samples import Channels
-from insole_device.sources import open_source
-from insole_edge.model.encoder import Encoder
-from insole_edge.steps.segmenter import find_steps, segment
-from insole_edge.steps.types import Contact
-from insole_training.degradations import Insoles, levels, remounted
-from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of, values_of, write_csv
+from insole_training.insoles import kinds, parts
+from insole_training.insoles.pair import Insoles
+from tests.walks import STRANGERS, WALKED_AGAIN, on_insoles
 
-IMU_ONLY = Channels(NO_PRESSURE, acc=True, gyro=True)
-PRESSURE, ACC, GYRO = slice(0, 8), slice(8, 11), slice(11, 14)
-OTHERS = ["SiPt30", "SiPt34", "JuPt11", "JuPt28", "JuPt29", *STRANGERS[:3]]
+HOME = WALKED_AGAIN[:3]
+OUTSIDERS = [*STRANGERS, *WALKED_AGAIN[3:7]]
 
 
-def degraded(path, insoles, folder):
-    with open_source(path) as real:
-        stream = insoles.stream(real)
-        return write_csv(folder / f"{path.name}.csv", stream.channels, values_of(stream))
+def enrol_home(insole, walk):
+    results = [insole("enroll", person, "--from", walk(f"{person}_01")) for person in HOME]
+    assert [each.code for each in results] == [0] * len(HOME)
+    return results
 
 
-def test_three_levels_are_uncalibrated_at_first_and_work_once_calibrated(insole, gaitpdb, tmp_path):
-    def coarse(path):
-        return degraded(path, Insoles(None, levels(30, 150)), tmp_path)
-
-    for person in WALKED_AGAIN:
-        assert "uncalibrated" in insole("enroll", person, "--from", coarse(gaitpdb(f"{person}_01"))).err
-    later = {
-        person: coarse(sorted(gaitpdb(f"{person}_01").parent.glob(f"{person}_*"))[1])
-        for person in WALKED_AGAIN
-    }
-    strangers = [coarse(gaitpdb(f"{person}_01")) for person in STRANGERS[3:]]
-
-    def accepted_in_time():
-        events = [
-            (person, event)
-            for person, path in later.items()
-            for event in insole("replay", path).events("decision")
-        ]
-        return len({person for person, event in events if event["user"] == person and event["t"] <= 15})
-
-    before, result = accepted_in_time(), insole("replay", *strangers)
-    assert "uncalibrated" in result.err
-    assert {state for state, _ in result.decisions} <= {"rejected", "unknown"}
-    assert insole("calibrate", *(coarse(gaitpdb(f"{person}_01")) for person in OTHERS)).events()[0]["coarse"]
-    result = insole("replay", *strangers)
-    assert "uncalibrated" not in result.err
-    assert {state for state, _ in result.decisions} <= {"rejected", "unknown"}
-    assert accepted_in_time() >= max(before + 1, 8)
+def first_decisions(insole, walk):
+    return [insole("replay", walk(f"{person}_02")).events("decision")[0] for person in HOME]
 
 
-def test_unit_and_offset_change_no_score(insole, gaitpdb, tmp_path):
-    assert "uncalibrated" not in insole("enroll", "a", "--from", gaitpdb("GaCo03_01")).err
-    other = degraded(gaitpdb("GaCo03_02"), Insoles(None, lambda newtons: 0.01 * newtons + 220), tmp_path)
+def strangers_let_in(insole, walk):
+    result = insole("replay", *(walk(f"{person}_01") for person in OUTSIDERS))
+    assert len({event["source"] for event in result.events("decision")}) == len(OUTSIDERS)
+    return [user for _, user in result.decisions if user]
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [kinds.same_places, kinds.other_places, kinds.two_dead, kinds.four_sensors, kinds.slow_board],
+    ids=["same places", "other places", "two dead", "four", "slow"],
+)
+def test_a_home_is_recognised_on_its_own_pair_with_no_calibration(insole, pair, kind):
+    walk = pair(kind)
+    for result in enrol_home(insole, walk):
+        assert result.events("enrolled")[0]["calibrated"] is False
+        assert "calibrate" not in result.err
+    decisions = first_decisions(insole, walk)
+    assert [(each["user"], each["calibrated"]) for each in decisions] == [(person, False) for person in HOME]
+    assert max(each["t"] for each in decisions) <= 15
+    assert strangers_let_in(insole, walk) == []
+
+
+def test_the_training_hardware_is_known_by_its_signals_in_any_unit(insole, gaitpdb, tmp_path):
+    counts = Insoles(parts=(parts.scaled(10, 220),))
+    enrolled = insole("enroll", "a", "--from", on_insoles(counts, gaitpdb("GaCo03_01"), tmp_path))
+    assert enrolled.events("enrolled")[0]["calibrated"] is True
     scores = [
-        [step.get("score", 0) for step in insole("replay", path).events("step")]
-        for path in (gaitpdb("GaCo03_02"), other)
+        [step.get("score", 0) for step in insole("replay", path).events("step")][:40]
+        for path in (gaitpdb("GaCo03_02"), on_insoles(counts, gaitpdb("GaCo03_02"), tmp_path))
     ]
     np.testing.assert_allclose(*scores, atol=0.01)
 
 
-def test_calibration_holds_for_its_own_insoles_only(insole):
-    for device in ("brilliant-sole", "orphe"):
-        insole("enroll", "ana", "--add", "--from", f"sim:ana,device={device}")
-    assert insole("calibrate", *(f"sim:p{number},seconds=25" for number in range(8))).code == 0
-    for layout, calibrated in ((BRILLIANT_SOLE, True), (ORPHE, False)):
-        for name, state in (("ana", "accepted"), ("bo", "rejected")):
-            (decision,) = insole("replay", f"sim:{name},walk=2,seconds=15", "--layout", layout.name).events(
-                "decision"
-            )
-            assert (decision["state"], decision["calibrated"]) == (state, calibrated)
+def test_enrolling_names_a_dead_sensor_under_noise(insole, gaitpdb, tmp_path):
+    faulty = Insoles(parts=(parts.stuck([(1, 6)], 0), parts.scaled(1, 0.1), parts.converter(12, 0.003)))
+    result = insole("enroll", "a", "--from", on_insoles(faulty, gaitpdb("GaCo03_01"), tmp_path))
+    (enrolled,) = result.events("enrolled")
+    assert (enrolled["calibrated"], "right p7" in enrolled["sensor_faults"][-1]) == (False, True)
+    assert "right p7" in result.err
 
 
-def test_calibration_says_what_is_wrong(insole):
-    walks = [f"sim:p{number},seconds=20" for number in range(7)]
-    insole("calibrate", *walks[:3], walks[0]).refused("3 different files")
-    insole("calibrate", *walks, "sim:bo,seconds=5").refused("sim:bo", "usable steps")
-    insole("calibrate", *walks, "sim:bo,device=orphe").refused("differ")
+def one_foot(foot):
+    return lambda real, rng: replace(kinds.same_places(real, rng), foot=foot)
 
 
-def test_calibration_notices_two_walks_of_one_person(insole, gaitpdb):
-    walks = [gaitpdb(f"{person}_01") for person in WALKED_AGAIN[:8]]
-    assert insole("calibrate", *walks).err == ""
-    assert "look like one person" in insole("calibrate", *walks, gaitpdb("GaCo03_02")).err
+@pytest.mark.parametrize(("enrolled", "later"), [(0, 0), (1, 1), (None, 0), (None, 1), (1, None)])
+def test_one_foot_is_enough_and_events_say_so(insole, pair, enrolled, later):
+    names = {0: "left", 1: "right", None: None}
+    for result in enrol_home(insole, pair(one_foot(enrolled))):
+        assert result.events("enrolled")[0].get("foot") == names[enrolled]
+    walk = pair(one_foot(later))
+    decisions = first_decisions(insole, walk)
+    assert [(each["user"], each.get("foot")) for each in decisions] == [(name, names[later]) for name in HOME]
+    assert strangers_let_in(insole, walk) == []
 
 
-def test_strictness_moves_the_threshold_and_a_rejection_explains_itself(insole, home):
-    insole("enroll", "ana", "--from", "sim:ana")
-
-    def rejection(*options):
-        return insole("verify", "ana", "--from", "sim:bo", *options).events("decision")[0]
-
-    lenient, normal, strict = (rejection("--strictness", word) for word in ("lenient", "normal", "strict"))
-    assert normal["score"] < lenient["threshold"] < normal["threshold"] < strict["threshold"]
-    assert (normal["nearest"], normal["hint"][:7]) == ("ana", "far off")
-    (home / "settings.toml").write_text('strictness = "strict"')
-    assert rejection() == strict
+def test_the_other_foot_is_no_match(insole, pair):
+    insole("enroll", "a", "--from", pair(one_foot(0))("GaCo03_01"))
+    assert insole("verify", "a", "--from", pair(one_foot(1))("GaCo03_01")).code == 1
 
 
-def walk_without(folder, name, walk, *dead):
-    channels, values = simulated(name, walk=walk)
-    for columns in dead:
-        values[..., columns] = 1
-    return write_csv(folder / f"{name}-{walk}-{len(list(folder.iterdir()))}.csv", channels, values)
+def test_a_lone_foot_is_stored_and_exported_as_such(insole, pair, tmp_path):
+    walk = pair(one_foot(1))
+    insole("enroll", "a", "--from", walk("GaCo03_01"))
+    insole("users", "export", "--out", tmp_path / "a.json")
+    elsewhere = ("--home", tmp_path / "elsewhere")
+    insole("users", "import", tmp_path / "a.json", *elsewhere)
+    assert insole("verify", "a", "--from", walk("GaCo03_02"), *elsewhere).code == 0
 
 
-@pytest.mark.parametrize("dead", [[ACC], [ACC, GYRO], [PRESSURE], [PRESSURE, ACC]], ids=str)
-@pytest.mark.parametrize("at_enrolment_too", [False, True])
-def test_whichever_modalities_are_alive_are_used(insole, tmp_path, dead, at_enrolment_too):
-    assert (
-        insole("enroll", "ana", "--from", walk_without(tmp_path, "ana", 1, *dead * at_enrolment_too)).code
-        == 0
-    )
-    own, other = (
-        insole("verify", "ana", "--from", walk_without(tmp_path, name, 2, *dead)) for name in ("ana", "bo")
-    )
-    assert other.code == 1
-    assert own.events("decision")[0]["score"] > other.events("decision")[0]["score"] + 0.5
-    # Rotation alone is weak evidence, so uncalibrated it need not be enough.
-    assert own.code == 0 or dead == [PRESSURE, ACC]
+def test_verify_refuses_a_walker_who_matches_another_user_better(insole, gaitpdb):
+    insole("enroll", "claimed", "--from", gaitpdb("GaCo03_01"))
+    verify = ("verify", "claimed", "--from", gaitpdb("GaCo03_02"))
+    assert insole(*verify).code == 0
+    insole("enroll", "better", "--from", gaitpdb("GaCo03_02"))
+    result = insole(*verify)
+    assert (result.code, result.decisions) == (1, [("rejected", None)])
+    assert result.events("decision")[0]["nearest"] == "better"
+    assert insole("verify", "better", "--from", gaitpdb("GaCo03_02")).code == 0
 
 
-def test_the_imu_counts_beside_the_pressure(insole, tmp_path):
-    insole("enroll", "ana", "--from", walk_without(tmp_path, "ana", 1))
-    channels, values = simulated("ana", walk=2)
-    scores = []
-    for imu in (values[..., 8:].copy(), simulated("bo")[1][..., 8:] * [1, 1, 1, 0, 0, 0]):
-        values[..., 8:] = imu
-        steps = insole("replay", write_csv(tmp_path / "a.csv", channels, values)).events("step")
-        scores.append(np.median([step["score"] for step in steps if step["usable"]]))
-    assert scores[1] < scores[0] - 0.1
-
-
-def test_nothing_in_common_is_never_accepted(insole, tmp_path):
-    insole("enroll", "ana", "--from", walk_without(tmp_path, "ana", 1, ACC, GYRO))
-    assert insole("verify", "ana", "--from", walk_without(tmp_path, "ana", 2, PRESSURE)).code == 1
-
-
-IMU_WALK = simulated(seconds=12)[1][..., 8:]
-
-
-@settings(max_examples=10)
-@given(st.integers(0, 1000), st.integers(1, 300))
-def test_mounting_and_block_size_change_neither_cuts_nor_embeddings(seed, size):
-    turned = remounted(stream_of(IMU_ONLY, IMU_WALK, size), np.random.default_rng(seed))
-    steps = [
-        [step for step in find_steps(stream) if step.cycle]
-        for stream in (turned, stream_of(IMU_ONLY, IMU_WALK))
-    ]
-    assert [step.start for step in steps[0]] == [step.start for step in steps[1]] != []
-    np.testing.assert_allclose(
-        *(Encoder.load().embed([step.cycle for step in each]) for each in steps), atol=0.02
-    )
-
-
-def test_the_gyroscope_finds_the_contacts_that_pressure_does(real_data):
-    with open_source(real_data("moticon") / "230927_102114.txt") as stream:
-        values = values_of(stream)
-    by_pressure, by_gyro = (
-        [(each.foot, each.strike, each.off) for each in segment(source) if isinstance(each, Contact)]
-        for source in (stream_of(stream.channels, values), stream_of(IMU_ONLY, values[..., 16:]))
-    )
-    assert len(by_gyro) >= len(by_pressure) - 1 > 10
-    assert np.abs(np.array(by_gyro)[:, None] - by_pressure).max(axis=2).min(axis=1).max() <= 12
+@pytest.mark.parametrize(("walk", "warned"), [("GaCo03_02", False), ("GaCo04_02", True)])
+def test_adding_another_persons_walk_warns(insole, gaitpdb, walk, warned):
+    insole("enroll", "a", "--from", gaitpdb("GaCo03_01"))
+    result = insole("enroll", "a", "--add", "--from", gaitpdb(walk))
+    assert (result.code, "does not resemble" in result.err) == (0, warned)
+    assert result.events("enrolled")[0]["unlike_earlier"] is warned

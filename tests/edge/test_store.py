@@ -92,7 +92,7 @@ def test_export_and_import_move_people(insole, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda export: export.update(version=2), "upgrade"),
+        (lambda export: export.update(version=3), "upgrade"),
         (lambda export: export["users"]["bo"][0]["steps"][0].update(left_off=9999), "damaged"),
         (lambda export: export["users"]["bo"][0]["steps"][0].update(samples="AAAA"), "damaged"),
         (lambda export: export["users"].update({"": export["users"]["bo"]}), "name"),

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from insole_device.errors import InsoleError
+from insole_edge.model.bundle import FIRST_BUNDLE
 from insole_edge.model.encoder import Encoder
 from insole_export.exporter import export_bundle
 from tests.walks import cycles_of
@@ -17,8 +18,8 @@ class Timing(torch.nn.Module):
         return self.change(torch.nn.functional.normalize(inputs["timing"]))
 
 
-def export(change, path):
-    shipped = Encoder.load()
+def export(change, path, model=FIRST_BUNDLE):
+    shipped = Encoder.load(model)
     probe = shipped.preprocessing(cycles_of())
     export_bundle(Timing(change), shipped.manifest, probe, path)
     return probe
@@ -43,3 +44,9 @@ def test_refuses_a_module_that_would_behave_otherwise_on_the_gateway(tmp_path, c
     with pytest.raises(InsoleError, match=cause):
         export(change, tmp_path / "a")
     assert not (tmp_path / "a").exists()
+
+
+def test_a_portable_model_may_have_any_length_but_must_give_numbers(tmp_path):
+    export(lambda unit: 2 * unit, tmp_path / "a", None)
+    with pytest.raises(InsoleError, match="not all numbers"):
+        export(lambda unit: unit * np.nan, tmp_path / "b", None)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_curve
 
+from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Outcome, Trial, error_rates, rate
 from insole_training.evaluation.paper_protocol import repeats_of
-from insole_training.evaluation.subjects import fold_splits
+from insole_training.evaluation.subjects import fold_splits, held_out_split
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
 
@@ -47,6 +48,21 @@ def test_intervals_are_over_people_and_not_steps():
     assert (halves["value"], halves["low"], halves["high"]) == (0.5, 0, 1)
 
 
+def test_a_walk_counts_once_however_often_it_is_tried():
+    found = rate(
+        [*[Outcome("a", True, "first")] * 9, Outcome("a", False, "second"), Outcome("b", False, "first")]
+    )
+    assert (found["value"], found["walks"], found["people"]) == (pytest.approx(1 / 3), 3, 2)
+
+
+def test_a_converted_training_walk_is_not_tested_on(insole, gaitpdb, tmp_path):
+    for person in ("GaCo02", "GaCo03", "GaCo04"):
+        (tmp_path / person).mkdir()
+        insole("convert", gaitpdb(f"{person}_01"), "--out", tmp_path / person / "walk.csv")
+    split = held_out_split(read_bundle(DEFAULT_BUNDLE), list_dataset(str(tmp_path)).read(None, print))
+    assert (split.training.people, split.test.people) == (["GaCo02"], ["GaCo03", "GaCo04"])
+
+
 def test_no_test_person_is_trained_on(people):
     dataset = list_dataset(str(people)).read(None, print)
     splits = list(fold_splits(load_recipe("default"), dataset, 2, print))
@@ -70,6 +86,7 @@ def test_the_papers_protocol_has_its_sizes_and_never_tests_an_enrolled_step(real
 
 def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, tmp_path):
     options = ("--protocol", "all", "--folds", 2, "--repeats", 2, "--paper-recipe", recipe, "--epochs", 2)
+    options += ("--pairs", 2, "--kind", "three levels", "--kind", "piezo")
     result = lab("evaluate", people, "--out", tmp_path / "out", *options)
     assert result.code == 0, result.err
     results = json.loads((tmp_path / "out" / "results.json").read_text())
@@ -79,7 +96,10 @@ def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, t
     ].keys()
     assert results["field"]["systems"][MODEL]["later"]["1"]["eer"]["value"] < 0.1
     assert np.shape(results["paper"]["maps"]["1"]["acc"]) == (9, 10)
-    assert "three levels" in results["insoles"]
+    assert {name: row["held_out"] for name, row in results["insoles"].items()} == {
+        "three levels": False,
+        "4 piezo discs": True,
+    }
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 3
 
@@ -121,5 +141,5 @@ def test_each_imu_branch_beats_the_template_on_unseen_people_however_mounted(
     lab, real_data, recipe, tmp_path
 ):
     field = shipped_on(lab, real_data("movingreality"), recipe, tmp_path)
-    for system in (MODEL, f"{MODEL}, acc alone", f"{MODEL}, gyro alone"):
+    for system in (MODEL, f"{MODEL}, acc+gyro alone", f"{MODEL}, gyro alone"):
         assert eer(field, system) < eer(field, "untrained template")

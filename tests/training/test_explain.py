@@ -78,3 +78,13 @@ def test_occlusion_runs_for_both_networks(lab, people, recipe, tmp_path):
     assert shipped["whole"]["tpr"]["value"] > 0.9 > shipped["fifths"]["LRP"][0]["tpr"]["value"]
     assert np.shape(paper["maps"]["sensitivity"]) == (28, 20)
     assert (tmp_path / "occlusion.html").read_text().count("<img") == 4
+
+
+@pytest.mark.parametrize("foot", [0, 1])
+def test_a_walk_on_one_foot_is_explained_on_that_foot(insole, lab, gaitpdb, tmp_path, foot):
+    insole("enroll", "<ana>", "--from", gaitpdb("GaCo03_01"))
+    with open_source(gaitpdb("GaCo03_02")) as stream:
+        values = values_of(stream)[:3000]
+    values[:, 1 - foot], values[:, foot, 0] = np.nan, 0
+    found = explained(lab, write_csv(tmp_path / "a.csv", stream.channels, values), tmp_path)
+    assert worst(found) == f"{('left', 'right')[foot]}_p1"

@@ -1,13 +1,22 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
+from insole_device.layouts import GAITPDB
+from insole_device.sources import open_source
+from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.enrolment import collect_cycles
+from insole_edge.recognition.templates import Part, fit_enrolments
 from insole_training.datasets import list_dataset
-from insole_training.recipe import load_recipe
+from insole_training.insoles import kinds
+from insole_training.insoles.pair import Insoles
+from insole_training.recipe import BUILT_IN, load_recipe
 from insole_training.runs import Plan, Run
 from insole_training.training import train
-from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, write_people
+from tests.conftest import ROOT
+from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, on_insoles, write_people
 
 
 def trained(lab, data, folder, *options):
@@ -78,3 +87,55 @@ def test_the_shipped_model_was_trained_on_its_recipes_people_and_not_on_the_test
     }
     assert seen == set(load_recipe("default").people["gaitpdb"])
     assert not seen & {*WALKED_AGAIN, *STRANGERS}
+
+
+def test_few_people_give_a_model_that_says_so_and_lets_no_stranger_in(lab, insole, gaitpdb, recipe, tmp_path):
+    for person in load_recipe("default").people["gaitpdb"][-12:]:
+        on_insoles(Insoles(), gaitpdb(f"{person}_01"), tmp_path / "walks" / person, 40)
+    for name in (recipe, "default"):
+        bundle, result = trained(
+            lab, tmp_path / "walks", tmp_path / f"run-{Path(name).stem}", "--recipe", name
+        )
+        assert "errs toward rejecting" in result.err
+        for person in WALKED_AGAIN[:3]:
+            enrolled = insole("enroll", person, "--from", gaitpdb(f"{person}_01"), "--model", bundle)
+            assert enrolled.events("enrolled")[0]["calibrated"] is False
+        walks = [gaitpdb(f"{person}_01") for person in (*STRANGERS, *WALKED_AGAIN[3:])]
+        assert "accepted" not in dict(insole("replay", *walks, "--model", bundle).decisions)
+    own = insole("replay", *(gaitpdb(f"{person}_02") for person in WALKED_AGAIN[:3]), "--model", bundle)
+    assert {user for _, user in own.decisions} >= set(WALKED_AGAIN[:3])
+
+
+def test_from_twenty_people_on_the_pairs_centre_is_learnt(lab, insole, gaitpdb, tmp_path):
+    for person in load_recipe("default").people["gaitpdb"][-24:]:
+        on_insoles(Insoles(), gaitpdb(f"{person}_01"), tmp_path / "walks" / person, 40)
+    quick = (BUILT_IN / "default.toml").read_text().replace("pairs_a_person = 12", "pairs_a_person = 3")
+    (tmp_path / "quick.toml").write_text(quick)
+    bundle, _ = trained(lab, tmp_path / "walks", tmp_path / "run", "--recipe", tmp_path / "quick.toml")
+    encoder = Encoder.load(bundle)
+    insoles = kinds.four_sensors(GAITPDB, np.random.default_rng(1))
+    walks = [on_insoles(insoles, gaitpdb(f"{person}_01"), tmp_path / "pair", 25) for person in WALKED_AGAIN]
+    templates = []
+    for walk in walks:
+        with open_source(walk) as stream:
+            cycles = collect_cycles("", stream, encoder, lambda _: None)
+        templates.append(fit_enrolments([cycles], encoder)[0].templates[Part(0)])
+    centre = np.mean([each.mean for each in templates], axis=0)
+    assert np.median(
+        [np.linalg.norm(each.view.centre - centre) for each in templates]
+    ) < 0.8 * np.linalg.norm(centre)
+
+
+@pytest.mark.parametrize("start", ["shipped", FIRST_BUNDLE])
+def test_a_model_of_either_release_is_adapted(lab, insole, people, tmp_path, start):
+    bundle, _ = trained(lab, people, tmp_path / "run", "--init", start)
+    options = ("--layout", "gaitpdb", "--model", bundle)
+    insole("enroll", "ana", "--from", "sim:ana", *options)
+    assert [
+        insole("verify", "ana", "--from", f"sim:{name},walk=2", *options).code for name in ("ana", "bo")
+    ] == [0, 1]
+
+
+def test_a_recipe_of_version_1_still_trains(lab, people, tmp_path):
+    bundle, _ = trained(lab, people, tmp_path / "run", "--recipe", ROOT / "tests/formats/v1/recipe.toml")
+    assert [each.name for each in read_bundle(bundle).manifest.branches] == ["pressure", "gyro"]

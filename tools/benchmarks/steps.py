@@ -26,7 +26,7 @@ _USERS, _MANY_USERS = 10, 1000
 
 def _gallery(encoder: Encoder, enrolments: list[list[Cycle]]) -> Gallery:
     fits = fit_enrolments(enrolments, encoder)
-    return Gallery([(f"p{number}", each) for number, each in enumerate(fits)], encoder.manifest)
+    return Gallery([(f"p{number}", each) for number, each in enumerate(fits)], encoder)
 
 
 def _each(work: Callable[[Cycle], object], steps: list[Cycle]) -> Callable[[], object]:
@@ -53,7 +53,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         return svms[((centroids - embedding) ** 2).sum(axis=1).argmin()].decision_function(embedding)
 
     def ours(inputs: Inputs) -> object:
-        return gallery.match([part[0] for part in encoder.by_branch(inputs)], (0, 1, 2))
+        return gallery.match([{None: encoder.steps(steps[:1], inputs)[0]}])
 
     their_inputs, our_inputs = (
         [each([cycle]) for cycle in steps] for each in (preprocessing, encoder.preprocessing)
@@ -62,7 +62,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         lambda: list(map(papers, their_inputs)),
         lambda: list(map(ours, our_inputs)),
         _each(lambda cycle: papers(preprocessing([cycle])), steps),
-        _each(lambda cycle: gallery.match(*encoder.step(cycle)), steps),
+        _each(lambda cycle: gallery.match([gallery.see(cycle)]), steps),
     ]
     times_ms = 1e3 * np.reshape(cpu_s_each(works), (2, 2)) / len(steps)
     titles = {
@@ -81,7 +81,7 @@ def large_gallery(_: Path) -> Iterator[Figure]:
     def stepping(users: int) -> Callable[[], object]:
         decider = Decider(gallery := _gallery(encoder, enrolments[:users]))
         return _each(
-            lambda cycle: decider.usable_step(Step(0, 100), gallery.match(*encoder.step(cycle))), steps
+            lambda cycle: decider.usable_step(Step(0, 100), decider.match(gallery.see(cycle))), steps
         )
 
     many, few = cpu_s_each([stepping(_MANY_USERS), stepping(_USERS)])

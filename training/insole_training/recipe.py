@@ -11,7 +11,8 @@ from insole_device.tomlfile import Strict, read_toml
 from insole_edge.model.preprocessing import Alignment, Points
 from insole_edge.recognition.svm import SvmSettings
 
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2
+MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other's strangers
 BUILT_IN = Path(__file__).parent / "recipes"
 
 Count = Annotated[int, msgspec.Meta(ge=1)]
@@ -56,7 +57,19 @@ class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
     )
 
 
-Network = PaperNetwork | LinearNetwork
+class PortableNetwork(Strict, frozen=True, tag_field="kind", tag="portable"):
+    """Linear branches that suit any insoles, learnt from `pairs_a_person` modelled pairs for each person."""
+
+    dimension: Pair = 128
+    shrinkage: Positive = 0.4
+    motion_shrinkage: Positive = 0.05
+    pairs_a_person: Annotated[int, msgspec.Meta(ge=0, le=1000)] = 12
+    weights: dict[Modality, Positive] = msgspec.field(
+        default_factory=lambda: {"pressure": 0.8, "acc": 0.08, "gyro": 0.12}
+    )
+
+
+Network = PaperNetwork | LinearNetwork | PortableNetwork
 
 
 class Augmentation(Strict, frozen=True):
@@ -78,7 +91,7 @@ class Recipe(Strict, frozen=True):
 
     name: str
     network: Network
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     seed: Annotated[int, msgspec.Meta(ge=0, lt=1 << 32)] = 0
     credit: str = ""
     input: Input = Input()
@@ -88,10 +101,12 @@ class Recipe(Strict, frozen=True):
     people: dict[Literal["gaitpdb", "movingreality"], tuple[str, ...]] = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.augmentation.mirror and self.input.alignment != "stance":
-            raise ValueError('augmentation.mirror needs input.alignment = "stance"')
-        if self.augmentation.other_insoles and isinstance(self.network, PaperNetwork):
+        if self.augmentation.mirror and self.input.alignment == "cycle":
+            raise ValueError('augmentation.mirror needs input.alignment = "stance" or "foot"')
+        if self.augmentation.other_insoles and not isinstance(self.network, LinearNetwork):
             raise ValueError("augmentation.other_insoles is for the linear network")
+        if isinstance(self.network, PortableNetwork) != (self.input.alignment == "foot"):
+            raise ValueError('network.kind = "portable" and input.alignment = "foot" go together')
 
     def people_of(self, dataset: str) -> tuple[str, ...]:
         return next((people for name, people in self.people.items() if name == dataset), ())

@@ -14,7 +14,7 @@ from insole_training.networks import build_encoder
 from insole_training.recipe import Recipe
 from insole_training.training import Trained
 
-RUN_VERSION = 1
+RUN_VERSION = 2
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class Plan(Strict, frozen=True):
     recipe: Recipe
     data: str
     start: str = ""
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
 
 
 class Run:
@@ -42,7 +42,7 @@ class Run:
         """Start, or go on if the folder holds the same plan."""
         if self._plan.exists():
             earlier = self._read(self._plan, Plan)
-            if earlier != plan:
+            if (earlier.recipe, earlier.data, earlier.start) != (plan.recipe, plan.data, plan.start):
                 changed = "recipe" if earlier.data == plan.data else "data"
                 raise InsoleError(
                     f"the {changed} has changed since {self.folder} was begun; choose another --out"

@@ -130,11 +130,18 @@ def _add_recognition(commands: _Commands) -> None:
     replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
     replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
     calibrate = commands.add(
-        "calibrate", "calibrate:calibrate", "fit the threshold to these insoles", reads=True, model=True
+        "calibrate",
+        "calibrate:calibrate",
+        "refine the threshold on these insoles (optional)",
+        reads=True,
+        model=True,
     )
     calibrate.add_argument(
-        "files", nargs="+", metavar="FILE", help="one walk each of about 8 people who are not enrolled"
+        "files", nargs="*", metavar="FILE", help="one walk each of about 8 people who are not enrolled"
     )
+    instead = calibrate.add_mutually_exclusive_group()
+    instead.add_argument("--list", action="store_true", help="show the calibrations")
+    instead.add_argument("--clear", action="store_true", help="erase them, or those of --layout")
     for parser in (verify, replay):
         _add_strictness(parser)
     replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
@@ -183,6 +190,8 @@ def _add_users(commands: _Commands) -> None:
     commands.add("list", "users:list_users", "list the enrolled people")
     delete = commands.add("delete", "users:delete", "erase people and their steps")
     delete.add_argument("names", nargs="+", metavar="NAME")
+    reset = commands.add("reset", "users:reset", "erase the walks that adapt = true has kept")
+    reset.add_argument("names", nargs="*", metavar="NAME", help="everyone's, if none is named")
     rename = commands.add("rename", "users:rename", "change a person's name")
     rename.add_argument("old", metavar="OLD")
     rename.add_argument("new", metavar="NEW")

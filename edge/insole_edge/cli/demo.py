@@ -1,11 +1,9 @@
 """`insole demo`."""
 
 import tempfile
-import warnings
 from argparse import Namespace
 from pathlib import Path
 
-from insole_device.errors import InsoleWarning
 from insole_device.sources import open_source
 from insole_edge.cli.console import Console
 from insole_edge.cli.recognise import show_walk
@@ -19,7 +17,6 @@ STRANGER = "stranger"
 
 def demo(arguments: Namespace, console: Console) -> None:
     console.say("All walkers here are simulated, so this shows the workings, not the accuracy.\n")
-    warnings.filterwarnings("ignore", ".*uncalibrated", InsoleWarning)
     with tempfile.TemporaryDirectory() as home, Gateway(Path(home), arguments.model) as gateway:
         for name in WALKERS:
             source = f"sim:{name}"

@@ -25,11 +25,17 @@ def settings_of(arguments: Namespace) -> Settings:
 def open_gateway(arguments: Namespace) -> Gateway:
     settings = settings_of(arguments)
     strictness = getattr(arguments, "strictness", None) or settings.strictness
-    return Gateway(find_home(arguments.home), arguments.model or settings.model, strictness)
+    return Gateway(
+        find_home(arguments.home), arguments.model or settings.model, strictness, adapt=settings.adapt
+    )
 
 
 @contextmanager
-def open_stream(arguments: Namespace, source: str | None, console: Console) -> Iterator[Stream]:
+def open_stream(
+    arguments: Namespace, source: str | None, console: Console, *, patient: bool = True
+) -> Iterator[Stream]:
     home, settings, layout = find_home(arguments.home), settings_of(arguments), named_layout(arguments)
-    with open_samples(source, home, settings, layout, arguments.timeout, console.note) as stream:
+    with open_samples(
+        source, home, settings, layout, arguments.timeout, console.note, patient=patient
+    ) as stream:
         yield in_real_time(stream) if arguments.realtime and stream.kind != "live" else stream

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from insole_device.errors import InsoleError
 from insole_device.pairs import is_live
+from insole_device.samples import FEET
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_gateway, open_stream
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
@@ -32,7 +33,7 @@ def enroll(arguments: Namespace, console: Console) -> None:
 
     with open_gateway(arguments) as gateway:
         with open_stream(arguments, arguments.source, console) as stream:
-            cycles = collect_cycles(source, stream, gateway.encoder, report)
+            cycles = collect_cycles(source, stream, gateway.encoder_for(stream.channels.layout), report)
         enrolled = gateway.enrol(name, cycles, add=arguments.add)
     if enrolled.resembles:
         console.note(
@@ -41,7 +42,9 @@ def enroll(arguments: Namespace, console: Console) -> None:
         )
     console.result(
         enrolled.event(source),
-        f"enrolled {name}" + (", in place of the earlier enrolment" if enrolled.replaced else ""),
+        f"enrolled {name}"
+        + ("" if enrolled.foot is None else f" by the {FEET[enrolled.foot]} foot alone")
+        + (", in place of the earlier enrolment" if enrolled.replaced else ""),
     )
 
 
@@ -49,7 +52,7 @@ def verify(arguments: Namespace, console: Console) -> int:
     source = arguments.source or ANY_PAIR
     with open_gateway(arguments) as gateway:
         gateway.users.require(arguments.name)
-        with open_stream(arguments, arguments.source, console) as stream:
+        with open_stream(arguments, arguments.source, console, patient=False) as stream:
             for event in gateway.recognise(source, stream, only=arguments.name):
                 if event["event"] == "decision":
                     console.result(event, describe_decision(event).strip())

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from insole_edge.cli.console import Console
+from insole_edge.events import Event
 from insole_edge.home import STORE_FILE, find_home
 from insole_edge.store.database import Database
 from insole_edge.store.records import clean_name
@@ -25,8 +26,14 @@ def list_users(arguments: Namespace, console: Console) -> None:
     if not entries:
         console.note("nobody is enrolled; see insole enroll")
     for name, of_user in itertools.groupby(entries, lambda entry: entry.user):
-        enrolments = [{"created": entry.created, "layout": entry.layout.name} for entry in of_user]
-        listed = ", ".join(f"{each['created'][:10]} on {each['layout']}" for each in enrolments)
+        enrolments: list[Event] = [
+            {"created": entry.created, "layout": entry.layout.name, "adapted": entry.adapted}
+            for entry in of_user
+        ]
+        listed = ", ".join(
+            f"{'adapted ' if each['adapted'] else ''}{each['created'][:10]} on {each['layout']}"
+            for each in enrolments
+        )
         console.result({"event": "user", "user": name, "enrolments": enrolments}, f"{name}  ({listed})")
 
 
@@ -35,6 +42,12 @@ def delete(arguments: Namespace, console: Console) -> None:
         users.delete(arguments.names)
     for name in dict.fromkeys(map(clean_name, arguments.names)):
         console.result({"event": "deleted", "user": name}, f"deleted {name}")
+
+
+def reset(arguments: Namespace, console: Console) -> None:
+    with _open_users(arguments) as users:
+        walks = users.forget_adapted(arguments.names)
+    console.result({"event": "reset", "walks": walks}, f"adapted walks erased: {walks}; the enrolments stay")
 
 
 def rename(arguments: Namespace, console: Console) -> None:

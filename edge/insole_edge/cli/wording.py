@@ -23,6 +23,8 @@ def describe_decision(event: Event) -> str:
     text = f"{event['t']:8.2f} s  {event['state']}"
     if event["user"] is not None:
         text += f" {event['user']}"
+    if "foot" in event:
+        text += f", by the {event['foot']} foot alone"
     if "score" in event:
         text += (
             f" (score {event['score']:.2f} over {event['steps']} steps, threshold {event['threshold']:.2f})"

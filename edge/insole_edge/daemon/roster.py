@@ -1,14 +1,16 @@
 """The enrolled people as the daemon sees them, following every change that a command makes to the store."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
 from insole_edge.gateway import Gateway
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.steps.types import Cycle
+from insole_edge.store.fits import all_calibrations
 
-_NOBODY = ""  # stands for the calibrations among the changes
+_NOBODY = ""  # stands for the changes that end no acceptance: calibrations and adapted walks
 
 
 class Roster:
@@ -41,8 +43,10 @@ class Roster:
             if revision == self._revision:
                 return
             entries = self.gateway.users.entries()
-            enrolments = {(entry.user, entry.id, entry.created) for entry in entries}
-            enrolments |= {(_NOBODY, 0, each.digest) for each in self.gateway.fits.calibrations()}
+            enrolments = {
+                (_NOBODY if entry.adapted else entry.user, entry.id, entry.created) for entry in entries
+            }
+            enrolments |= {(_NOBODY, 0, each.digest) for _, each in all_calibrations(self.gateway.database)}
             self._revision, self.problem = revision, None
         except InsoleError as error:
             if str(error) != self.problem:
@@ -54,13 +58,17 @@ class Roster:
 
     def gallery(self, layout: Layout) -> Gallery:
         if layout not in self._galleries:
-            self._galleries[layout] = Gallery([], self.gateway.encoder.manifest)
+            self._galleries[layout] = Gallery([], self.gateway.encoder)
             try:
                 if not self.problem:
                     self._galleries[layout] = self.gateway.gallery(layout)
             except InsoleError as error:
                 self._log(f"warning: {error}")
         return self._galleries[layout]
+
+    def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
+        self._revision = None  # SQLite counts only the changes of other connections
+        return self.gateway.keep(user, cycles)
 
     def _identify_file(self) -> int | None:
         with contextlib.suppress(OSError):

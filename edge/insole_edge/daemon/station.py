@@ -37,9 +37,10 @@ class Station:
     def recognise(self, channels: Channels, block: Block) -> list[Event]:
         if self._recognizer is None:
             self._roster.refresh()
-            encoder, gallery = self._roster.gateway.encoder, self._roster.gallery(channels.layout)
+            gallery = self._roster.gallery(channels.layout)
+            keep = self._roster.keep if self._roster.gateway.adapt else None
             self._recognizer = Recognizer(
-                self.source, channels, encoder, gallery, all_scores=self._all_scores
+                self.source, channels, gallery, all_scores=self._all_scores, keep=keep
             )
             self.channels, self._enrolments = channels, self._roster.enrolments
             self.recent.clear()
@@ -82,7 +83,7 @@ class Station:
     def sensor_status(self) -> dict[str, object]:
         """The faults that the last usable steps show. Too slow for every `status`."""
         recognizer = self._recognizer  # this runs on the hub's thread, so take what is needed at once
-        return fault_facts(list(recognizer._segmenter.recent_cycles) if recognizer else [])
+        return fault_facts(recognizer.recent_cycles if recognizer else [])
 
     def _named(self, events: list[Event]) -> list[Event]:
         return [event | {"pair": self.name} for event in events] if self.name else events

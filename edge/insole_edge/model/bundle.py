@@ -14,8 +14,11 @@ from insole_device.files import read_errors, write_atomically
 from insole_device.tomlfile import check_version
 from insole_edge.model.manifest import Manifest
 
-BUNDLE_VERSION = 1
+BUNDLE_VERSION = 2
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "models" / "default.bundle"
+# What the first release shipped. Calibrations that were made with it hold for no other model.
+FIRST_BUNDLE = DEFAULT_BUNDLE.with_name("first.bundle")
+FIRST_CHECKSUM = "affa15a8b7e83b321634a01832c8d6f18a69aa09932f0dcb1ef4ad4b4d1c59a0"
 MAX_ENCODER_BYTES, MAX_MANIFEST_BYTES = 128 << 20, 8 << 20
 
 _MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"

@@ -1,16 +1,18 @@
 """Running a bundle's encoder in onnxruntime."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import onnxruntime
+from numpy.typing import NDArray
 
 from insole_device.errors import InsoleError
-from insole_device.samples import Channels, Floats
+from insole_device.samples import LEFT, Channels, Floats
 from insole_edge.model.bundle import DEFAULT_BUNDLE, Bundle, read_bundle
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.steps.types import Cycle, Reason, Step
@@ -18,13 +20,22 @@ from insole_edge.steps.types import Cycle, Reason, Step
 _LOG_FATAL_ONLY = 4
 
 
+class Embedded(NamedTuple):
+    """One step. Of `vector`, only the `Encoder.parts` of the `branches` that it could feed mean anything."""
+
+    vector: NDArray[np.float32]
+    branches: tuple[int, ...]
+
+
 class Encoder:
-    def __init__(self, bundle: Bundle) -> None:
-        self.manifest = bundle.manifest
+    def __init__(self, bundle: Bundle, path: Path | None = None) -> None:
+        self.manifest, self.path = bundle.manifest, path
         self.preprocessing = bundle.manifest.preprocessing
         self.checksum = bundle.checksum
         ends = itertools.accumulate((branch.size for branch in bundle.manifest.branches), initial=0)
-        self._parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
+        self.parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
+        self._scale = math.sqrt(len(self.parts))  # the graph divides by it
+        self._usable = functools.cache(self.manifest.usable)
         options = onnxruntime.SessionOptions()
         # A step is too little work to share, and idle pool threads would spin on a Pi's few cores.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -41,11 +52,11 @@ class Encoder:
 
     @classmethod
     def load(cls, path: Path | None = None) -> Self:
-        return cls(read_bundle(path or DEFAULT_BUNDLE))
+        return cls(read_bundle(path or DEFAULT_BUNDLE), path)
 
     def require(self, channels: Channels, source: str) -> None:
-        if not self.manifest.usable(channels.columns):
-            needed = " or ".join(branch.name for branch in self.manifest.branches)
+        if not any(self.manifest.usable(channels.columns, foot) for foot in (None, LEFT)):
+            needed = " or ".join(each.name for each in self.manifest.branches if not each.one_foot)
             raise InsoleError(
                 f"{source} lacks the channels that model {self.manifest.name!r} needs ({needed}); use a "
                 "model trained on such data"
@@ -53,24 +64,31 @@ class Encoder:
 
     def check(self, step: Step) -> Step:
         """A step can be cut by one modality and have holes in all that the model reads."""
-        if step.cycle and not self.manifest.usable(step.cycle.alive):
-            return Step(step.start, step.end, reason=Reason.GAP)
+        if step.cycle and not self.branches_of(step.cycle):
+            return Step(step.start, step.end, reason=Reason.GAP, foot=step.foot)
         return step
 
-    def run(self, inputs: Inputs) -> Floats:
-        (embeddings,) = self._session.run(
+    def branches_of(self, cycle: Cycle) -> tuple[int, ...]:
+        return self._usable(cycle.alive, cycle.foot)
+
+    def run(self, inputs: Inputs) -> NDArray[np.float32]:
+        embeddings: NDArray[np.float32] = self._session.run(
             self._output_names, {name: inputs[name] for name in self._input_names}
-        )
-        return np.asarray(embeddings, dtype=np.float64)
+        )[0]
+        return embeddings
 
     def embed(self, cycles: Sequence[Cycle]) -> list[Floats]:
         return self.by_branch(self.preprocessing(cycles))
 
     def by_branch(self, inputs: Inputs) -> list[Floats]:
-        """Each (step, dimension), of unit length."""
-        joined = self.run(inputs) * math.sqrt(len(self._parts))
-        return [joined[:, part] for part in self._parts]
+        """Each (step, dimension)."""
+        joined = self.run(inputs).astype(np.float64) * self._scale
+        return [joined[:, part] for part in self.parts]
 
-    def step(self, cycle: Cycle) -> tuple[list[Floats], tuple[int, ...]]:
-        """One step's embedding by branch, and the branches that it could feed."""
-        return [part[0] for part in self.embed([cycle])], self.manifest.usable(cycle.alive)
+    def steps(self, cycles: Sequence[Cycle], inputs: Inputs | None = None) -> list[Embedded]:
+        """`inputs` stand in for the cycles' own."""
+        vectors = self.run(inputs or self.preprocessing(cycles)) * self._scale
+        return [Embedded(vectors[index], self.branches_of(cycle)) for index, cycle in enumerate(cycles)]
+
+    def step(self, cycle: Cycle) -> Embedded:
+        return self.steps([cycle])[0]

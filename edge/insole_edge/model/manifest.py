@@ -7,18 +7,24 @@ import msgspec
 
 from insole_device.samples import Modality
 from insole_device.tomlfile import Strict
+from insole_edge.model.estimator import Estimator
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.hardware import Hardware
 from insole_edge.recognition.svm import SvmSettings
 from insole_edge.recognition.thresholds import StrangerScores
 
+ENOUGH_FOR_THRESHOLDS = 20
+
 Spread = Annotated[float, msgspec.Meta(ge=0, le=2)]
 
 
-class Branch(Strict, frozen=True):
+# Defaults are left out, so that a bundle of version 1 keeps its checksum.
+class Branch(Strict, frozen=True, omit_defaults=True):
     """A run of `size` values of the embedding, which is scored apart and needs all of its `modalities`.
 
-    The spreads are those of the tightest and of the usual enrolment among people it had not seen.
+    `strangers` was measured on so many `people`, who were new to it; version 1 did not count them. A branch
+    with an `estimator` suits any insoles. One without gives unit vectors, and has the spreads of the
+    tightest and of the usual enrolment instead.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
@@ -27,10 +33,13 @@ class Branch(Strict, frozen=True):
     strangers: StrangerScores
     min_spread: Spread
     usual_spread: Spread
+    people: Annotated[int, msgspec.Meta(ge=0)] = 0
+    one_foot: bool = False
+    estimator: Estimator | None = None
 
     @property
     def name(self) -> str:
-        return "+".join(self.modalities)
+        return "+".join(self.modalities) + " of one foot" * self.one_foot
 
 
 class Manifest(Strict, frozen=True):
@@ -49,9 +58,30 @@ class Manifest(Strict, frozen=True):
     svm: SvmSettings
     branches: Annotated[tuple[Branch, ...], msgspec.Meta(min_length=1)]
     network: dict[str, Any]
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
 
-    def usable(self, modalities: Collection[Modality]) -> tuple[int, ...]:
-        """The branches that can work with these."""
+    def __post_init__(self) -> None:
+        if len({each.estimator is None for each in self.branches}) > 1:
+            raise ValueError("only some branches have an estimator")
+
+    @property
+    def portable(self) -> bool:
+        return self.branches[0].estimator is not None
+
+    def usable(self, modalities: Collection[Modality], foot: int | None = None) -> tuple[int, ...]:
+        """The branches that can work with these, of both feet or of that `foot` alone."""
         has_all = frozenset(modalities).issuperset
-        return tuple([index for index, each in enumerate(self.branches) if has_all(each.modalities)])
+        return tuple(
+            index
+            for index, each in enumerate(self.branches)
+            if has_all(each.modalities) and each.one_foot == (foot is not None)
+        )
+
+    def best_of(self, branches: Collection[int]) -> list[int]:
+        """Without those that another of them makes needless, by reading the same modalities and more."""
+        reads = {index: set(self.branches[index].modalities) for index in branches}
+        return [index for index, own in reads.items() if not any(own < other for other in reads.values())]
+
+    def well_measured(self, branch: int) -> bool:
+        """Whether enough people stand behind its threshold to vouch for the rate of false accepts."""
+        return (self.branches[branch].people or self.people) >= ENOUGH_FOR_THRESHOLDS

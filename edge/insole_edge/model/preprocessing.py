@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from insole_device.layouts import MAX_SENSORS, Position
 from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
 from insole_device.tomlfile import Strict
+from insole_edge.model.foot_frame import foot_curves, rests
 from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, Motion
-from insole_edge.steps.phases import averages, counting, interpolate, tared_pressure
+from insole_edge.steps.phases import counting, even_parts, interpolate, tared_pressure
 from insole_edge.steps.types import Cycle
 
 Inputs = dict[str, NDArray[np.float32]]
 Points = Annotated[int, msgspec.Meta(ge=8, le=400)]
-Alignment = Literal["cycle", "stance"]
+Alignment = Literal["cycle", "stance", "foot"]
 
 TIMING_VALUES = 4
 _UNITS: dict[Modality, float] = {"acc": 2.0, "gyro": GYRO_UNIT_DPS}  # g and deg/s; they bring walking near 1
@@ -31,7 +32,7 @@ class Preprocessing(Strict, frozen=True):
 
     With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's
     pressure points span that foot's contact, so that a change of pace moves only `timing`, and the
-    IMU's curves are those of `motion`.
+    IMU's curves are those of `motion`. "foot" is the same, but with those of `foot_frame`.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
@@ -41,7 +42,7 @@ class Preprocessing(Strict, frozen=True):
 
     @property
     def channel_counts(self) -> dict[Modality, int]:
-        rotations = len(GYRO_CURVES) if self.alignment == "stance" else 3
+        rotations = 3 if self.alignment == "cycle" else len(GYRO_CURVES)
         counts: dict[Modality, int] = {"pressure": len(self.sites), "acc": 3, "gyro": rotations}
         return {name: 2 * counts[name] for name in self.modalities}
 
@@ -70,6 +71,8 @@ class Preprocessing(Strict, frozen=True):
         if modality == "pressure":
             right_stance = ticks - cycle.right_strike + cycle.right_off
             return [shares * cycle.left_off, cycle.right_strike + shares * right_stance]
+        if self.alignment == "foot":
+            return [rest + shares * ticks for rest in rests(_signals(cycle, ["gyro"]))]
         motion = Motion(_signals(cycle, [modality]), 2 * (modality == "acc"), self.points)
         return [motion.edges(foot) for foot in (LEFT, RIGHT)]
 
@@ -82,12 +85,19 @@ class Preprocessing(Strict, frozen=True):
             return interpolate(
                 pressure.reshape(ticks, -1), (counting(self.points) + 0.5) / self.points * ticks
             ).T
-        left, right = pressure[: cycle.left_off, LEFT], pressure[:, RIGHT]
-        stances = np.concatenate([left, right[cycle.right_strike :], right[: cycle.right_off]])
-        edges = _stance_edges(self.points) @ (len(left), len(stances) - len(left))
-        return averages(stances, edges).reshape(2, self.points, -1).mT.reshape(-1, self.points)
+        right = pressure[:, RIGHT]
+        stances = (
+            pressure[: cycle.left_off, LEFT],
+            np.concatenate([right[cycle.right_strike :], right[: cycle.right_off]]),
+        )
+        return np.concatenate([stance.T @ even_parts(len(stance), self.points) for stance in stances])
 
     def _motion(self, cycle: Cycle, modalities: list[Modality]) -> list[Floats]:
+        if self.alignment == "foot":
+            if "gyro" not in cycle.alive:
+                return [np.zeros((self.channel_counts["acc"], self.points))]
+            acc, gyro = foot_curves(cycle, self.points)
+            return [acc if name == "acc" else gyro for name in modalities]
         signals = _signals(cycle, modalities)
         if self.alignment == "stance":
             found = Motion(signals, 2 * ("acc" in modalities), self.points).curves()
@@ -102,12 +112,6 @@ def _signals(cycle: Cycle, modalities: list[Modality]) -> Floats:
     """(signal, time, axis): both feet of each modality."""
     feet, columns = cycle.values.transpose(1, 0, 2), cycle.channels.columns
     return np.concatenate([feet[:, :, columns[name]] for name in modalities], dtype=np.float64)
-
-
-@functools.cache
-def _stance_edges(points: int) -> Floats:
-    """(edge, foot): the share of each stance that lies before the edge, with the two laid end to end."""
-    return np.clip(np.arange(2 * points + 1)[:, None] / points - [0, 1], 0, 1)
 
 
 def _timing(cycle: Cycle) -> list[float]:

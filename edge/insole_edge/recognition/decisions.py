@@ -1,25 +1,27 @@
 """From the scores of successive steps to who is walking."""
 
-import itertools
 from collections import deque
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from insole_device.samples import RATE_HZ, Floats
-from insole_edge.recognition.gallery import Gallery, Match
+from insole_edge.recognition.gallery import Gallery, Match, Seen
+from insole_edge.recognition.window import WINDOW_STEPS
 from insole_edge.steps.types import Step
 
-# The mean score of the last n steps must clear the threshold by these margins: clear cases settle early.
+# The score over the last n steps must clear the threshold by these margins: clear cases settle early.
 ACCEPT_MARGINS = {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0}
 REJECT_MARGINS = {3: 0.25, 4: 0.15, 5: 0.0}
-WINDOW_STEPS = 5
+EARLY_STEPS = 14
+LATE_MARGIN = 0.06  # after those: every further step is one more try for a stranger
 MIN_LEAD = 0.03  # over the runner-up; two users who match alike are doubt
 KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does not flicker
 DOUBT_MARGIN = 0.25  # but not two steps this far under
 ALIEN_MARGIN = 0.35  # nor one step this far under
+STEP_ALLOWANCE = 0.25  # by so much, chance lets one step score under the mean of many
 MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not; a small dip counts in part
 _LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
 
@@ -30,7 +32,10 @@ State = Literal["accepted", "rejected", "unknown"]
 
 @dataclass(frozen=True)
 class Decision:
-    """`score` is the mean over the `steps` that settled it, for the user it came nearest to."""
+    """`score` is over the `steps` that settled it, for the user it came nearest to.
+
+    `foot` is set if they were of that one alone.
+    """
 
     tick: int
     state: State
@@ -39,46 +44,67 @@ class Decision:
     score: float | None = None
     reason: str | None = None
     nearest: str | None = None
+    foot: int | None = None
 
 
-def peak_evidence(scores: Floats) -> Floats:
-    """The highest threshold at which (step, ...) scores would ever lead to an acceptance."""
-    sums = np.concatenate([np.zeros((1, *scores.shape[1:])), np.cumsum(scores, axis=0)])
-    peaks = [
-        ((sums[steps:] - sums[:-steps]) / steps).max(axis=0, initial=-1) - margin
-        for steps, margin in ACCEPT_MARGINS.items()
-    ]
+def peak_evidence(windows: dict[int, Floats]) -> Floats:
+    """The highest threshold at which a walk would ever lead to an acceptance.
+
+    `windows[n]` holds the (window, ...) scores over each n successive steps, for each n of `ACCEPT_MARGINS`.
+    """
+    peaks = []
+    for steps, margin in ACCEPT_MARGINS.items():
+        early, late = np.split(windows[steps], [EARLY_STEPS - steps + 1])
+        peaks.append(early.max(axis=0, initial=-1) - margin)
+        peaks.append(late.max(axis=0, initial=-1) - margin - LATE_MARGIN)
     return np.asarray(np.max(peaks, axis=0))
 
 
+def running_means(values: Floats) -> dict[int, Floats]:
+    """Of (step, ...) values, over each n successive steps."""
+    sums = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
+    return {steps: (sums[steps:] - sums[:-steps]) / steps for steps in ACCEPT_MARGINS}
+
+
 class Decider:
-    """Each method returns a decision only when the state or the user changes."""
+    """A usable step goes to `match`, then to `usable_step`. Decisions are returned only when they change."""
 
     def __init__(self, gallery: Gallery) -> None:
         self.gallery = gallery
         self.current = Decision(0, "unknown")
-        self._window: deque[Match | None] = deque(maxlen=WINDOW_STEPS)
+        self._window: deque[Seen] = deque(maxlen=WINDOW_STEPS)  # the latest first
         self._expires: int | None = None
         self._unconfirmed_s = 0.0
+        self._tries = 0
+        self._foot: int | None = None
+
+    def follow_feet(self, step: Step) -> Decision | None:
+        """What some feet showed does not vouch for others."""
+        if step.foot == self._foot:
+            return None
+        self._foot = step.foot
+        return self.lapse(step.end, "both feet again" if step.foot is None else "one foot only")
+
+    def match(self, seen: Seen, *, exact: bool = False) -> Match | None:
+        """None when nobody is enrolled."""
+        self._window.appendleft(seen)
+        return self.gallery.match(self._window, exact=exact)
 
     def usable_step(self, step: Step, match: Match | None) -> Decision | None:
-        """`match` is None when nobody is enrolled."""
         end = step.end
-        self._window.append(match)
         self._expires = end + HOLD_S * RATE_HZ
         if match is None:
             full = len(self._window) == WINDOW_STEPS
             return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
-        sums = itertools.accumulate(each.scores for each in reversed(self._window) if each)
-        decision = self._weigh(
-            end, match.candidate, {steps: each / steps for steps, each in enumerate(sums, 1)}
-        )
+        self._tries = 0 if self.current.state == "accepted" else self._tries + 1
+        decision = self._weigh(end, match)
         if decision.user is not None and decision.user == self.current.user:
-            shortfall = self.gallery.threshold - match.scores[self.gallery.names.index(decision.user)]
+            shortfall = self._shortfall(match.means[self.gallery.names.index(decision.user)].tolist())
             if shortfall > 0:
                 return self._unconfirmed(step, "no longer matches", min(shortfall / KEEP_MARGIN, 1))
         if self.current.user not in (None, decision.user):
-            self._window = deque([match], WINDOW_STEPS)  # the last wearer's steps must not vouch for the next
+            # The last wearer's steps must not vouch for the next.
+            self._window = deque([self._window[0]], WINDOW_STEPS)
         self._unconfirmed_s = 0
         return self._change(decision)
 
@@ -87,7 +113,7 @@ class Decider:
 
     def _unconfirmed(self, step: Step, reason: str, weight: float = 1) -> Decision | None:
         self._unconfirmed_s += weight * min((step.end - step.start) / RATE_HZ, _LONGEST_STRIDE_S)
-        return self.lapse(step.end, reason) if self._unconfirmed_s >= MAX_UNCONFIRMED_S else None
+        return self._forget(step.end, reason) if self._unconfirmed_s >= MAX_UNCONFIRMED_S else None
 
     def time_passed(self, tick: int) -> Decision | None:
         if self._expires is None or tick < self._expires:
@@ -96,44 +122,67 @@ class Decider:
 
     def use(self, gallery: Gallery, tick: int, changed: Collection[str]) -> Decision | None:
         """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
-        self.gallery = gallery
+        self.gallery, self._tries = gallery, 0
         self._window.clear()
         gone = self.current.user is not None and self.current.user not in gallery.names
         return self.lapse(tick, "enrolment changed") if gone or self.current.user in changed else None
 
     def lapse(self, tick: int, reason: str) -> Decision | None:
+        """Whoever walks next may be someone else."""
+        self._tries = 0
+        return self._forget(tick, reason)
+
+    def _forget(self, tick: int, reason: str) -> Decision | None:
         self._window.clear()
         self._expires, self._unconfirmed_s = None, 0
         return self._change(Decision(tick, "unknown", reason=reason))
 
-    def _weigh(self, end: int, candidate: int, means: dict[int, Floats]) -> Decision:
-        """`means` holds every user's mean score over the last 1, 2... steps."""
-        threshold, names = self.gallery.threshold, self.gallery.names
-        for steps, mean in means.items():
-            clears = mean[candidate] >= threshold + ACCEPT_MARGINS.get(steps, np.inf)
-            if clears and means[1][candidate] >= threshold - KEEP_MARGIN and _leads(mean, candidate):
-                return Decision(end, "accepted", names[candidate], steps, float(mean[candidate]))
-        if self.current.user is not None and self._still_matches(names.index(self.current.user), means):
+    @property
+    def _step_threshold(self) -> float:
+        """What one step is held against. Only where steps are averaged before scoring does it differ."""
+        return self.gallery.threshold - STEP_ALLOWANCE * self.gallery.pools_steps
+
+    def _shortfall(self, own: list[float]) -> float:
+        """How far the accepted user's last step is from confirming them, alone or with those before it."""
+        together = self.gallery.threshold - max(own) if self.gallery.pools_steps else -1
+        return max(self._step_threshold - own[0], together)
+
+    def _weigh(self, end: int, match: Match) -> Decision:
+        threshold, names, only = self.gallery.threshold, self.gallery.names, self.gallery.only
+        own = match.means[match.candidate].tolist()
+        needed = threshold + LATE_MARGIN * (self._tries > EARLY_STEPS)
+        for steps, score in enumerate(own[1:], 2):
+            clears = score >= needed + ACCEPT_MARGINS[steps] and own[0] >= self._step_threshold - KEEP_MARGIN
+            if clears and self._leads(match.means[:, steps - 1], score):
+                if only in (None, match.candidate):
+                    return Decision(end, "accepted", names[match.candidate], steps, score)
+                return Decision(end, "rejected", None, steps, score, nearest=names[match.candidate])
+        if self.current.user is not None and self._still_matches(names.index(self.current.user), match.means):
             return self.current
-        for steps, mean in means.items():
-            if mean.max() < threshold - REJECT_MARGINS.get(steps, np.inf) and means[1].max() < threshold:
-                return Decision(end, "rejected", None, steps, float(mean.max()), nearest=names[mean.argmax()])
+        best = (match.means.max(axis=0) if only is None else match.means[only]).tolist()
+        for steps, score in enumerate(best[2:], 3):
+            if score < threshold - REJECT_MARGINS[steps] and best[0] < threshold:
+                nearest = match.means[:, steps - 1].argmax() if only is None else only
+                return Decision(end, "rejected", None, steps, score, nearest=names[nearest])
         if self.current.state == "accepted":
             return Decision(end, "unknown", reason="no longer matches")
         return self.current
 
-    def _still_matches(self, user: int, means: dict[int, Floats]) -> bool:
-        threshold, longest = self.gallery.threshold, means[len(means)]
-        holds = longest[user] >= max(threshold - KEEP_MARGIN, longest.max() - MIN_LEAD)
-        holds &= means[1][user] >= threshold - ALIEN_MARGIN
-        return bool(holds and means[min(2, len(means))][user] >= threshold - DOUBT_MARGIN)
+    def _leads(self, scores: Floats, score: float) -> bool:
+        """A walker who claims a name need only match nobody better."""
+        if self.gallery.only is not None:
+            return bool(score >= scores.max())
+        return int(np.count_nonzero(scores > score - MIN_LEAD)) == 1
+
+    def _still_matches(self, user: int, means: Floats) -> bool:
+        threshold, own = self.gallery.threshold, means[user].tolist()
+        holds = own[-1] >= max(threshold - KEEP_MARGIN, means[:, -1].max() - MIN_LEAD)
+        for_one = self._step_threshold
+        for_two = (for_one + threshold) / 2
+        return bool(holds and own[0] >= for_one - ALIEN_MARGIN and own[:2][-1] >= for_two - DOUBT_MARGIN)
 
     def _change(self, decision: Decision) -> Decision | None:
         if (decision.state, decision.user) == (self.current.state, self.current.user):
             return None
-        self.current = decision
-        return decision
-
-
-def _leads(scores: Floats, user: int) -> bool:
-    return int(np.count_nonzero(scores > scores[user] - MIN_LEAD)) == 1
+        self.current = replace(decision, foot=self._foot)
+        return self.current

@@ -16,13 +16,16 @@ ENROLMENT_STEPS = 10
 def collect_cycles(
     source: str, stream: Stream, encoder: Encoder, report: Callable[[Event], None]
 ) -> list[Cycle]:
-    """The first usable steps. Each step is reported, with how many have been counted so far."""
+    """The first usable steps of the same feet. Each step is reported, with the count so far."""
     encoder.require(stream.channels, source)
     cycles: list[Cycle] = []
     not_counted: Counter[str] = Counter()
     for found in find_steps(stream):
         step = encoder.check(found)
         if step.cycle:
+            if cycles and step.foot != cycles[0].foot:  # an insole has dropped out, or joined
+                not_counted["of other feet"] += len(cycles)
+                cycles = []
             cycles.append(step.cycle)
         else:
             not_counted[str(step.reason)] += 1

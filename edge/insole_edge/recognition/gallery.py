@@ -1,149 +1,140 @@
 """Everyone who can be recognised on one layout, with all scores brought to one scale."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from insole_device.samples import Floats
-from insole_edge.model.manifest import Manifest
-from insole_edge.recognition.hardware import Hardware
+from insole_edge.model.encoder import Embedded, Encoder
+from insole_edge.recognition.cohort import Cohort
 from insole_edge.recognition.strictness import Strictness
-from insole_edge.recognition.svm import SvmBank
-from insole_edge.recognition.templates import Calibration, Fitted, centred, find_calibration
-from insole_edge.recognition.thresholds import StrangerScores
+from insole_edge.recognition.templates import Calibration, Fitted, find_calibration
+from insole_edge.recognition.thresholds import HOUSEHOLD
+from insole_edge.recognition.window import WINDOW_STEPS, Window
+from insole_edge.steps.types import Cycle
 
-UNCALIBRATED_STRETCH = 1.25
-_FEWER_SENSORS_POWER = 0.4  # they hide differences between people that no spread shows
-_LEAST_CALIBRATED_STRETCH = 0.8
-EXACT_ENROLMENTS = 64
-_SHORTLIST = 12
+Seen = dict[int | None, Embedded]
+"""One step: as it was measured, and by each foot on which someone was enrolled alone. None is both feet."""
 
 
-@dataclass(frozen=True, eq=False)
-class Match:
-    """`scores` follow `Gallery.names`; `candidate` indexes the user with the nearest centroid."""
+class Match(NamedTuple):
+    """`means` is (user, n): each one's score over the last 1, 2... steps, in the order of `Gallery.names`.
+
+    `candidate` is the user whom the last step matches best.
+    """
 
     candidate: int
-    scores: Floats
+    means: Floats
+
+    @property
+    def scores(self) -> Floats:
+        return self.means[:, 0]
 
 
-class Cohort:
-    """Enrolments from one kind of insoles. Their branches' scores are fused in a weighted mean."""
+class _Group(NamedTuple):
+    """The cohorts that a step of some feet meets. `owners` is None if they are the users, in order."""
 
-    def __init__(
-        self, enrolments: Sequence[tuple[str, Fitted]], manifest: Manifest, calibration: Calibration | None
-    ) -> None:
-        self.owners = [name for name, _ in enrolments]
-        self.members = members = [fitted for _, fitted in enrolments]
-        self._manifest, self._calibration = manifest, calibration
-        self.hardware, self.size = members[0].hardware, len(members)
-        trained_on = (
-            manifest.hardware.covers(self.hardware) and manifest.hardware.layout == self.hardware.layout
-        )
-        self.calibrated = calibration is not None or trained_on
-        self.centres = (
-            {} if calibration is None else {key: np.array(each) for key, each in calibration.centres.items()}
-        )
-        self.banks = {}
-        for index in members[0].templates:
-            branch = manifest.branches[index]
-            self.banks[index] = SvmBank(
-                [each.templates[index] for each in members],
-                manifest.svm.gamma,
-                0 if calibration else branch.min_spread,
-                0 if self.calibrated else branch.usual_spread,
-            )
-        working = self.hardware.layout.sensors - self.hardware.dead_sensors
-        fewer = max(len(manifest.preprocessing.sites) / working, 1) if working else 1
-        self._caution = UNCALIBRATED_STRETCH * fewer**_FEWER_SENSORS_POWER
-        self._fusions: dict[tuple[int, ...], tuple[dict[int, float], float]] = {}
-
-    def fusion(self, branches: tuple[int, ...]) -> tuple[dict[int, float], float]:
-        """The weight of each branch in common, and the stretch that gives strangers their usual threshold."""
-        if branches not in self._fusions:
-            common = {index: self._manifest.branches[index] for index in branches if index in self.banks}
-            total = sum(branch.weight for branch in common.values())
-            weights = {index: branch.weight / total for index, branch in common.items()}
-            reference = self._manifest.branches[0].strangers
-            fused = StrangerScores.fused(
-                [(weights[key], each.strangers) for key, each in common.items()] or [(1, reference)]
-            )
-            stretch = max(fused.stretch_to(reference), 1)
-            whole = len(common) == len(self.banks)
-            if self._calibration:
-                measured = max(self._calibration.strangers.stretch_to(reference), _LEAST_CALIBRATED_STRETCH)
-                stretch = measured if whole else max(measured, stretch)
-            self._fusions[branches] = (
-                weights,
-                stretch * (1 if self.calibrated and whole else self._caution),
-            )
-        return self._fusions[branches]
-
-    def compare(
-        self, embeddings: Sequence[Floats], branches: tuple[int, ...], *, exact: bool = True
-    ) -> tuple[Floats, Floats]:
-        """Each enrolment's score and nearness. Unless `exact`, far ones among many get an estimate."""
-        weights, stretch = self.fusion(branches)
-        if not weights:
-            return np.full(self.size, -1.0), np.full(self.size, -np.inf)
-        parts = [
-            (self.banks[index], centred(embeddings[index], self.centres.get(index)).astype(np.float32))
-            for index in weights
-        ]
-        shares = np.array(list(weights.values()))
-        nearness = [bank.nearness(embedding) for bank, embedding in parts]
-        fused = shares @ nearness
-        if exact or self.size <= EXACT_ENROLMENTS:
-            shortfalls = shares @ [bank.shortfalls(embedding) for bank, embedding in parts]
-        else:
-            shortfalls = shares @ [
-                bank.estimates(near) for (bank, _), near in zip(parts, nearness, strict=True)
-            ]
-            rows = np.append(shortfalls.argpartition(_SHORTLIST)[:_SHORTLIST], fused.argmax())
-            shortfalls[rows] = shares @ [bank.shortfalls(embedding, rows) for bank, embedding in parts]
-        return np.maximum(1 - stretch * shortfalls, -1), fused
+    cohorts: list[Cohort]
+    owners: np.ndarray | None
 
 
 class Gallery:
-    """A user with several enrolments gets the best of their scores."""
+    """A user with several enrolments gets the best of their scores.
+
+    With `only`, that user alone can be accepted, and the others are there as rivals.
+    """
 
     def __init__(
         self,
         enrolments: Sequence[tuple[str, Fitted]],
-        manifest: Manifest,
+        encoder: Encoder,
         calibrations: Sequence[Calibration] = (),
         strictness: Strictness = "normal",
+        only: str | None = None,
     ) -> None:
-        kinds: dict[tuple[Hardware, tuple[int, ...]], list[tuple[str, Fitted]]] = {}
-        for name, fitted in enrolments:
-            if fitted.templates:
-                kinds.setdefault((fitted.hardware, tuple(fitted.templates)), []).append((name, fitted))
-        owners = [name for members in kinds.values() for name, _ in members]
-        self.names = sorted(set(owners))
-        self.threshold = manifest.branches[0].strangers.threshold(len(owners), strictness)
-        self.cohorts = [
-            Cohort(members, manifest, find_calibration(calibrations, hardware))
-            for (hardware, _), members in kinds.items()
-        ]
-        index_of = {name: index for index, name in enumerate(self.names)}
-        self._owners = np.array([index_of[name] for name in owners], dtype=np.intp)
-        self._by_owner = np.argsort(self._owners, kind="stable")
-        self._starts = np.searchsorted(self._owners[self._by_owner], range(len(self.names)))
+        self.encoder, self.pools_steps = encoder, encoder.manifest.portable
+        self.enrolments = sorted((each for each in enrolments if each[1].templates), key=lambda each: each[0])
+        self.names = sorted({name for name, _ in self.enrolments})
+        self.only = self.names.index(only) if only in self.names else None
+        chances = sum(only in (None, name) for name, _ in self.enrolments)
+        strangers = encoder.manifest.branches[0].strangers
+        if encoder.manifest.portable:
+            self.threshold = strangers.threshold(chances, strictness, HOUSEHOLD)
+        else:
+            self.threshold = strangers.threshold(chances, strictness)
+        self._calibrations = calibrations
+        self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
+        self._groups: dict[int | None, _Group] = {}
 
-    @property
-    def uncalibrated(self) -> list[Hardware]:
-        return [cohort.hardware for cohort in self.cohorts if not cohort.calibrated]
+    def cohorts(self, foot: int | None) -> list[Cohort]:
+        return self._group(foot).cohorts
 
-    def match(
-        self, embeddings: Sequence[Floats], branches: tuple[int, ...], *, exact: bool = False
-    ) -> Match | None:
-        """One step: its embedding by branch, and the branches that it could feed."""
-        if not self.cohorts:
+    def measured(self, foot: int | None, user: str | None = None) -> bool:
+        """Whether that user's threshold, or everybody's, was measured on such insoles and not estimated."""
+        cohorts = self.cohorts(foot)
+        flags = (
+            flag
+            for each in cohorts
+            for owner, flag in zip(each.owners, each.measured, strict=True)
+            if user in (None, owner)
+        )
+        return all(list(flags) or [False])
+
+    def see(self, cycle: Cycle) -> Seen:
+        seen = {cycle.foot: self.encoder.step(cycle)}
+        for foot in self._lone_feet if cycle.foot is None else ():
+            seen[foot] = self.encoder.step(cycle.alone(foot))
+        return seen
+
+    def match(self, latest_first: Sequence[Seen], *, exact: bool = False) -> Match | None:
+        """The steps are all of the same feet. None if nobody is enrolled."""
+        if not self.names:
             return None
-        compared = [cohort.compare(embeddings, branches, exact=exact) for cohort in self.cohorts]
-        scores, nearness = compared[0] if len(compared) == 1 else np.concatenate(compared, axis=1)
-        scores = scores[self._by_owner]
-        if len(scores) > len(self.names):
-            scores = np.maximum.reduceat(scores, self._starts)
-        return Match(int(self._owners[nearness.argmax()]), scores)
+        cohorts, owners = self._group(next(iter(latest_first[0])))
+        windows = {foot: Window([each[foot] for each in latest_first]) for foot in latest_first[0]}
+        found = [cohort.scores(windows[cohort.foot], exact=exact) for cohort in cohorts]
+        if owners is None and found[0] is not None:
+            means = found[0]
+        else:
+            means = np.full((len(self.names), len(latest_first)), -1.0)
+            start = 0
+            for cohort, scores in zip(cohorts, found, strict=True):
+                if scores is not None and owners is not None:
+                    np.maximum.at(means, owners[start : start + len(scores)], scores)
+                start += len(cohort.owners)
+        return Match(int(means[:, 0].argmax()), means)
+
+    def can_compare(self, cycle: Cycle) -> bool:
+        """Whether any enrolment has a foot and a modality in common with this step."""
+        seen = self.see(cycle)
+        return any(cohort.shares(seen[cohort.foot].branches) for cohort in self.cohorts(cycle.foot))
+
+    def walk_scores(self, cycles: Sequence[Cycle]) -> Floats:
+        """(window, user): over each `WINDOW_STEPS` successive steps, or over all if they are fewer."""
+        latest_first = [self.see(cycle) for cycle in reversed(cycles)]
+        starts = range(max(len(cycles) - WINDOW_STEPS, 0) + 1)
+        matches = (self.match(latest_first[start : start + WINDOW_STEPS]) for start in starts)
+        return np.array([match.means[:, -1] for match in matches if match])
+
+    def _group(self, foot: int | None) -> _Group:
+        if foot not in self._groups:
+            kinds: dict[tuple[object, ...], list[tuple[str, Fitted]]] = {}
+            for name, fitted in self.enrolments:
+                used = fitted.foot if foot is None else foot
+                if parts := tuple(part for part in fitted.templates if part.foot == used):
+                    # A portable model's templates carry all that tells their hardware apart.
+                    hardware = None if self.encoder.manifest.portable else fitted.hardware
+                    kinds.setdefault((used, parts, hardware), []).append((name, fitted))
+            cohorts = [self._cohort(members, foot) for members in kinds.values()]
+            owners = [name for cohort in cohorts for name in cohort.owners]
+            plain = len(cohorts) == 1 and owners == self.names
+            index_of = {name: index for index, name in enumerate(self.names)}
+            indices = None if plain else np.array([index_of[name] for name in owners], dtype=np.intp)
+            self._groups[foot] = _Group(cohorts, indices)
+        return self._groups[foot]
+
+    def _cohort(self, members: list[tuple[str, Fitted]], foot: int | None) -> Cohort:
+        first = members[0][1]
+        calibration = find_calibration(self._calibrations, first.hardware, first.foot)
+        return Cohort(members, first.foot if foot is None else foot, self.encoder, calibration)

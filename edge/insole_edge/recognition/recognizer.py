@@ -4,28 +4,41 @@ from collections.abc import Callable, Collection
 
 from insole_device.samples import Block, Channels
 from insole_edge.events import Event, decision_event, match_fields, step_event
-from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Absence, Found, Step
+from insole_edge.steps.types import Absence, Cycle, Found, Step
 
 _CONTACTS_WITHOUT_A_STEP = 5  # the right foot walks on, and the left insole has frozen
 
 
 class Recognizer:
+    """With `keep`, well-matched walks are offered to it."""
+
     def __init__(
-        self, source: str, channels: Channels, encoder: Encoder, gallery: Gallery, *, all_scores: bool = False
+        self,
+        source: str,
+        channels: Channels,
+        gallery: Gallery,
+        *,
+        all_scores: bool = False,
+        keep: Keep | None = None,
     ) -> None:
-        encoder.require(channels, source)
+        gallery.encoder.require(channels, source)
         self.decider = Decider(gallery)
-        self._source, self._encoder, self._all_scores = source, encoder, all_scores
+        self._source, self._all_scores = source, all_scores
         self._segmenter = Segmenter(channels)
+        self._follower = Follower(keep) if keep else None
         self._contacts = 0
 
     @property
     def ticks_to_a_step(self) -> int:
         return self._segmenter.ticks_to_a_step
+
+    @property
+    def recent_cycles(self) -> list[Cycle]:
+        return list(self._segmenter.recent_cycles)
 
     def push(self, block: Block, before_step: Callable[[], list[Event]] = list) -> list[Event]:
         events: list[Event] = []
@@ -38,9 +51,9 @@ class Recognizer:
         """For steps that have been cut already."""
         if isinstance(found, Step):
             self._contacts = 0
-            return self._announce(self.decider.time_passed(found.end)) + self._on_step(
-                self._encoder.check(found)
-            )
+            ended = self.decider.time_passed(found.end)
+            events = self._announce(ended) + self._announce(self.decider.follow_feet(found))
+            return events + self._on_step(self.decider.gallery.encoder.check(found))
         if isinstance(found, Absence):
             expired = self._announce(self.decider.time_passed(found.tick))
             return expired + self._announce(self.decider.lapse(found.tick, found.reason))
@@ -56,13 +69,19 @@ class Recognizer:
         return self._announce(self.decider.lapse(self._segmenter.now, reason))
 
     def _on_step(self, step: Step) -> list[Event]:
-        event = step_event(self._source, step)
+        event, decider = step_event(self._source, step), self.decider
         if step.cycle is None:
-            return [event, *self._announce(self.decider.unusable_step(step))]
-        gallery = self.decider.gallery
-        match = gallery.match(*self._encoder.step(step.cycle), exact=self._all_scores)
-        event |= match_fields(match, gallery, all_scores=self._all_scores)
-        return [event, *self._announce(self.decider.usable_step(step, match))]
+            return [event, *self._announce(decider.unusable_step(step))]
+        match = decider.match(decider.gallery.see(step.cycle), exact=self._all_scores)
+        event |= match_fields(match, decider.gallery, all_scores=self._all_scores)
+        events = [event, *self._announce(decider.usable_step(step, match))]
+        if self._follower and decider.current.user is not None:
+            self._follower.take(step, decider.current.user)
+        return events
 
     def _announce(self, decision: Decision | None) -> list[Event]:
-        return [decision_event(self._source, decision, self.decider.gallery)] if decision else []
+        if decision is None:
+            return []
+        if self._follower:
+            self._follower.interrupt()
+        return [decision_event(self._source, decision, self.decider.gallery)]

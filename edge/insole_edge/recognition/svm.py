@@ -1,9 +1,8 @@
 """An enrolment's one-class SVM, as plain arrays that are scored without scikit-learn."""
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -11,11 +10,10 @@ from numpy.typing import NDArray
 
 from insole_device.samples import Floats
 from insole_device.tomlfile import Strict
+from insole_edge.recognition.view import Embeddings, View
 
-_MAX_STRETCH = 100
-_MAX_SHARED_STRETCH = 4  # beyond it, the steadiest walkers would shut out the others
-
-Embeddings = NDArray[np.floating[Any]]
+_TINY = 1e-12
+_LEAST_DENSITY = 1e-37  # what single precision can still hold
 
 
 class SvmSettings(Strict, frozen=True):
@@ -27,10 +25,33 @@ class SvmSettings(Strict, frozen=True):
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """The embedded enrolment steps and their dual coefficients: 0 for a step that is no support vector."""
+    """The enrolment's steps as unit vectors in its `view`, and the SVM's dual coefficients for them.
 
+    `mean` is their mean embedding, and `peak` the density that scores a perfect 1. `stretch` brings the
+    shortfalls to the common scale, and is `measured` if that was done on such insoles.
+    """
+
+    view: View
     embeddings: Embeddings
     coefficients: Floats
+    mean: Embeddings
+    peak: float = 1
+    stretch: float = 1
+    measured: bool = False
+
+    @property
+    def weights(self) -> Floats:
+        return np.asarray(self.coefficients / self.coefficients.sum())
+
+    @property
+    def middle(self) -> Floats:
+        """The unit vector amid the support vectors."""
+        middle = self.weights @ self.embeddings
+        return np.asarray(middle / max(float(np.linalg.norm(middle)), _TINY))
+
+    def density(self, unit: Floats, gamma: float) -> float:
+        """scikit-learn's `score_samples`, over the sum of the coefficients."""
+        return float(self.weights @ np.exp(2 * gamma * (self.embeddings @ unit - 1)))
 
 
 def spread(embeddings: Embeddings) -> float:
@@ -40,51 +61,52 @@ def spread(embeddings: Embeddings) -> float:
 
 
 class SvmBank:
-    """Many templates, scored in one matrix product.
+    """Many templates, each with its own view, scored in one matrix product.
 
-    On insoles unlike the training ones all steps crowd together, everyone's alike. An enrolment shows
-    that by a spread below `min_spread`, or all of them by a median spread below `usual_spread`, and
-    distances are stretched by as much.
+    A view is linear up to its last division. So each template needs only the products of a step with its
+    support vectors, its habits and its centre.
     """
 
-    def __init__(
-        self, templates: Sequence[Template], gamma: float, min_spread: float = 0, usual_spread: float = 0
-    ) -> None:
-        spreads = np.array([max(spread(each.embeddings), 1e-9) for each in templates])
-        shared = min(usual_spread / statistics.median(spreads.tolist()), _MAX_SHARED_STRETCH)
-        self._stretch = np.clip(np.maximum(min_spread / spreads, shared), 1, _MAX_STRETCH)
-        self._two_gamma, self._factors = 2 * gamma, self._stretch / (2 * gamma)
-        steps, size = max(len(each.embeddings) for each in templates), templates[0].embeddings.shape[1]
+    def __init__(self, templates: Sequence[Template], gamma: float) -> None:
+        self._two_gamma, count = 2 * gamma, len(templates)
+        self._steps = steps = max(len(each.embeddings) for each in templates)
+        habits, size = max(len(each.view.habits) for each in templates), templates[0].embeddings.shape[1]
         # Single precision, as the encoder's: with many users, reading these from memory is the cost.
-        self._vectors = np.zeros((len(templates), steps, size), np.float32)
-        self._weights = np.zeros((len(templates), steps))
-        for vectors, weights, each in zip(self._vectors, self._weights, templates, strict=True):
-            vectors[: len(each.embeddings)] = each.embeddings
-            weights[: len(each.embeddings)] = each.coefficients / each.coefficients.sum()
-        self._centroids = np.array([each.embeddings.mean(axis=0) for each in templates], np.float32)
-        self._half_squares = (self._centroids.astype(float) ** 2).sum(axis=1) / 2
+        self._rows = np.zeros((steps + habits + 1, count, size), np.float32)
+        self._offsets = np.zeros((steps + habits + 1, count, 1), np.float32)
+        self._log_weights = np.full((steps, count, 1), -np.inf, np.float32)
+        for index, each in enumerate(templates):
+            rows, view, support = self._rows[:, index], each.view, np.flatnonzero(each.weights)
+            rows[support] = view.damped(each.embeddings[support]) * self._two_gamma
+            self._log_weights[support, index, 0] = np.log(each.weights[support] / each.peak) - self._two_gamma
+            taken_off = (view.habits**2).sum(axis=1, keepdims=True)
+            rows[steps : steps + len(view.habits)] = view.habits * np.sqrt(2 - taken_off)
+            self._offsets[:, index, 0] = rows @ view.centre.astype(float)
+            rows[-1], self._offsets[-1, index] = 2 * view.centre, view.centre @ view.centre
+        middles = np.array([each.view.damped(each.middle) for each in templates])
+        self._rough_rows = np.array([middles, self._rows[-1]], np.float32)
+        self._rough_offsets = np.array([np.vecdot(middles, self._rows[-1] / 2), self._offsets[-1, :, 0]])
 
-    def nearness(self, embedding: Embeddings) -> Floats:
-        """It rises as the distance from each template's centroid falls."""
-        return np.asarray(self._centroids @ embedding - self._half_squares)
+    def shortfalls(self, embeddings: Embeddings, which: NDArray[np.intp] | None = None) -> Floats:
+        """(template, step): log(peak / density) / (2 gamma), which is one less a soft maximum of cosines.
 
-    def estimates(self, nearness: Floats) -> Floats:
-        """Of the shortfalls, from the centroids alone: cheap, and only approximate."""
-        return np.asarray(np.minimum(self._stretch * (1 - self._half_squares - nearness), 2))
-
-    def shortfalls(self, embeddings: Embeddings, rows: slice | NDArray[np.intp] = slice(None)) -> Floats:
-        """(..., template): one less the score of unit vectors, against all templates or those `rows`."""
-        vectors = self._vectors[rows]
-        cosines = (embeddings @ vectors.reshape(-1, vectors.shape[2]).T).reshape(
-            *embeddings.shape[:-1], *vectors.shape[:2]
-        )
-        density = np.vecdot(np.exp((cosines - np.float64(1)) * self._two_gamma), self._weights[rows])
-        return np.asarray(np.minimum(-np.log(density) * self._factors[rows], 2))
-
-    def scores(self, embeddings: Embeddings) -> Floats:
-        """(..., template): 1 + stretch * log(score_samples / sum of coefficients) / (2 gamma), from -1 to 1.
-
-        That is a soft maximum of the cosines with the support vectors, so it has one scale for all users.
-        `decision_function` has not: its offset depends on how alike the enrolment steps happened to be.
+        That has one scale for all users. `decision_function` has not: its offset depends on how alike the
+        enrolment steps happened to be.
         """
-        return 1 - self.shortfalls(embeddings)
+        rows, offsets, log_weights, steps = self._rows, self._offsets, self._log_weights, self._steps
+        if which is not None:
+            rows, offsets, log_weights = (each.take(which, axis=1) for each in (rows, offsets, log_weights))
+        products = (rows.reshape(-1, rows.shape[2]) @ embeddings.T).reshape(len(rows), rows.shape[1], -1)
+        products -= offsets
+        # What the centre and the habits take off a step's squared length.
+        products[steps:-1] **= 2
+        squares = np.vecdot(embeddings, embeddings) - np.add.reduce(products[steps:])
+        exponents = products[:steps] / np.sqrt(np.maximum(squares, _TINY)) + log_weights
+        density = np.add.reduce(np.exp(exponents), initial=_LEAST_DENSITY)
+        shortfalls: Floats = np.log(density) * (-1 / self._two_gamma)
+        return shortfalls
+
+    def estimates(self, embedding: Embeddings) -> Floats:
+        """Of one step's shortfalls, from each template's middle alone: cheap, and only approximate."""
+        along, toward_centre = self._rough_rows @ embedding - self._rough_offsets
+        return np.asarray(1 - along / np.sqrt(np.maximum(embedding @ embedding - toward_centre, _TINY)))

@@ -1,4 +1,4 @@
-"""Fitting scikit-learn's OneClassSVM. Run as a program, it is the child process of `fit_templates`."""
+"""Fitting scikit-learn's OneClassSVM. Run as a program, it is the child process of `fit_svms`."""
 
 import json
 import subprocess
@@ -9,16 +9,16 @@ import numpy as np
 
 from insole_device.errors import InsoleError
 from insole_device.samples import Floats
-from insole_edge.recognition.svm import SvmSettings, Template
+from insole_edge.recognition.svm import SvmSettings
 
 
-def fit_templates(enrolments: Sequence[Floats], settings: SvmSettings) -> list[Template]:
-    """One template for each (step, dimension) array.
+def fit_svms(enrolments: Sequence[Floats], settings: SvmSettings) -> list[Floats]:
+    """For each (step, dimension) array, its steps' dual coefficients: 0 for one that is no support vector.
 
     scikit-learn would add 120 MB to this process for good, so a child does the work unless it is loaded.
     """
     if "sklearn" in sys.modules or not enrolments:
-        return [Template(each, _coefficients(each, settings)) for each in enrolments]
+        return [_coefficients(each, settings) for each in enrolments]
     request = {
         "gamma": settings.gamma,
         "nu": settings.nu,
@@ -30,8 +30,7 @@ def fit_templates(enrolments: Sequence[Floats], settings: SvmSettings) -> list[T
     if child.returncode:
         cause = (child.stderr.strip().splitlines() or [f"exit code {child.returncode}"])[-1]
         raise InsoleError(f"fitting the SVM failed ({cause}); check free memory and scikit-learn's install")
-    fitted = json.loads(child.stdout)
-    return [Template(each, np.array(found)) for each, found in zip(enrolments, fitted, strict=True)]
+    return [np.array(found) for found in json.loads(child.stdout)]
 
 
 def _coefficients(embeddings: Floats, settings: SvmSettings) -> Floats:

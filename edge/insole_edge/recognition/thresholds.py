@@ -13,6 +13,7 @@ from insole_device.tomlfile import Strict
 from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK, Strictness
 
 _SMALLEST_GALLERY = 5  # fewer people get no laxer a threshold
+HOUSEHOLD = 3  # the same for a portable model, whose thresholds were measured in homes of this size
 _TAIL_QUANTILES = (0.8, 0.99)
 _PAIRS_FOR_TAIL = 300
 _MIN_SPREAD = 0.1
@@ -56,7 +57,9 @@ class StrangerScores(Strict, frozen=True):
         """The factor on 1 - score that moves these strangers' threshold to the reference's."""
         return (1 - reference.threshold(_USUAL_GALLERY)) / max(1 - self.threshold(_USUAL_GALLERY), 1e-6)
 
-    def threshold(self, enrolments: int, strictness: Strictness = "normal") -> float:
+    def threshold(
+        self, enrolments: int, strictness: Strictness = "normal", fewest: int = _SMALLEST_GALLERY
+    ) -> float:
         """Every enrolment is one more chance for a stranger, so each gets a share of the allowed rate."""
-        chance = FALSE_ACCEPTS_A_WALK[strictness] / max(enrolments, _SMALLEST_GALLERY)
+        chance = FALSE_ACCEPTS_A_WALK[strictness] / max(enrolments, fewest)
         return math.tanh(NormalDist(self.mean, self.spread).inv_cdf(1 - chance))

@@ -55,3 +55,9 @@ def averages(values: Floats, edges: Floats) -> Floats:
     upto += values.take(ticks, axis=0) * (edges - (ticks + 1))[:, None]
     means: Floats = (upto[1:] - upto[:-1]) / (edges[1:] - edges[:-1])[:, None]
     return means
+
+
+@functools.lru_cache(maxsize=256)
+def even_parts(ticks: int, parts: int) -> Floats:
+    """(tick, part): the weights that average so many samples over equal parts of their time."""
+    return averages(np.eye(ticks), np.linspace(0, ticks, parts + 1)).T.copy()

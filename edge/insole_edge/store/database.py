@@ -42,6 +42,10 @@ _MIGRATIONS = (
             user INTEGER REFERENCES users ON DELETE CASCADE,
             record TEXT NOT NULL)""",
     ),
+    (
+        "ALTER TABLE enrolments ADD COLUMN adapted INTEGER NOT NULL DEFAULT 0",
+        "DELETE FROM templates",  # they have a new form, and are made again from the steps
+    ),
 )
 STORE_VERSION = len(_MIGRATIONS)
 

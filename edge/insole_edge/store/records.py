@@ -47,12 +47,16 @@ class StepRecord(Strict, frozen=True):
     left_off: int
 
 
-class Enrolment(Strict, frozen=True):
+class Enrolment(Strict, frozen=True, omit_defaults=True):
+    """`foot` (0 left, 1 right) is set if only that one was measured. A gateway kept an `adapted` one."""
+
     created: datetime
     layout: Layout
     acc: bool
     gyro: bool
     steps: Annotated[tuple[StepRecord, ...], msgspec.Meta(min_length=2, max_length=1000)]
+    foot: Annotated[int, msgspec.Meta(ge=0, le=1)] | None = None
+    adapted: bool = False
 
     def __post_init__(self) -> None:
         for cycle in self.cycles():
@@ -65,7 +69,7 @@ class Enrolment(Strict, frozen=True):
                 raise ValueError("a step's values are constant, or not all numbers")
 
     @classmethod
-    def of(cls, cycles: Sequence[Cycle]) -> Self:
+    def of(cls, cycles: Sequence[Cycle], *, adapted: bool = False) -> Self:
         channels = cycles[0].channels
         steps = tuple(
             StepRecord(
@@ -73,9 +77,8 @@ class Enrolment(Strict, frozen=True):
             )
             for each in cycles
         )
-        return cls(
-            datetime.now(UTC).replace(microsecond=0), channels.layout, channels.acc, channels.gyro, steps
-        )
+        now = datetime.now(UTC).replace(microsecond=0)
+        return cls(now, channels.layout, channels.acc, channels.gyro, steps, cycles[0].foot, adapted)
 
     @property
     def channels(self) -> Channels:
@@ -90,6 +93,7 @@ class Enrolment(Strict, frozen=True):
                 step.right_off,
                 step.right_strike,
                 step.left_off,
+                self.foot,
             )
             for step in self.steps
         ]

@@ -12,7 +12,7 @@ from insole_device.tomlfile import Strict, check_version
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import IfEnrolled, Users
 
-EXPORT_VERSION = 1
+EXPORT_VERSION = 2
 MAX_EXPORT_BYTES = 256 << 20
 
 
@@ -22,7 +22,7 @@ class _Version(msgspec.Struct):
 
 class _Export(Strict, frozen=True):
     format: Literal["insole-id users"]
-    version: Literal[1]
+    version: Literal[1, 2]
     users: dict[str, Annotated[list[Enrolment], msgspec.Meta(min_length=1)]]
 
 
@@ -35,7 +35,10 @@ def export_users(users: Users, names: Sequence[str], path: Path) -> list[str]:
     for entry in users.entries():
         if (not wanted or entry.user in wanted) and (enrolment := users.enrolment(entry.id)):
             people.setdefault(entry.user, []).append(enrolment)
-    write_atomically(path, msgspec.json.encode(_Export("insole-id users", 1, people)), private=True)
+    # Version 1 where it will do, so that gateways which have not been upgraded can import it.
+    plain = all(each.foot is None and not each.adapted for own in people.values() for each in own)
+    export = _Export("insole-id users", 1 if plain else 2, people)
+    write_atomically(path, msgspec.json.encode(export), private=True)
     return list(people)
 
 

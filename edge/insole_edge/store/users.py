@@ -24,6 +24,7 @@ class Entry:
     user_id: int
     created: str
     layout: Layout
+    adapted: bool
 
 
 class Users:
@@ -33,19 +34,19 @@ class Users:
     def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
             rows = connection.execute(
-                "SELECT enrolments.id, name, user, created, layout FROM enrolments "
+                "SELECT enrolments.id, name, user, created, layout, adapted FROM enrolments "
                 "JOIN users ON users.id = user ORDER BY name, enrolments.id"
             )
             return [
-                Entry(number, name, user, created, msgspec.json.decode(layout, type=Layout))
-                for number, name, user, created, layout in rows
+                Entry(number, name, user, created, msgspec.json.decode(layout, type=Layout), bool(adapted))
+                for number, name, user, created, layout, adapted in rows
             ]
 
     def enrolment(self, number: int) -> Enrolment | None:
         """None if another process has deleted it since it was listed."""
         with self._database.transaction() as connection:
             row = connection.execute("SELECT record FROM enrolments WHERE id = ?", (number,)).fetchone()
-            return msgspec.msgpack.decode(unsealed(row[0]), type=Enrolment) if row else None
+            return _decoded(row[0]) if row else None
 
     def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> list[int]:
         """Save all or nothing, and return the new enrolments' ids."""
@@ -60,19 +61,32 @@ class Users:
                         f"{name!r} is enrolled already, so nothing was saved; use --add or --replace"
                     )
                 connection.execute("INSERT OR IGNORE INTO users (name) VALUES (?)", (name,))
-                for each in enrolments:
-                    layout = msgspec.json.encode(each.layout).decode()
-                    cursor = connection.execute(
-                        "INSERT INTO enrolments (user, created, layout, record) VALUES (?, ?, ?, ?)",
-                        (
-                            _find(connection, name),
-                            each.created.isoformat(),
-                            layout,
-                            sealed(each),
-                        ),
-                    )
-                    numbers.append(cursor.lastrowid or 0)
+                numbers += [_insert(connection, _require(connection, name), each) for each in enrolments]
         return numbers
+
+    def keep(self, beside: int, walk: Enrolment, most: int) -> None:
+        """Add an adapted walk, unless the enrolment that vouched for it is gone. The last `most` stay."""
+        with self._database.transaction(write=True) as connection:
+            if owner := connection.execute("SELECT user FROM enrolments WHERE id = ?", (beside,)).fetchone():
+                rows = connection.execute(
+                    "SELECT id, record FROM enrolments WHERE user = ? AND adapted ORDER BY id", owner
+                )
+                kept = {number: _decoded(record) for number, record in rows}
+                here = [number for number, each in kept.items() if each.layout.same_as(walk.layout)]
+                if all(
+                    set(kept[number].steps).isdisjoint(walk.steps) for number in here
+                ):  # or it is a replay
+                    oldest = [(number,) for number in here[: max(len(here) + 1 - most, 0)]]
+                    connection.executemany("DELETE FROM enrolments WHERE id = ?", oldest)
+                    _insert(connection, owner[0], walk)
+
+    def forget_adapted(self, names: Sequence[str]) -> int:
+        """Of those people, or of everyone if none is named. Returns how many walks there were."""
+        with self._database.transaction(write=True) as connection:
+            if not names:
+                return connection.execute("DELETE FROM enrolments WHERE adapted").rowcount
+            users = [(user,) for user in {_require(connection, name) for name in names}]
+            return connection.executemany("DELETE FROM enrolments WHERE adapted AND user = ?", users).rowcount
 
     def delete(self, names: Sequence[str]) -> None:
         with self._database.transaction(write=True) as connection:
@@ -92,6 +106,19 @@ class Users:
     def require(self, name: str) -> int:
         with self._database.transaction() as connection:
             return _require(connection, name)
+
+
+def _decoded(record: object) -> Enrolment:
+    return msgspec.msgpack.decode(unsealed(record), type=Enrolment)
+
+
+def _insert(connection: sqlite3.Connection, user: int, enrolment: Enrolment) -> int:
+    layout = msgspec.json.encode(enrolment.layout).decode()
+    cursor = connection.execute(
+        "INSERT INTO enrolments (user, created, layout, record, adapted) VALUES (?, ?, ?, ?, ?)",
+        (user, enrolment.created.isoformat(), layout, sealed(enrolment), enrolment.adapted),
+    )
+    return cursor.lastrowid or 0
 
 
 def _find(connection: sqlite3.Connection, name: str) -> int | None:

@@ -83,6 +83,16 @@ def build_parser() -> Parser:
         help="may be repeated (field)",
     )
     evaluate.add_argument("--folds", type=_at_least(2), default=4)
+    evaluate.add_argument(
+        "--pairs", type=_at_least(1), default=12, help="of each kind, in the insoles protocol (12)"
+    )
+    evaluate.add_argument(
+        "--kind",
+        action="append",
+        default=[],
+        metavar="WORDS",
+        help="only insoles with this in their name; may be repeated",
+    )
 
     explain = add("explain", "show why a walk did or did not match a user, or what an encoder looks at")
     explain.set_defaults(realtime=False, timeout=60)

@@ -14,13 +14,13 @@ from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset
-from insole_training.degradations import remounted
 from insole_training.evaluation.field import field_protocol
+from insole_training.evaluation.homes import chosen_rows, insoles_protocol
 from insole_training.evaluation.metrics import Results
-from insole_training.evaluation.other_insoles import insoles_protocol
 from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
-from insole_training.evaluation.report import percent, report, widening_verdict
+from insole_training.evaluation.report import percent, report, share, widening_verdict
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split, trained_bundle
+from insole_training.insoles.mounting import remounted
 from insole_training.recipe import PaperNetwork, Recipe, load_recipe
 
 RESULTS_VERSION = 1
@@ -33,6 +33,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         else set(arguments.protocol or ["field"])
     )
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
+    rows = chosen_rows(arguments.kind)
     bundle = read_bundle(arguments.model) if arguments.model else None
     listing, rng, cache = list_dataset(arguments.data), np.random.default_rng(0), arguments.out / "cache"
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -43,13 +44,16 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     notes = []
     if any(walk.channels.acc or walk.channels.gyro for walk in dataset.walks):
         notes.append("Each walk's IMUs were turned to a random orientation.")
+    if alike := [people for group in dataset.groups if len(people := dataset.only([group]).people) > 1]:
+        listed = "; ".join(" and ".join(people) for people in alike)
+        notes.append(f"These may be one person, and never count as each other's strangers: {listed}.")
     splits = []
     if bundle:
         splits = [held_out_split(bundle, dataset)]
         tuned_on = set(splits[0].training.groups)
         notes.append(f"Only the {len(splits[0].test.people)} people who are new to the model are tested.")
     elif protocols - {"paper"}:
-        splits = list(fold_splits(recipe, dataset, arguments.folds, console.note))
+        splits = list(fold_splits(recipe, dataset, arguments.folds, console.note, cache))
         notes.append(f"The recipe was trained anew for each of {len(splits)} folds that share no people.")
         if tuned_on:
             notes.append(
@@ -65,7 +69,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         "notes": notes,
     }
     if "field" in protocols:
-        results["field"] = field_protocol(splits, paper, cache, layout, console.note)
+        results["field"] = field_protocol(splits, paper, cache, console.note)
     if "paper" in protocols:
         count = arguments.repeats
         repeats = (
@@ -75,7 +79,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
             repeats, lambda people: bundle or trained_bundle(recipe, people), paper, cache, console.note
         )
     if "insoles" in protocols:
-        results["insoles"] = insoles_protocol(splits, layout, console.note)
+        results["insoles"] = insoles_protocol(splits, rows, arguments.pairs, console.note)
     write_atomically(arguments.out / "results.json", json.dumps(results, indent=1).encode())
     report(results).save(arguments.out / "report.html")
     console.result({"event": "evaluated", **results}, "\n".join(_headlines(results)))
@@ -113,11 +117,13 @@ def _headlines(results: Results) -> Iterator[str]:
             yield f"{name:44} {percent(rates['acc'], interval=False):>15}"
         yield widening_verdict(results["paper"])
     if "insoles" in results:
-        yield "later walks / strangers accepted (%) on other insoles"
+        heading = "homes of three (%), and the worst tenth of pairs"
+        yield f"{heading:66}{'later walks':>16}{'taken for another':>20}"
         for name, each in results["insoles"].items():
             for state in (state for state in ("uncalibrated", "calibrated") if state in each):
                 cells = (
-                    percent(each[state][key], interval=False)
-                    for key in ("later_accepted", "strangers_accepted")
+                    f"{percent(each[state][key], interval=False)} ({share(each[state]['worst_tenth'][key])})"
+                    for key in ("later_accepted", "mistaken")
                 )
-                yield f"{name:48} {state:13} {' / '.join(cells)}"
+                title = name + ", held out" * each["held_out"]
+                yield f"{title:52} {state:13}{next(cells):>16}{next(cells):>20}"

@@ -7,7 +7,7 @@ from pathlib import Path
 from insole_device.errors import InsoleError
 from insole_device.files import write_atomically
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import named_layout, open_gateway, open_stream, settings_of
+from insole_edge.cli.options import named_layout, open_gateway, open_stream
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.segmenter import segment
@@ -35,11 +35,10 @@ def explain(arguments: Namespace, console: Console) -> None:
 
 def _one_decision(arguments: Namespace, console: Console) -> None:
     source, user, out = arguments.data, clean_name(arguments.user), arguments.out or Path("explanation.html")
-    bundle = read_bundle(arguments.model or settings_of(arguments).model or DEFAULT_BUNDLE)
     cycles, accepted = [], False
     with open_gateway(arguments) as gateway, open_stream(arguments, source, console) as stream:
-        explainer = Explainer(gateway, bundle, user, stream.channels.layout)
-        recognizer = Recognizer(source, stream.channels, gateway.encoder, explainer.gallery)
+        explainer = Explainer(gateway, user, stream.channels.layout)
+        recognizer = Recognizer(source, stream.channels, explainer.gallery)
         for found in segment(stream):
             accepted |= any(event.get("user") == user for event in recognizer.take(found))
             if isinstance(found, Step) and found.cycle:

@@ -3,24 +3,22 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple, Self
 
-from insole_device.layouts import Layout
 from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK
 from insole_training.datasets import Progress
-from insole_training.datasets.walks import Walk
+from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
 from insole_training.evaluation.subjects import Bench, Split
-from insole_training.recipe import Recipe
-from insole_training.training import MIN_PEOPLE, common_modalities
+from insole_training.recipe import MIN_PEOPLE, Recipe
+from insole_training.training import common_modalities
 
 MODEL = "this model"
 GALLERY_SIZES = (1, 5, 10, 20)
 
 
-def field_protocol(
-    splits: Sequence[Split], paper: Recipe, cache: Path, layout: Layout | None, progress: Progress
-) -> Results:
+def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress: Progress) -> Results:
     trials: dict[str, list[Trial]] = defaultdict(list)
     made: dict[object, list[visits.Visit]] = defaultdict(list)
     delays = []
@@ -30,7 +28,12 @@ def field_protocol(
         progress(f"field protocol, split {number} of {len(splits)}")
         bench = Bench(split.bundle, split.test)
         trials[MODEL] += bench.trials()
-        branches = {index for fitted in bench.enrolments.values() for index in fitted.templates}
+        branches = {
+            part.branch
+            for fitted in bench.enrolments.values()
+            for part in fitted.templates
+            if part.foot == fitted.foot
+        }
         for index in sorted(branches) if len(branches) > 1 else ():
             trials[f"{MODEL}, {split.bundle.manifest.branches[index].name} alone"] += bench.trials(
                 branch=index
@@ -44,9 +47,9 @@ def field_protocol(
         before, after = visits.visits_after_adding(bench)
         made["before"] += before
         made["after"] += after
-        delays += visits.handovers(bench, layout)
+        delays += visits.handovers(bench)
     return {
-        **coverage([walk for split in splits for walk in split.test.walks]),
+        **coverage([Coverage.of(walk) for split in splits for walk in split.test.walks]),
         "systems": {name: step_rates(found) for name, found in trials.items()},
         "gallery": min(visits.USUAL_GALLERY, most),
         "strictness": {name: visits.summarise(made[name]) for name in FALSE_ACCEPTS_A_WALK},
@@ -63,14 +66,28 @@ def step_rates(trials: Sequence[Trial]) -> Results:
     }
 
 
-def coverage(walks: Sequence[Walk]) -> Results:
-    usable = sum(len(cycle.values) for walk in walks for cycle in walk.cycles)
-    firsts = [walk for walk in walks if walk.file.occasion == "first"]
+class Coverage(NamedTuple):
+    """How much of a walk could be used."""
+
+    file: WalkFile
+    ticks: int
+    usable_ticks: int
+    can_enrol: bool
+
+    @classmethod
+    def of(cls, walk: Walk) -> Self:
+        return cls(walk.file, walk.ticks, sum(len(cycle.values) for cycle in walk.cycles), walk.can_enrol)
+
+
+def coverage(walks: Sequence[Coverage]) -> Results:
+    firsts = [each for each in walks if each.file.occasion == "first"]
+    failures = [Outcome(each.file.group, not each.can_enrol, str(each.file.path)) for each in firsts]
     return {
-        "people": len({walk.file.person for walk in walks}),
-        "walks": len(walks),
-        "unusable_share": 1 - usable / max(sum(walk.ticks for walk in walks), 1),
-        "failures_to_enrol": rate([Outcome(walk.file.group, not walk.can_enrol) for walk in firsts]),
+        "people": len({each.file.person for each in walks}),
+        "walks": len({each.file for each in walks}),
+        "unusable_share": 1
+        - sum(each.usable_ticks for each in walks) / max(sum(each.ticks for each in walks), 1),
+        "failures_to_enrol": rate(failures),
     }
 
 

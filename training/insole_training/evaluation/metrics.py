@@ -26,8 +26,11 @@ class Trial:
 
 
 class Outcome(NamedTuple):
+    """A `walk` that is tried several times still counts once. Without one, each outcome counts."""
+
     person: str
     happened: bool
+    walk: str = ""
 
 
 def running_means(scores: Floats, steps: int) -> Floats:
@@ -70,14 +73,19 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
 def rate(outcomes: Sequence[Outcome]) -> Results | None:
     if not outcomes:
         return None
-    people = sorted({outcome.person for outcome in outcomes})
+    by_walk: dict[tuple[str, object], list[bool]] = {}
+    for number, (person, happened, walk) in enumerate(outcomes):
+        by_walk.setdefault((person, walk or number), []).append(happened)
+    people = sorted({person for person, _ in by_walk})
     tallies = np.zeros((len(people), 2))
-    for person, happened in outcomes:
-        tallies[people.index(person)] += happened, 1
+    for (person, _), tries in by_walk.items():
+        tallies[people.index(person)] += sum(tries) / len(tries), 1
     resampled = draws(len(people)) @ tallies
     return interval(resampled[:, 0] / resampled[:, 1]) | {
-        "count": int(tallies[:, 0].sum()),
+        "count": sum(each.happened for each in outcomes),
         "of": len(outcomes),
+        "walks": len(by_walk),
+        "people": len(people),
     }
 
 

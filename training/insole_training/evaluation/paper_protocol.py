@@ -113,15 +113,15 @@ class GatewayJudge:
     def __init__(self, repeat: Repeat, encoder: Encoder) -> None:
         self._repeat, self._encoder = repeat, encoder
         fits = fit_enrolments(repeat.enrolments, encoder)
-        self._gallery = Gallery([(str(index), each) for index, each in enumerate(fits)], encoder.manifest)
+        self._gallery = Gallery([(str(index), each) for index, each in enumerate(fits)], encoder)
 
     def __call__(self, steps: Inputs) -> list[float]:
-        gallery, parts = self._gallery, self._encoder.by_branch(steps)
-        candidates, accepted = np.full(len(parts[0]), -1), np.zeros(len(parts[0]), dtype=bool)
-        for step, cycle in enumerate(self._repeat.steps):
-            if match := gallery.match(
-                [part[step] for part in parts], self._encoder.manifest.usable(cycle.alive)
-            ):
+        gallery, cycles = self._gallery, self._repeat.steps
+        candidates, accepted = np.full(len(cycles), -1), np.zeros(len(cycles), dtype=bool)
+        for step, (cycle, embedded) in enumerate(
+            zip(cycles, self._encoder.steps(cycles, steps), strict=True)
+        ):
+            if match := gallery.match([gallery.see(cycle) | {cycle.foot: embedded}]):
                 candidates[step] = int(gallery.names[match.candidate])
                 accepted[step] = match.scores[match.candidate] >= gallery.threshold
         return self._repeat.rates(candidates, accepted)

@@ -1,6 +1,7 @@
 """An evaluation's results as one HTML page."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,6 +17,18 @@ _VISIT_COLUMNS = {
     "strangers_accepted": "strangers accepted",
     "mistaken": "anyone mistaken",
 }
+INSOLES_STATES = ("uncalibrated", "calibrated", "adapted")
+_INSOLES_COLUMNS = [
+    "insoles",
+    "",
+    "later walks accepted in 15 s",
+    "worst tenth of pairs",
+    "walks taken for another",
+    "worst tenth of pairs",
+    "refits accepted in 15 s",
+    "one-step EER, later",
+    "unusable time",
+]
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -25,6 +38,10 @@ def percent(rate: Results | None, *, interval: bool = True) -> str:
     return f"{100 * rate['value']:.2f}" + (
         f" ({100 * rate['low']:.1f} to {100 * rate['high']:.1f})" if interval else ""
     )
+
+
+def share(value: float | None) -> str:
+    return "-" if value is None else f"{100 * value:.1f}"
 
 
 def report(results: Results) -> Page:
@@ -65,7 +82,7 @@ def _field(page: Page, field: Results) -> None:
     page.heading("Decisions on whole walks", 3)
     page.text(
         f"With {field['gallery']} enrolled, and thresholds that were fixed in training. Each walk meets up "
-        "to three random galleries."
+        "to three random galleries, and counts once."
     )
     _visits_table(page, "strictness", field["strictness"])
     _visits_table(page, "enrolled", field["gallery_sizes"])
@@ -73,7 +90,7 @@ def _field(page: Page, field: Results) -> None:
         _visits_table(page, "adding a refit walk", field["adding"])
     if handover := field["handover"]:
         page.text(
-            "When a stranger walks on in the same insoles, the acceptance ends after "
+            "When a stranger's walk is spliced onto an accepted one, the acceptance ends after "
             f"{handover['median_s']:.1f} s in the median and {handover['longest_s']:.1f} s at most; within "
             f"8 s: {percent(handover['within_8_s'])}."
         )
@@ -172,21 +189,33 @@ def _paper(page: Page, paper: Results) -> None:
 def _insoles(page: Page, insoles: Results) -> None:
     page.heading("Other insoles")
     page.text(
-        "The real walks, degraded. Sensors at other places read a blend of the real ones, so they can show "
-        "no more detail than those. Calibration uses up to 8 of the test people, who are then not tested."
+        "The real walks, through models of other insoles. Sensors at other places read a blend of the "
+        "recorded ones, so they can show no more detail than those. Homes of three share a pair, at normal "
+        "strictness. Each walk counts once, however many pairs and homes it meets. Calibration draws 8 "
+        "helpers anew for each pair, who are then not tested."
     )
-    page.table(
-        ["insoles", "", "unusable time", "one-step EER, later", *list(_VISIT_COLUMNS.values())[:3]],
-        (
-            [
-                name,
-                state,
-                f"{100 * each['unusable_share']:.0f}",
-                percent((each[state]["later"]["1"] or {}).get("eer")),
-                *(percent(each[state][key]) for key in list(_VISIT_COLUMNS)[:3]),
-            ]
-            for name, each in insoles.items()
-            for state in ("uncalibrated", "calibrated")
-            if state in each
-        ),
-    )
+    for held_out, title in (
+        (False, "Kinds that the default recipe trains on"),
+        (True, "Kinds held out of training"),
+    ):
+        if rows := {name: each for name, each in insoles.items() if each["held_out"] == held_out}:
+            page.heading(title, 3)
+            page.table(
+                _INSOLES_COLUMNS, (row for name, each in rows.items() for row in _insoles_rows(name, each))
+            )
+
+
+def _insoles_rows(name: str, each: Results) -> Iterator[list[str]]:
+    for state in (state for state in INSOLES_STATES if state in each):
+        rates, worst = each[state], each[state].get("worst_tenth", {})
+        yield [
+            name,
+            state,
+            percent(rates["later_accepted"]),
+            share(worst.get("later_accepted")),
+            percent(rates["mistaken"]),
+            share(worst.get("mistaken")),
+            percent(rates["refit_accepted"]),
+            percent((rates.get("later", {}).get("1") or {}).get("eer")),
+            share(each["unusable_share"]),
+        ]

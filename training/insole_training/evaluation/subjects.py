@@ -1,17 +1,22 @@
 """What is measured: a model as the gateway runs it, and the people it is tested on."""
 
+import copy
+import hashlib
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
+from typing import Self
 
+import msgspec
 import numpy as np
 
 from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.samples import Floats
-from insole_edge.model.bundle import Bundle
-from insole_edge.model.encoder import Encoder
+from insole_edge.model.bundle import Bundle, read_bundle, write_bundle
+from insole_edge.model.encoder import Embedded, Encoder
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.strictness import Strictness
@@ -19,6 +24,7 @@ from insole_edge.recognition.templates import Calibration, Fitted, fit_enrolment
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
 from insole_training.datasets import Progress
+from insole_training.datasets.fingerprints import was_trained_on
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.evaluation.metrics import Trial
 from insole_training.recipe import Recipe
@@ -30,11 +36,15 @@ class RememberingEncoder(Encoder):
 
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
-        self._known: dict[Cycle, tuple[list[Floats], tuple[int, ...]]] = {}
+        self._known: dict[Cycle, Embedded] = {}
 
-    def step(self, cycle: Cycle) -> tuple[list[Floats], tuple[int, ...]]:
-        if cycle not in self._known:
-            self._known[cycle] = super().step(cycle)
+    def remember(self, cycles: Sequence[Cycle]) -> None:
+        """All at once, which is faster."""
+        if new := [cycle for cycle in cycles if cycle not in self._known]:
+            self._known |= zip(new, self.steps(new), strict=True)
+
+    def step(self, cycle: Cycle) -> Embedded:
+        self.remember([cycle])
         return self._known[cycle]
 
 
@@ -56,15 +66,34 @@ def trained_bundle(recipe: Recipe, dataset: Dataset, start: Bundle | None = None
     return checked_bundle(trained.encoder, trained.manifest, trained.probe)[0]
 
 
-def fold_splits(recipe: Recipe, dataset: Dataset, folds: int, progress: Progress) -> Iterator[Split]:
+def fold_splits(
+    recipe: Recipe, dataset: Dataset, folds: int, progress: Progress, cache: Path | None = None
+) -> Iterator[Split]:
+    """A fold's model takes minutes to train, so it is kept in `cache` for a later or interrupted run."""
     count = min(folds, len(dataset.groups) // 2)
     for number, fold in enumerate(dataset.folds(max(count, 1), 0), 1):
         progress(f"fold {number} of {count}: training recipe {recipe.name}")
-        yield Split(trained_bundle(recipe, dataset.without(fold)), dataset.without(fold), dataset.only(fold))
+        training = dataset.without(fold)
+        yield Split(_kept_bundle(recipe, training, cache), training, dataset.only(fold))
+
+
+def _kept_bundle(recipe: Recipe, training: Dataset, cache: Path | None) -> Bundle:
+    if cache is None:
+        return trained_bundle(recipe, training)
+    plan = msgspec.json.encode([version("insole-id"), recipe, training.digest])
+    path = cache / f"{hashlib.sha256(plan).hexdigest()[:16]}.bundle"
+    if not path.exists():
+        cache.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_bundle(path, trained_bundle(recipe, training))
+    return read_bundle(path)
 
 
 def held_out_split(bundle: Bundle, dataset: Dataset) -> Split:
-    seen = {walk.file.group for walk in dataset.walks if walk.digest in bundle.manifest.walks}
+    marks = frozenset(bundle.manifest.walks)
+    seen: set[str] = set()
+    for walk in dataset.walks:
+        if walk.file.group not in seen and was_trained_on(walk, marks):
+            seen.add(walk.file.group)
     if len(dataset.groups) - len(seen) < 2:
         raise InsoleError(
             "fewer than two of these people are new to the model; test on others, or use --recipe"
@@ -75,18 +104,24 @@ def held_out_split(bundle: Bundle, dataset: Dataset) -> Split:
 class Bench:
     """The test people, each enrolled from the first usable steps of a first walk."""
 
-    def __init__(self, bundle: Bundle, test: Dataset, calibrations: Sequence[Calibration] = ()) -> None:
-        self.encoder, self.calibrations = RememberingEncoder(bundle), calibrations
+    def __init__(self, bundle: Bundle, test: Dataset) -> None:
+        self.encoder = RememberingEncoder(bundle)
         for walk in test.walks:
             self.encoder.require(walk.channels, str(walk.file.path))
-        self.test = test
-        self.firsts = {walk.file.person: walk for walk in test.walks if walk.can_enrol}
-        self.enrolments = dict(zip(self.firsts, self.fit(list(self.firsts.values())), strict=True))
+        self._enrol(test, [])
 
-    def fit(self, walks: Sequence[Walk]) -> list[Fitted]:
-        return fit_enrolments(
-            [walk.cycles[:ENROLMENT_STEPS] for walk in walks], self.encoder, self.calibrations
-        )
+    def _enrol(self, test: Dataset, calibrations: list[Calibration]) -> None:
+        self.test, self._calibrations = test, calibrations
+        self.firsts = {walk.file.person: walk for walk in test.walks if walk.can_enrol}
+        self.enrolments = {person: self.fit(walk.cycles) for person, walk in self.firsts.items()}
+
+    def calibrated(self, calibration: Calibration, without: Collection[str]) -> Self:
+        other = copy.copy(self)
+        other._enrol(self.test.without(without), [calibration])
+        return other
+
+    def fit(self, cycles: Sequence[Cycle]) -> Fitted:
+        return fit_enrolments([cycles[:ENROLMENT_STEPS]], self.encoder, self._calibrations)[0]
 
     def gallery(
         self,
@@ -95,20 +130,21 @@ class Bench:
         added: Sequence[tuple[str, Fitted]] = (),
     ) -> Gallery:
         enrolments = [*((person, self.enrolments[person]) for person in people), *added]
-        return Gallery(enrolments, self.encoder.manifest, self.calibrations, strictness)
+        return Gallery(enrolments, self.encoder, self._calibrations, strictness)
 
     def trials(self, walks: Sequence[Walk] | None = None, branch: int | None = None) -> list[Trial]:
-        """With `branch`, as if only that one were alive."""
+        """Each step on its own. With `branch`, as if only that one were alive."""
         gallery = self.gallery(list(self.firsts))
         trials: list[Trial] = []
         for walk in self.test.walks if walks is None else walks:
-            steps = [self.encoder.step(cycle) for cycle in walk.cycles]
-            matches = [
-                gallery.match(parts, alive if branch is None else (branch,), exact=True)
-                for parts, alive in steps
-                if alive and branch in (None, *alive)
-            ]
-            if scores := [match.scores for match in matches if match]:
+            self.encoder.remember(walk.cycles)
+            steps = [gallery.see(cycle) for cycle in walk.cycles if self.encoder.branches_of(cycle)]
+            if branch is not None:
+                fed = (each for each in steps if all(branch in seen.branches for seen in each.values()))
+                steps = [
+                    {foot: seen._replace(branches=(branch,)) for foot, seen in each.items()} for each in fed
+                ]
+            if scores := [match.scores for each in steps if (match := gallery.match([each], exact=True))]:
                 trials += trials_of(walk, [self.firsts[name] for name in gallery.names], np.array(scores))
         return trials
 

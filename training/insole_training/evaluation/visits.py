@@ -1,20 +1,22 @@
 """Whole walks through the gateway's recogniser: who is accepted, how soon, and when that ends."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import RATE_HZ, Block, Floats
-from insole_device.sources import open_source
+from insole_device.samples import RATE_HZ, Block
 from insole_edge.events import Event
+from insole_edge.recognition.adaptation import vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.recognition.strictness import Strictness
+from insole_edge.steps.types import Cycle, Step
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.metrics import Outcome, Results, rate
 from insole_training.evaluation.subjects import Bench
+from insole_training.insoles.rendering import samples_of
 
 USUAL_GALLERY = 10
 IN_TIME_S = 15
@@ -25,27 +27,53 @@ _HANDOVER_TICK, _STRANGER_TICKS = 30 * RATE_HZ, slice(10 * RATE_HZ, 45 * RATE_HZ
 
 @dataclass(frozen=True)
 class Visit:
-    """One walk past one gallery. `kind` is "stranger" if the walker is not in it."""
+    """One walk past one gallery. `kind` is "stranger" if the walker is not in it.
+
+    `held` is the share of the usable steps after the walker's first acceptance in which that stood.
+    `kept` is what `adapt = true` would have kept, and for whom.
+    """
 
     kind: str
     person: str
-    accepted_s: float | None
-    steps_to_decide: int | None
-    mistaken: bool
+    walk: str
+    accepted_s: float | None = None
+    steps_to_decide: int | None = None
+    mistaken: bool = False
+    held: float | None = None
+    kept: Sequence[tuple[str, Sequence[Cycle]]] = ()
+
+    @classmethod
+    def failed(cls, walk: Walk) -> Self:
+        return cls(walk.file.occasion, walk.file.group, walk.digest)
 
 
-def visit(bench: Bench, walk: Walk, gallery: Gallery) -> Visit:
-    recognizer = Recognizer("", walk.channels, bench.encoder, gallery)
-    events = [event for found in walk.found for event in recognizer.take(found)]
+def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visit:
+    """With the enrolments that are `vouching`, walks are kept."""
+    kept, person = [], walk.file.person
+
+    def keep(user: str, cycles: Sequence[Cycle]) -> bool:
+        if vouching and vouches(vouching, user, cycles):
+            kept.append((user, cycles))
+        return bool(kept)
+
+    recognizer = Recognizer("", walk.channels, gallery, keep=keep if vouching else None)
+    events: list[Event] = []
+    stood: list[bool] = []
+    for found in walk.found:
+        events += recognizer.take(found)
+        if isinstance(found, Step) and found.cycle and (stood or recognizer.decider.current.user == person):
+            stood.append(recognizer.decider.current.user == person)
     decided = [index for index, event in enumerate(events) if event.get("state") in ("accepted", "rejected")]
     accepted = [event for event in events if event.get("state") == "accepted"]
-    person = walk.file.person
     return Visit(
         walk.file.occasion if person in gallery.names else "stranger",
         walk.file.group,
+        walk.digest,
         next((event["t"] for event in accepted if event["user"] == person), None),
         sum(event.get("usable", False) for event in events[: decided[0]]) if decided else None,
         any(event["user"] != person for event in accepted),
+        float(np.mean(stood)) if stood else None,
+        kept,
     )
 
 
@@ -71,11 +99,9 @@ def visits(
     made = []
     for walk in bench.test.walks if walks is None else walks:
         for others in _companies(bench, walk, size):
-            made.append(visit(bench, walk, bench.gallery(others, strictness)))
+            made.append(visit(walk, bench.gallery(others, strictness)))
             if walk.file.occasion != "first" and walk.file.person in bench.firsts:
-                made.append(
-                    visit(bench, walk, bench.gallery([walk.file.person, *others[: size - 1]], strictness))
-                )
+                made.append(visit(walk, bench.gallery([walk.file.person, *others[: size - 1]], strictness)))
     return made
 
 
@@ -88,49 +114,43 @@ def visits_after_adding(bench: Bench) -> tuple[list[Visit], list[Visit]]:
             for walk in bench.test.walks
             if (walk.file.person, walk.file.occasion) == (person, "refit") and len(walk.cycles) >= 10
         ]
-        added = [(person, fitted) for fitted in bench.fit(refits[:1])]
+        added = [(person, bench.fit(walk.cycles)) for walk in refits[:1]]
         for walk in refits[1:]:
             for others in _companies(bench, walk, USUAL_GALLERY - 1):
-                before.append(visit(bench, walk, bench.gallery([person, *others])))
-                after.append(visit(bench, walk, bench.gallery([person, *others], added=added)))
+                before.append(visit(walk, bench.gallery([person, *others])))
+                after.append(visit(walk, bench.gallery([person, *others], added=added)))
     return before, after
 
 
-def handovers(bench: Bench, layout: Layout | None) -> list[tuple[str, float]]:
-    """Seconds for which an acceptance outlasts a stranger's walking on in mid-stride."""
+def handovers(bench: Bench) -> list[tuple[Walk, float]]:
+    """Seconds for which an acceptance outlasts a stranger's walking on. The two walks are spliced."""
     delays = []
     for walk in bench.test.walks:
         person = walk.file.person
         if walk.file.occasion == "first" or person not in bench.firsts:
             continue
-        own = _samples(walk, layout)[:_HANDOVER_TICK]
+        own = samples_of(walk)[:_HANDOVER_TICK]
         for stranger, *others in _companies(bench, walk, USUAL_GALLERY):
             if bench.firsts[stranger].channels != walk.channels:
                 continue
-            recognizer = Recognizer("", walk.channels, bench.encoder, bench.gallery([person, *others]))
+            recognizer = Recognizer("", walk.channels, bench.gallery([person, *others]))
             recognizer.push(Block(0, own))
-            theirs = _samples(bench.firsts[stranger], layout)[_STRANGER_TICKS]
+            theirs = samples_of(bench.firsts[stranger])[_STRANGER_TICKS]
             if recognizer.decider.current.user == person and len(theirs) > HANDOVER_LIMIT_S * RATE_HZ:
                 events: list[Event] = recognizer.push(Block(len(own), theirs))
                 ends = (event["t"] - len(own) / RATE_HZ for event in events if event["event"] == "decision")
-                delays.append((walk.file.group, next(ends, len(theirs) / RATE_HZ)))
+                delays.append((walk, next(ends, len(theirs) / RATE_HZ)))
     return delays
 
 
-def _samples(walk: Walk, layout: Layout | None) -> Floats:
-    with open_source(walk.file.path, layout) as stream:
-        return np.concatenate([block.values for block in stream.blocks])
-
-
 def summarise(made: Sequence[Visit]) -> Results:
-    def in_time(kind: str) -> Results | None:
-        own = [each for each in made if each.kind == kind]
+    def share(kind: str | None, happened: Callable[[Visit], bool]) -> Results | None:
         return rate(
-            [
-                Outcome(each.person, each.accepted_s is not None and each.accepted_s <= IN_TIME_S)
-                for each in own
-            ]
+            [Outcome(each.person, happened(each), each.walk) for each in made if kind in (None, each.kind)]
         )
+
+    def in_time(each: Visit) -> bool:
+        return each.accepted_s is not None and each.accepted_s <= IN_TIME_S
 
     def steps(strangers: bool) -> Results | None:
         counts = [
@@ -148,21 +168,24 @@ def summarise(made: Sequence[Visit]) -> Results:
             else None
         )
 
+    held = [each.held for each in made if each.kind == "later" and each.held is not None]
     return {
-        "later_accepted": in_time("later"),
-        "refit_accepted": in_time("refit"),
-        "strangers_accepted": rate(
-            [Outcome(each.person, each.mistaken) for each in made if each.kind == "stranger"]
-        ),
-        "mistaken": rate([Outcome(each.person, each.mistaken) for each in made]),
+        "later_accepted": share("later", in_time),
+        "refit_accepted": share("refit", in_time),
+        "strangers_accepted": share("stranger", lambda each: each.mistaken),
+        "mistaken": share(None, lambda each: each.mistaken),
+        "strangers_kept": share("stranger", lambda each: bool(each.kept)),
+        "acceptance_held": float(np.mean(held)) if held else None,
         "own_steps_to_decide": steps(strangers=False),
         "stranger_steps_to_decide": steps(strangers=True),
     }
 
 
-def summarise_handovers(delays: Sequence[tuple[str, float]]) -> Results | None:
+def summarise_handovers(delays: Sequence[tuple[Walk, float]]) -> Results | None:
     if not delays:
         return None
     seconds = [delay for _, delay in delays]
-    in_time = rate([Outcome(person, delay <= HANDOVER_LIMIT_S) for person, delay in delays])
+    in_time = rate(
+        [Outcome(walk.file.group, delay <= HANDOVER_LIMIT_S, walk.digest) for walk, delay in delays]
+    )
     return {"within_8_s": in_time, "median_s": float(np.median(seconds)), "longest_s": max(seconds)}

@@ -6,6 +6,7 @@ over the embedding (Kauffmann et al. 2020), and then by LRP with that enrolled s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,12 +15,14 @@ from torch import Tensor, nn
 
 from insole_device.errors import InsoleError
 from insole_device.layouts import Layout
-from insole_device.samples import Floats, Modality
+from insole_device.samples import LEFT, RIGHT, Floats, Modality
 from insole_edge.gateway import Gateway
-from insole_edge.model.bundle import Bundle
+from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.preprocessing import Inputs, Preprocessing, site_weights
-from insole_edge.recognition.gallery import Cohort, Gallery
-from insole_edge.recognition.templates import centred
+from insole_edge.recognition.cohort import Cohort
+from insole_edge.recognition.templates import usual_foot
+from insole_edge.recognition.view import View
+from insole_edge.recognition.window import Window
 from insole_edge.steps.types import Cycle
 from insole_training.explanation.lrp import Lrp, Tensors
 from insole_training.explanation.names import channel_names
@@ -49,7 +52,7 @@ class Explanation:
     stances: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Member:
     """One of the user's enrolments, with its place in the gallery."""
 
@@ -59,106 +62,152 @@ class _Member:
 
 
 class _FromSensors(nn.Module):
-    """One branch as the gateway uses it: from this insole's own sensors to the calibrated embedding."""
+    """One branch as one enrolment uses it: from this insole's own sensors to a unit vector in its view."""
 
     def __init__(
-        self, branch: nn.Module, modalities: Sequence[str], blend: Floats | None, centre: Floats | None
+        self, branch: nn.Module, modalities: Sequence[str], blend: Floats | None, view: View
     ) -> None:
         super().__init__()
         self.branch, self.modalities = branch, modalities
-        self.centre: Tensor | None
         self.blend = None
         if blend is not None:
             self.blend = nn.Conv1d(len(blend), blend.shape[1], 1, bias=False)
             self.blend.weight.data = torch.from_numpy(blend.T[:, :, None].copy())
-        self.register_buffer("centre", None if centre is None else torch.from_numpy(centre))
+        self.view = nn.Linear(len(view.centre), len(view.centre))
+        self.view.weight.data = torch.from_numpy(view.damped(np.eye(len(view.centre))))
+        self.view.bias.data = torch.from_numpy(-view.damped(view.centre))
 
     def forward(self, inputs: Tensors) -> Tensor:
         given = {name: inputs[name] for name in (TIMING, *self.modalities)}
         if self.blend is not None:
             given["pressure"] = self.blend(given["pressure"])
-        embedding: Tensor = self.branch(given)
-        return embedding if self.centre is None else nn.functional.normalize(embedding - self.centre, dim=1)
+        return nn.functional.normalize(self.view(self.branch(given)), dim=1)
+
+
+class _Explained(NamedTuple):
+    """One step: its relevance by input, its score less 1, and what was absorbed."""
+
+    cycle: Cycle
+    member: _Member
+    relevance: dict[str, Floats]
+    explained: float
+    absorbed: float
 
 
 class Explainer:
-    def __init__(self, gateway: Gateway, bundle: Bundle, user: str, layout: Layout) -> None:
-        self._encoder, self._manifest, self._layout = gateway.encoder, bundle.manifest, layout
-        self._branches = encoder_in(bundle).branches
+    def __init__(self, gateway: Gateway, user: str, layout: Layout) -> None:
         gateway.gallery(layout, user)  # says why, if this user cannot be recognised here
         self.gallery = gateway.gallery(layout)  # everyone, since the others have a say in the scale
-        self._members = _members(gateway, self.gallery, user)
-        self._model = bundle.manifest.preprocessing
+        self._gateway, self._user, self._layout = gateway, user, layout
+        self._encoder, self._manifest = self.gallery.encoder, self.gallery.encoder.manifest
+        self._branches = encoder_in(read_bundle(self._encoder.path or DEFAULT_BUNDLE)).branches
+        self._model = self._manifest.preprocessing
         self._blend: Floats | None = (
             np.kron(np.eye(2), site_weights(layout.positions, self._model.sites)).astype(np.float64)
             if layout.sensors and self._model.sites
             else None
         )
-        self._lrps: dict[tuple[Cohort, int], Lrp] = {}
+        self._members: dict[int | None, list[_Member]] = {}
+        self._lrps: dict[tuple[_Member, int], Lrp] = {}
 
     def explain(self, cycles: Sequence[Cycle]) -> Explanation:
+        """If the feet change in mid-walk, the steps of the usual ones are explained."""
         steps = [step for cycle in cycles if (step := self._step(cycle))]
         if not steps:
             raise InsoleError("no usable step has a channel in common with the enrolment; see insole steps")
-        cycles, found, explained, absorbed = zip(*steps, strict=True)
+        foot = usual_foot([step.cycle for step in steps])
+        cycles, members, found, explained, absorbed = zip(
+            *(each for each in steps if each.cycle.foot == foot), strict=True
+        )
         used = tuple(name for name in self._model.modalities if any(name in each for each in found))
         own = msgspec.structs.replace(self._model, modalities=used, sites=self._layout.positions)
         relevance = np.mean([_over_step(own, *step) for step in zip(cycles, found, strict=True)], axis=0)
         timing = np.full(MOMENTS, np.mean([each[TIMING].sum() for each in found]) / MOMENTS)
         _, right_off, right_strike, left_off = own(cycles)[TIMING].mean(axis=0).tolist()
+        walk = _mean_curves(own, cycles)
+        enrolled = _mean_curves(own, [cycle for member in dict.fromkeys(members) for cycle in member.cycles])
+        stances = np.array([[0, left_off], [right_strike, right_off]])
+        if foot is not None:
+            stances[foot] = 0, left_off
+            stances[1 - foot] = 0
+            relevance = _on_one_foot(own, relevance, foot, round(right_strike * MOMENTS))
+            walk, enrolled = (_on_one_foot(own, each, foot, None) for each in (walk, enrolled))
         return Explanation(
             self._layout,
             [*channel_names(own), TIMING],
             np.vstack([relevance, timing]),
             float(np.mean(explained)),
             float(np.mean(absorbed)),
-            _mean_curves(own, cycles),
-            _mean_curves(own, [cycle for member in self._members for cycle in member.cycles]),
-            np.array([[0, left_off], [right_strike, right_off]]),
+            walk,
+            enrolled,
+            stances,
         )
 
-    def _step(self, cycle: Cycle) -> tuple[Cycle, dict[str, Floats], float, float] | None:
-        """The step's relevance by input, its score less 1, and what was absorbed."""
-        embeddings, alive = self._encoder.step(cycle)
-        scores = [each.cohort.compare(embeddings, alive)[0][each.index] for each in self._members]
-        member, gamma = self._members[int(np.argmax(scores))], self._manifest.svm.gamma
-        cohort = member.cohort
-        shortfalls = {}
-        for branch, weight in cohort.fusion(alive)[0].items():
-            embedding = centred(embeddings[branch], cohort.centres.get(branch))
-            shortfalls[branch] = weight * (1 - cohort.banks[branch].scores(embedding)[member.index])
-        if not shortfalls:
+    def _members_for(self, foot: int | None) -> list[_Member]:
+        if foot not in self._members:
+            self._members[foot] = [
+                _Member(cohort, index, [_given(cycle, cohort.foot) for cycle in enrolment.cycles()])
+                for cohort in self.gallery.cohorts(foot)
+                for index, (name, fitted) in enumerate(zip(cohort.owners, cohort.members, strict=True))
+                if name == self._user and (enrolment := self._gateway.users.enrolment(fitted.number))
+            ]
+        return self._members[foot]
+
+    def _step(self, cycle: Cycle) -> _Explained | None:
+        seen, scores = self.gallery.see(cycle), {}
+        for member in self._members_for(cycle.foot):
+            if (
+                all_scores := member.cohort.scores(Window([seen[member.cohort.foot]]), exact=True)
+            ) is not None:
+                scores[member] = float(all_scores[member.index, 0])
+        if not scores:
             return None
-        explained, absorbed = max(scores) - 1, 0.0
+        member = max(scores, key=scores.__getitem__)
+        cohort, gamma = member.cohort, self._manifest.svm.gamma
+        cycle, (vector, alive) = _given(cycle, cohort.foot), seen[cohort.foot]
+        embeddings = {each.branch: vector[self._encoder.parts[each.branch]] for each in cohort.shares(alive)}
+        shortfalls = {
+            branch: float(
+                np.clip((bank.shortfalls(embeddings[branch][None]) * factors)[member.index, 0], 0, most)
+            )
+            for branch, bank, factors, most in cohort.shares(alive)
+        }
+        explained, absorbed = scores[member] - 1, 0.0
         found: dict[str, Floats] = {}
         for branch, shortfall in shortfalls.items():
-            template = cohort.members[member.index].templates[branch]
+            template = cohort.templates(branch)[member.index]
             support = template.coefficients > 0
-            weights = template.coefficients[support] / template.coefficients.sum()
-            embedding = centred(embeddings[branch], cohort.centres.get(branch))
-            kernels = weights * np.exp(-gamma * ((embedding - template.embeddings[support]) ** 2).sum(axis=1))
+            weights, unit = template.weights[support], template.view(embeddings[branch])
+            kernels = weights * np.exp(-gamma * ((unit - template.embeddings[support]) ** 2).sum(axis=1))
             shares = kernels / kernels.sum()
             # The branch's part of the score, for each unit of the SVM's log density.
-            factor = explained * shortfall / (sum(shortfalls.values()) * np.log(kernels.sum()) or 1)
-            absorbed -= factor * shares @ np.log(shares / weights)  # the soft minimum's own bias
-            enrolled = [each for each in member.cycles if branch in self._manifest.usable(each.alive)]
+            factor = (
+                explained
+                * shortfall
+                / (sum(shortfalls.values()) * np.log(kernels.sum() / template.peak) or 1)
+            )
+            # The soft minimum's own bias, and the distance at which even the enrolment's middle lies.
+            absorbed -= factor * (shares @ np.log(shares / weights) + np.log(template.peak))
+            enrolled = [each for each in member.cycles if branch in self._encoder.branches_of(each)]
             references = [each for each, counts in zip(enrolled, support, strict=True) if counts]
-            by_input, taken = self._carry_back(cohort, branch, cycle, references, -factor * gamma * shares)
+            by_input, taken = self._carry_back(member, branch, cycle, references, -factor * gamma * shares)
             absorbed += taken
             found |= {name: found.get(name, 0) + values for name, values in by_input.items()}
-        return cycle, found, explained, absorbed
+        return _Explained(cycle, member, found, explained, absorbed)
 
     def _carry_back(
-        self, cohort: Cohort, branch: int, cycle: Cycle, references: list[Cycle], weights: Floats
+        self, member: _Member, branch: int, cycle: Cycle, references: list[Cycle], weights: Floats
     ) -> tuple[dict[str, Floats], float]:
         """Of the weighted sum of the squared distances from the references."""
         modalities = self._manifest.branches[branch].modalities
-        if (cohort, branch) not in self._lrps:
+        if (member, branch) not in self._lrps:
             blend = self._blend if "pressure" in modalities else None
-            module = _FromSensors(self._branches[branch], modalities, blend, cohort.centres.get(branch))
-            self._lrps[cohort, branch] = Lrp(module, _EPSILON)
+            view = member.cohort.templates(branch)[member.index].view
+            self._lrps[member, branch] = Lrp(
+                _FromSensors(self._branches[branch], modalities, blend, view), _EPSILON
+            )
         inputs = as_tensors(self._inputs([cycle, *references], modalities))
-        relevance = self._lrps[cohort, branch](
+        relevance = self._lrps[member, branch](
             {name: values[[0] * len(references)] for name, values in inputs.items()},
             lambda difference: torch.from_numpy(weights)[:, None] * difference.square(),
             {name: values[1:] for name, values in inputs.items()},
@@ -178,13 +227,20 @@ class Explainer:
         return inputs
 
 
-def _members(gateway: Gateway, gallery: Gallery, user: str) -> list[_Member]:
-    return [
-        _Member(cohort, index, enrolment.cycles())
-        for cohort in gallery.cohorts
-        for index, (name, fitted) in enumerate(zip(cohort.owners, cohort.members, strict=True))
-        if name == user and (enrolment := gateway.users.enrolment(fitted.number))
-    ]
+def _given(cycle: Cycle, foot: int | None) -> Cycle:
+    return cycle if foot is None or cycle.foot == foot else cycle.alone(foot)
+
+
+def _on_one_foot(own: Preprocessing, rows: Floats, foot: int, copy_later: int | None) -> Floats:
+    """From a lone foot and its copy to that foot's own rows. With `copy_later`, the copy's share is added."""
+    ends = np.cumsum(list(own.channel_counts.values()))
+    moved = []
+    for of_modality in np.split(rows, ends[:-1]):
+        lone, copy = np.split(of_modality, 2)
+        if copy_later is not None:
+            lone = lone + np.roll(copy, -copy_later, axis=1)
+        moved += [lone * (foot == side) for side in (LEFT, RIGHT)]
+    return np.vstack(moved)
 
 
 def _overlaps(edges: Floats) -> Floats:

@@ -12,6 +12,7 @@ from torch import Tensor, fx, nn
 from insole_device.errors import InsoleError
 from insole_training.explanation.rules import Layer, Rule, affine, normalisation, routed, unchanged
 from insole_training.networks.paper import Convolution
+from insole_training.networks.portable import LoadScale, MotionScale
 
 EPSILON = 1e-6
 
@@ -22,6 +23,7 @@ _RULES: dict[object, Rule] = {
     **dict.fromkeys((nn.Linear, nn.Conv1d, Convolution, nn.BatchNorm1d, operator.add, operator.sub), affine),
     **dict.fromkeys((nn.AvgPool1d, nn.AdaptiveAvgPool1d), affine),
     **dict.fromkeys((nn.ReLU, nn.Tanh, nn.Dropout, nn.Identity, "sqrt", "relu"), unchanged),
+    **dict.fromkeys((LoadScale, MotionScale), unchanged),
     **dict.fromkeys((nn.Flatten, nn.ZeroPad1d, nn.MaxPool1d, torch.cat, "flatten"), routed),
     nn.functional.normalize: normalisation,
 }

@@ -1,11 +1,18 @@
 """Words for channels, places under the foot, and moments of the step."""
 
+from collections.abc import Sequence
+
 from insole_device.layouts import Position
 from insole_device.samples import FEET, Modality
-from insole_edge.model.motion import ACC_CURVES, GYRO_CURVES
+from insole_edge.model import foot_frame, motion
 from insole_edge.model.preprocessing import Preprocessing
 
 _ZONES = ((0.2, "heel"), (0.4, "rearfoot"), (0.6, "midfoot"), (0.82, "ball"), (1.0, "toes"))
+_IMU_CURVES: dict[str, tuple[Sequence[str], Sequence[str]]] = {
+    "cycle": ("xyz", "xyz"),
+    "stance": (motion.ACC_CURVES, motion.GYRO_CURVES),
+    "foot": (foot_frame.ACC_CURVES, foot_frame.GYRO_CURVES),
+}
 _STANCE = ("early stance", "mid-stance", "late stance")
 
 
@@ -17,11 +24,11 @@ def place(position: Position) -> str:
 
 def channel_names(preprocessing: Preprocessing) -> list[str]:
     """In the order of the encoder's input, such as "left_p1" and "right_acc_up"."""
-    own_axes = preprocessing.alignment == "stance"
+    acc, gyro = _IMU_CURVES[preprocessing.alignment]
     names: dict[Modality, list[str]] = {
         "pressure": [f"p{number + 1}" for number in range(len(preprocessing.sites))],
-        "acc": [f"acc_{name}" for name in (ACC_CURVES if own_axes else "xyz")],
-        "gyro": [f"gyro_{name.replace(' ', '_')}" for name in (GYRO_CURVES if own_axes else "xyz")],
+        "acc": [f"acc_{name}" for name in acc],
+        "gyro": [f"gyro_{name.replace(' ', '_')}" for name in gyro],
     }
     return [f"{foot}_{name}" for each in preprocessing.modalities for foot in FEET for name in names[each]]
 

@@ -42,7 +42,7 @@ class Experiment:
 def model_experiments(split: Split, repeats: Sequence[Repeat], progress: Progress) -> Iterator[Experiment]:
     """By the gateway's own rule, on the branches that the data can feed."""
     encoder, manifest = Encoder(split.bundle), split.bundle.manifest
-    fed = manifest.usable(repeats[0].steps[0].alive)
+    fed = manifest.best_of(encoder.branches_of(repeats[0].steps[0]))
     branches = encoder_in(split.bundle).branches
     modalities = tuple(name for index in fed for name in manifest.branches[index].modalities)
     preprocessing = msgspec.structs.replace(manifest.preprocessing, modalities=modalities)

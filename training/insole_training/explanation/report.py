@@ -94,7 +94,7 @@ def occlusion_page(results: Results) -> Page:
     for name, each in results["networks"].items():
         page.heading(name)
         page.text(" ".join(findings(each)))
-        span = "each foot's stance, or movement" if each["alignment"] == "stance" else "the step"
+        span = "each foot's stance, or movement" if each["alignment"] != "cycle" else "the step"
         page.figure(_maps_figure(each, span), "The common maps of the first repeat.")
         page.figure(
             _rates_figure(each),

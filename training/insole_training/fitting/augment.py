@@ -1,12 +1,14 @@
 """Changes to training steps that imitate sensors put on again, and other insoles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from insole_edge.model.preprocessing import Inputs, Preprocessing, distances
 from insole_edge.steps.types import Cycle
-from insole_training.degradations import mean_load, random_insoles
+from insole_training.insoles.kinds import any_build
+from insole_training.insoles.rendering import body_weight, unloaded
 from insole_training.recipe import Augmentation
 
 _NEIGHBOUR_DISTANCE = 0.25  # of the foot's length
@@ -46,8 +48,12 @@ def mirrored(inputs: Inputs) -> Inputs:
 
 def on_other_insoles(cycles: Sequence[Cycle], share: float, rng: np.random.Generator) -> list[Cycle]:
     """A share of the steps, each as insoles drawn at random would have measured it."""
-    load = mean_load(cycles)
-    return [
-        random_insoles(each.channels.layout, load, rng).cycle(each) if rng.random() < share else each
-        for each in cycles
-    ]
+    weight = body_weight(cycles)
+
+    def rendered(cycle: Cycle) -> Cycle:
+        layout = cycle.channels.layout
+        pressure = cycle.values[:, :, : layout.sensors].astype(np.float64)
+        channels, values = any_build(layout, rng).measure(layout, (pressure - unloaded(pressure)) / weight)
+        return replace(cycle, channels=channels, values=values.astype(np.float32))
+
+    return [rendered(each) if rng.random() < share else each for each in cycles]

@@ -56,15 +56,15 @@ class Discriminant:
         means = torch.stack([steps.mean(dim=0) for steps in classes]).double()
         within = sum((steps.T.cov().double() for steps in classes), torch.zeros(())) / len(classes)
         branch = self._new_branch()
-        weight = _directions(within, means, self._settings.shrinkage, branch.projection.out_features)
+        weight = directions(within, means, self._settings.shrinkage, branch.projection.out_features)
         if self._start:
             start = self._start.projection.weight.detach().double()
-            weight = _blended(start, weight, within + means.T.cov(), len(names))
+            weight = blended(start, weight, within + means.T.cov(), len(names))
         branch.projection.load_state_dict({"weight": weight, "bias": -weight @ means.mean(dim=0)})
         return branch
 
 
-def _directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> Tensor:
+def directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> Tensor:
     """Those in which all steps vary most against one person's, each scaled to like size.
 
     Plain LDA stops at the first half. Its few strongest directions then decide the cosine, and
@@ -72,14 +72,14 @@ def _directions(within: Tensor, means: Tensor, shrinkage: float, count: int) -> 
     """
     ridge = shrinkage * within.diagonal().mean() * torch.eye(len(within))
     whitening = torch.linalg.inv(torch.linalg.cholesky(within + ridge))
-    ratios, directions = torch.linalg.eigh(whitening @ (within + means.T.cov()) @ whitening.T)
-    ratios, directions = ratios.flip(0)[:count], directions.flip(1)[:, :count]
-    weight: Tensor = (directions / (1 + ratios).sqrt()).T @ whitening
+    ratios, axes = torch.linalg.eigh(whitening @ (within + means.T.cov()) @ whitening.T)
+    ratios, axes = ratios.flip(0)[:count], axes.flip(1)[:, :count]
+    weight: Tensor = (axes / (1 + ratios).sqrt()).T @ whitening
     # LAPACK's signs are arbitrary; no score depends on them, but a rerun should look alike.
     return weight * weight.gather(1, weight.abs().argmax(dim=1, keepdim=True)).sign()
 
 
-def _blended(start: Tensor, own: Tensor, covariance: Tensor, people: int) -> Tensor:
+def blended(start: Tensor, own: Tensor, covariance: Tensor, people: int) -> Tensor:
     """The one map of their size that comes nearest, on these steps, to using both side by side."""
     trust = people / (people + _PEOPLE_IN_PRIOR)
     both = torch.cat(
@@ -88,5 +88,5 @@ def _blended(start: Tensor, own: Tensor, covariance: Tensor, people: int) -> Ten
             for each, share in ((start, 1 - trust), (own, trust))
         ]
     )
-    blended: Tensor = torch.linalg.eigh(both @ covariance @ both.T)[1][:, -len(start) :].T @ both
-    return blended
+    nearest: Tensor = torch.linalg.eigh(both @ covariance @ both.T)[1][:, -len(start) :].T @ both
+    return nearest

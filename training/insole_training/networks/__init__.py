@@ -12,7 +12,8 @@ from insole_edge.model.preprocessing import Inputs
 from insole_export.exporter import weights_in
 from insole_training.networks.linear import Joined, LinearBranch
 from insole_training.networks.paper import PaperEncoder
-from insole_training.recipe import Network, PaperNetwork
+from insole_training.networks.portable import PortableBranch
+from insole_training.recipe import Network, PaperNetwork, PortableNetwork
 
 
 def network_of(manifest: Manifest) -> Network:
@@ -29,6 +30,10 @@ def build_encoder(manifest: Manifest) -> Joined:
     settings, preprocessing = network_of(manifest), manifest.preprocessing
     if isinstance(settings, PaperNetwork):
         return Joined([PaperEncoder(settings, preprocessing)])
+    if isinstance(settings, PortableNetwork):
+        return Joined(
+            [PortableBranch(preprocessing, each.modalities, each.size) for each in manifest.branches]
+        )
     return Joined([LinearBranch(settings, preprocessing, each.modalities[0]) for each in manifest.branches])
 
 

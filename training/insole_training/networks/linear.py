@@ -1,4 +1,4 @@
-"""The shipped encoder: for each modality, one linear map of its curves."""
+"""For each modality, one linear map of its curves to a unit vector."""
 
 import math
 
@@ -34,7 +34,7 @@ class LinearBranch(nn.Module):
 
 
 class Joined(nn.Module):
-    """The unit embeddings of several branches, as one."""
+    """The embeddings of several branches, as one. It is of unit length if theirs are."""
 
     def __init__(self, branches: list[nn.Module]) -> None:
         super().__init__()

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from insole_device.sources import open_source
+from insole_edge import watch
+from tests.walks import values_of, write_csv
+
+
+@pytest.fixture
+def adapting(insole, home, gaitpdb):
+    insole("enroll", "a", "--from", gaitpdb("GaCo03_01"))
+    (home / "settings.toml").write_text("adapt = true")
+
+
+def kept(insole):
+    (user,) = insole("users", "list").events()
+    return [each["adapted"] for each in user["enrolments"]]
+
+
+@pytest.fixture
+def drifted(gaitpdb, tmp_path):
+    """A later walk whose sensors' gains have moved that far, always in the same direction."""
+    with open_source(gaitpdb("GaCo03_02")) as stream:
+        values = values_of(stream)
+    direction = np.random.default_rng(0).normal(size=(2, 8))
+
+    def walk(amount, start_s=0):
+        changed = values[100 * start_s :][:4000] * np.exp(amount * direction)
+        return write_csv(tmp_path / f"{amount}-{start_s}.csv", stream.channels, changed)
+
+    return walk
+
+
+def usual_score(insole, walk):
+    return np.median([step["score"] for step in insole("replay", walk).events("step") if step["usable"]])
+
+
+def test_nothing_is_kept_by_default(insole, gaitpdb):
+    insole("enroll", "a", "--from", gaitpdb("GaCo03_01"))
+    insole("replay", gaitpdb("GaCo03_02"))
+    assert kept(insole) == [False]
+
+
+@pytest.mark.usefixtures("adapting")
+def test_a_kept_walk_helps_and_can_be_undone(insole, home, drifted):
+    before = usual_score(insole, drifted(0.9, 50))
+    assert insole("replay", drifted(0.3)).decisions == [("accepted", "a")]
+    assert kept(insole) == [False, True]
+    assert "adapted" in insole("users", "list", as_json=False).out
+    assert usual_score(insole, drifted(0.9, 50)) > before + 0.03
+    (home / "settings.toml").write_text("adapt = false")
+    assert usual_score(insole, drifted(0.9, 50)) == pytest.approx(before, abs=1e-3)
+    assert insole("users", "reset", "a").events()[0]["walks"] == 1
+    assert kept(insole) == [False]
+
+
+@pytest.mark.usefixtures("adapting")
+def test_the_kept_walks_are_bounded_and_the_enrolment_stays(insole, drifted, tmp_path):
+    for _ in range(2):
+        list(watch(drifted(0)))
+    assert kept(insole) == [False, True]
+    insole("replay", *(drifted(0, start_s) for start_s in range(10, 70, 10)))
+    insole("users", "export", "--out", tmp_path / "a.json")
+    insole("users", "import", tmp_path / "a.json", "--replace")
+    assert kept(insole) == [False, True, True, True]
+
+
+@pytest.mark.usefixtures("adapting")
+def test_a_walker_cannot_drift_in_by_small_steps(insole, drifted):
+    for amount in np.arange(0, 2.01, 0.1).round(1).tolist():
+        result = insole("replay", drifted(amount))
+    assert "accepted" not in dict(result.decisions)
+
+
+@pytest.mark.usefixtures("adapting")
+def test_a_stranger_is_never_kept(insole, gaitpdb):
+    insole("replay", *[gaitpdb("GaCo04_01")] * 3)
+    assert kept(insole) == [False]

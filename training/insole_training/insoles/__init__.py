@@ -1,0 +1,1 @@
+"""Models of other hardware: real walks as other insoles would have measured them."""

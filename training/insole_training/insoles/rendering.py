@@ -1,0 +1,70 @@
+"""Recorded walks through modelled insoles and the gateway's segmenter."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from insole_device.errors import InsoleError
+from insole_device.samples import Block, Channels, Floats
+from insole_device.sources import open_source
+from insole_edge.steps.segmenter import Segmenter
+from insole_edge.steps.types import Cycle
+from insole_training.datasets.walks import Walk
+from insole_training.insoles.pair import Insoles
+
+_UNLOADED_PERCENTILE = 5
+
+
+def samples_of(walk: Walk) -> Floats:
+    """(time, foot, channel), with NaN where the file skips."""
+    layout = walk.channels.layout
+    with open_source(walk.file.path, layout if layout.sensors else None) as stream:
+        blocks = list(stream.blocks)
+    values = np.full((blocks[-1].end, 2, walk.channels.width), np.nan)
+    for block in blocks:
+        values[block.start : block.end] = block.values
+    return values
+
+
+def unloaded(pressure: Floats) -> Floats:
+    """(foot, sensor): what each reads in the air."""
+    return np.asarray(
+        np.percentile(np.nan_to_num(pressure, nan=np.inf), _UNLOADED_PERCENTILE, 0, method="lower")
+    )
+
+
+def body_weight(cycles: Sequence[Cycle]) -> float:
+    """The usual mean load on both feet together, in the sensors' unit."""
+    loads = [each.values[:, :, : each.channels.layout.sensors].astype(float) for each in cycles]
+    return float(np.median([(each - unloaded(each)).sum(axis=(1, 2)).mean() for each in loads]))
+
+
+class Renderer:
+    """Holds the walks' forces, so that each file is read once however many pairs it is rendered on."""
+
+    def __init__(self, walks: Sequence[Walk]) -> None:
+        self.walks = [walk for walk in walks if walk.cycles]
+        if not all(walk.channels.layout.sensors for walk in self.walks):
+            raise InsoleError("models of other insoles need pressure, which these walks lack")
+        self._weights = {
+            layout: body_weight([walk.cycles[0] for walk in self.walks if walk.channels.layout == layout])
+            for layout in {walk.channels.layout for walk in self.walks}
+        }
+        self._forces: dict[Walk, Floats] = {}
+
+    def forces(self, walk: Walk) -> Floats:
+        """(time, foot, sensor), in body weights of a usual wearer."""
+        if walk not in self._forces:
+            pressure = samples_of(walk)[:, :, : walk.channels.layout.sensors]
+            forces = (pressure - unloaded(pressure)) / self._weights[walk.channels.layout]
+            self._forces[walk] = forces.astype(np.float32)
+        return self._forces[walk]
+
+    def samples(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> tuple[Channels, Floats]:
+        return insoles.measure(walk.channels.layout, self.forces(walk)[ticks].astype(np.float64))
+
+    def walk(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> Walk:
+        channels, values = self.samples(walk, insoles, ticks)
+        found = Segmenter(channels).push(Block(0, values))
+        return replace(walk, channels=channels, ticks=len(values), found=found)

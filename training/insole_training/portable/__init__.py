@@ -1,0 +1,1 @@
+"""Training a model that recognises on any insoles, from the enrolment alone."""
