@@ -3,6 +3,7 @@ import pytest
 
 from insole_device.sources import open_source
 from insole_edge import watch
+from tests.processes import run_insole
 from tests.walks import values_of, write_csv
 
 
@@ -52,6 +53,13 @@ def test_a_kept_walk_helps_and_can_be_undone(insole, home, drifted):
     assert usual_score(insole, drifted(0.9, 50)) == pytest.approx(before, abs=1e-3)
     assert insole("users", "reset", "a").events()[0]["walks"] == 1
     assert kept(insole) == [False]
+
+
+@pytest.mark.usefixtures("adapting")
+def test_the_daemon_keeps_a_walk_without_losing_the_walker(insole, drifted):
+    states = [state for state, _ in run_insole("run", "--from", drifted(0.3)).decisions]
+    assert states in (["accepted"], ["accepted", "unknown"])
+    assert kept(insole) == [False, True]
 
 
 @pytest.mark.usefixtures("adapting")

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from insole_device.sources import open_source
 from insole_training.insoles import kinds, parts
 from insole_training.insoles.pair import Insoles
-from tests.walks import STRANGERS, WALKED_AGAIN, on_insoles
+from tests.processes import run_insole
+from tests.walks import STRANGERS, WALKED_AGAIN, on_insoles, values_of, write_csv
 
 HOME = WALKED_AGAIN[:3]
 OUTSIDERS = [*STRANGERS, *WALKED_AGAIN[3:7]]
@@ -77,6 +79,20 @@ def test_one_foot_is_enough_and_events_say_so(insole, pair, enrolled, later):
     decisions = first_decisions(insole, walk)
     assert [(each["user"], each.get("foot")) for each in decisions] == [(name, names[later]) for name in HOME]
     assert strangers_let_in(insole, walk) == []
+
+
+def test_the_daemon_knows_the_walker_again_after_a_battery_runs_flat(insole, pair, tmp_path):
+    walk = pair(kinds.same_places)
+    enrol_home(insole, walk)
+    with open_source(walk(f"{HOME[1]}_02")) as stream:
+        values = values_of(stream)
+    values[1500:, 1] = np.nan
+    result = run_insole("run", "--from", write_csv(tmp_path / "flat.csv", stream.channels, values))
+    both, lapsed, alone = result.events("decision")[:3]
+    assert (both["user"], both.get("foot")) == (HOME[1], None)
+    assert (lapsed["state"], 15 < lapsed["t"] < 20) == ("unknown", True)
+    assert (alone["user"], alone["foot"]) == (HOME[1], "left")
+    assert "calibrate" not in result.err
 
 
 def test_the_other_foot_is_no_match(insole, pair):
