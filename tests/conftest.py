@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from insole_device.layouts import GAITPDB
+from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge import cli
 from insole_training import cli as lab_cli
 from tests.walks import on_insoles

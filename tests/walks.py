@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from insole_device.layouts import GAITPDB
 from insole_device.recordings import plain
-from insole_device.samples import Block, Stream
 from insole_device.simulator.walk import simulate
 from insole_device.sources import open_source
+from insole_device.vocabulary.layouts import GAITPDB
+from insole_device.vocabulary.samples import Block, Stream
 from insole_edge.steps.segmenter import find_steps
 
 BODY_WEIGHT_N = 1000  # as gaitpdb's sensors read it

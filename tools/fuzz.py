@@ -22,12 +22,12 @@ import msgspec
 
 from insole_device.captures import btsnoop, native
 from insole_device.drivers.registry import DRIVERS, make_driver
-from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.recordings import plain
 from insole_device.simulator.source import Simulation
 from insole_device.simulator.walk import simulate
 from insole_device.sources import open_source
-from insole_device.traffic import Kind, LinkInfo, Record
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
 from insole_edge.model.encoder import Encoder
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.store.database import Database

@@ -11,15 +11,15 @@ import msgspec
 
 from insole_device.captures import btsnoop, native
 from insole_device.captures.snooped import snooped_records
-from insole_device.drivers.text_format import TextFormat
-from insole_device.errors import NoSamplesError
-from insole_device.files import open_unpacked
-from insole_device.layouts import Layout
-from insole_device.receiver import Receiver, received_stream
+from insole_device.files.opening import open_unpacked
+from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.recordings import read_recording
-from insole_device.samples import RATE_HZ, Block, Stream
 from insole_device.simulator.source import PREFIX, Simulation
-from insole_device.traffic import TWO_LINKS, Kind, Record
+from insole_device.vocabulary.errors import NoSamplesError
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import RATE_HZ, Block, Stream
+from insole_device.vocabulary.text_format import TextFormat
+from insole_device.vocabulary.traffic import TWO_LINKS, Kind, Record
 
 _PACED_TICKS = 5
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
 if TYPE_CHECKING:
     from insole_edge.api import enroll, verify, watch

@@ -5,9 +5,9 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from insole_device.errors import InsoleWarning
-from insole_device.layouts import load_layout
-from insole_device.samples import Stream
+from insole_device.files.layouts import load_layout
+from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.vocabulary.samples import Stream
 from insole_edge.daemon.roster import Roster
 from insole_edge.daemon.station import Station
 from insole_edge.events import Event

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from insole_device.samples import FEET, RATE_HZ
+from insole_device.vocabulary.samples import FEET, RATE_HZ
 from insole_edge.recognition.decisions import Decision
 from insole_edge.recognition.gallery import Gallery, Match
 from insole_edge.steps.types import Contact, Step

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.strictness import Strictness

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.layouts import Layout
-from insole_device.samples import Stream
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Stream
 from insole_edge.events import Event, foot_field
 from insole_edge.galleries import Galleries
 from insole_edge.home import STORE_FILE

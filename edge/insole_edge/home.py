@@ -8,7 +8,7 @@ from pathlib import Path
 
 import platformdirs
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 
 STORE_FILE = "store.sqlite"
 SETTINGS_FILE = "settings.toml"

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from insole_device.layouts import Layout
-from insole_device.traffic import Record
-from insole_device.transports.feed import Feed
-from insole_device.transports.hub import Hub
+from insole_device.transports.link_thread import Hub
+from insole_device.transports.traffic_queue import Feed
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.client import ask_daemon
 from insole_edge.home import owning_radio
 from insole_edge.settings import ANY_PAIR, Settings, match_pair

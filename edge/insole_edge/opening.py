@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from insole_device.layouts import Layout
-from insole_device.pairs import is_live
-from insole_device.receiver import GRACE_S, Receiver, received_stream
-from insole_device.samples import Stream
+from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
 from insole_device.sources import first_seconds, open_source
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Stream
 from insole_edge.settings import ANY_PAIR, Settings
 
 

@@ -6,11 +6,13 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.drivers.text_format import TextFormat
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout, load_layout
-from insole_device.pairs import Pair, parse_source
-from insole_device.tomlfile import Strict, read_toml
+from insole_device.files.layouts import load_layout
+from insole_device.files.toml import read_toml
+from insole_device.transports.pairs import Pair, parse_source
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.text_format import TextFormat
 from insole_edge.home import SETTINGS_FILE
 from insole_edge.outputs.options import HistoryOptions, HttpOptions, Id, MqttOptions
 from insole_edge.recognition.strictness import Strictness

@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 import torch
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.bundle import Bundle, write_bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import Manifest

@@ -14,11 +14,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from insole_device.captures.native import HEADER, encode
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.samples import Block, Stream
 from insole_device.simulator.source import Simulation
 from insole_device.sources import in_real_time, open_source
-from insole_device.traffic import Kind, Record
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import Block, Stream
+from insole_device.vocabulary.traffic import Kind, Record
 from tests.walks import simulated, values_of
 
 DEVICES = ["brilliant-sole", "orphe", "text"]

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from insole_device.drivers.base import Advertisement, Await, Read, Subscribe, Write
 from insole_device.drivers.brilliant_sole import SERVICE, layout_of
 from insole_device.drivers.registry import DRIVERS, make_driver
-from insole_device.drivers.text_format import NORDIC_UART, TextFormat
-from insole_device.layouts import BRILLIANT_SOLE, MOTICON
 from insole_device.simulator.firmware import FIRMWARES
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, MOTICON
+from insole_device.vocabulary.text_format import NORDIC_UART, TextFormat
+from insole_device.vocabulary.traffic import LinkInfo
 from tests.walks import simulated
 
 every_driver = pytest.mark.parametrize("name", DRIVERS)

@@ -1,7 +1,7 @@
 import pytest
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import load_layout
+from insole_device.files.layouts import load_layout
+from insole_device.vocabulary.errors import InsoleError
 
 LAYOUT = 'name = "größe 42"\npositions = [[0.5, 0.1], [0.5, 0.9]]\n'
 

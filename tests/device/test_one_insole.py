@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from insole_device.errors import InsoleError
-from insole_device.receiver import GRACE_S, Receiver, received_stream
-from insole_device.samples import LEFT, RIGHT
+from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
 from insole_device.simulator.radio import PERFECT, Conditions, transmit
-from insole_device.traffic import ONE_LINK, TWO_LINKS, Kind, Record
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import LEFT, RIGHT
+from insole_device.vocabulary.traffic import ONE_LINK, TWO_LINKS, Kind, Record
 from tests.walks import simulated, stream_of, values_of
 
 

@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from insole_device.captures.native import CaptureWriter
-from insole_device.clock import Clock
 from insole_device.drivers.base import Reading
-from insole_device.errors import InsoleError
-from insole_device.layouts import ORPHE
-from insole_device.receiver import Receiver, received_stream
+from insole_device.receiving.clock import Clock
+from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.simulator.radio import Conditions, transmit
 from insole_device.simulator.source import Simulation
 from insole_device.sources import open_source
-from insole_device.traffic import Kind
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import ORPHE
+from insole_device.vocabulary.traffic import Kind
 from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of, values_of
 
 POOR = {

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.layouts import GAITPDB, MOTICON
 from insole_device.sources import open_source
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import GAITPDB, MOTICON
 from tests.walks import simulated, values_of, write_csv
 
 

@@ -2,7 +2,7 @@ import zipfile
 
 import pytest
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle, write_bundle
 
 

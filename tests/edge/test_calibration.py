@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from insole_device.layouts import BRILLIANT_SOLE, ORPHE
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, ORPHE
 from insole_edge.model.bundle import FIRST_BUNDLE, FIRST_CHECKSUM, read_bundle
 from insole_training.insoles import kinds
 from tests.walks import STRANGERS, WALKED_AGAIN

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from insole_device.layouts import NO_PRESSURE
-from insole_device.samples import Channels
 from insole_device.sources import open_source
+from insole_device.vocabulary.layouts import NO_PRESSURE
+from insole_device.vocabulary.samples import Channels
 from insole_edge.model.encoder import Encoder
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.steps.types import Contact

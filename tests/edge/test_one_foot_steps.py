@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.layouts import choose_layout
-from insole_device.samples import LEFT, RIGHT, Block
 from insole_device.sources import open_source
+from insole_device.vocabulary.layouts import choose_layout
+from insole_device.vocabulary.samples import LEFT, RIGHT, Block
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
 from tests.walks import simulated, stream_of, values_of, write_csv

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.samples import Block
 from insole_device.simulator.walk import plan_strides
 from insole_device.sources import open_source
+from insole_device.vocabulary.samples import Block
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
 from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of

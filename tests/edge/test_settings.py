@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.settings import load_settings
 
 LEFT, RIGHT = "AA:00:00:00:00:01", "AA:00:00:00:00:02"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from insole_device.layouts import GAITPDB, NO_PRESSURE
-from insole_device.samples import LEFT, Channels
+from insole_device.vocabulary.layouts import GAITPDB, NO_PRESSURE
+from insole_device.vocabulary.samples import LEFT, Channels
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Contact
 from tests.walks import simulated, stream_of, write_csv

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from insole_device.layouts import NO_PRESSURE
-from insole_device.samples import RATE_HZ, Channels
+from insole_device.vocabulary.layouts import NO_PRESSURE
+from insole_device.vocabulary.samples import RATE_HZ, Channels
 from insole_edge.steps.contacts import MAX_BACKDATE_TICKS
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.swings import SwingDetector

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.bundle import FIRST_BUNDLE
 from insole_edge.model.encoder import Encoder
 from insole_export.exporter import export_bundle

@@ -22,7 +22,7 @@ from tests.walks import simulated, write_csv
 
 OTHER_MODEL = ROOT / "tests" / "formats" / "v1" / "model.bundle"
 KILLS_EACH = 50
-pytestmark = pytest.mark.filterwarnings("ignore::insole_device.errors.InsoleWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::insole_device.vocabulary.errors.InsoleWarning")
 
 
 @pytest.fixture

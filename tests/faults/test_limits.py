@@ -9,8 +9,8 @@ import msgspec
 import pytest
 
 from insole_device.captures import btsnoop, native
-from insole_device.drivers.text_format import TextFormat
-from insole_device.traffic import Kind, LinkInfo, Record
+from insole_device.vocabulary.text_format import TextFormat
+from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
 from tests.conftest import Result
 from tests.processes import INSOLE
 

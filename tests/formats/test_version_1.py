@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from insole_device.layouts import load_layout
+from insole_device.files.layouts import load_layout
 from insole_edge.settings import load_settings
 from insole_training.recipe import load_recipe
 

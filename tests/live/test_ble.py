@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from insole_device.receiver import GRACE_S
-from insole_device.samples import LEFT, RIGHT
+from insole_device.receiving.receiver import GRACE_S
 from insole_device.sources import open_source
+from insole_device.vocabulary.samples import LEFT, RIGHT
 from insole_edge.daemon.client import ask_daemon
 from insole_edge.steps.segmenter import find_steps
 from tests.processes import Daemon, run_insole, wait_until

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from insole_device.traffic import Kind
-from insole_device.transports.feed import MAX_QUEUED, Feed
+from insole_device.transports.traffic_queue import MAX_QUEUED, Feed
+from insole_device.vocabulary.traffic import Kind
 from insole_edge.daemon.outbox import MAX_WAITING, Outbox
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from insole_device.layouts import GAITPDB, ORPHE
 from insole_device.simulator.firmware import TextFirmware
+from insole_device.vocabulary.layouts import GAITPDB, ORPHE
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.virtual_serial import VirtualPort
 from tools.rigs.wearer import Wearer

@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import GAITPDB
-from insole_device.samples import Channels
 from insole_device.sources import open_source
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import GAITPDB
+from insole_device.vocabulary.samples import Channels
 from insole_training.datasets import list_dataset
 from insole_training.datasets.fingerprints import marks_of, was_trained_on
 from insole_training.datasets.strides import strides_of

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from insole_device.layouts import GAITPDB
+from insole_device.vocabulary.layouts import GAITPDB
 from insole_training.evaluation.homes import ROWS
 from insole_training.insoles import kinds, parts
 from tests.walks import simulated

@@ -5,8 +5,8 @@ from captum.attr import LRP, DeepLift, Saliency
 from captum.attr._utils.lrp_rules import EpsilonRule
 from torch import nn
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import GAITPDB
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.preprocessing import Preprocessing
 from insole_training.explanation.lrp import Lrp

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sklearn import metrics as reference
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_training.studies import classify, metrics, timegan
 from insole_training.studies.folds import stratified
 from insole_training.studies.readers import read_waveforms

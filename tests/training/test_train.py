@@ -3,18 +3,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from insole_device.layouts import GAITPDB
 from insole_device.sources import open_source
+from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import collect_cycles
 from insole_edge.recognition.templates import Part, fit_enrolments
 from insole_training.datasets import list_dataset
+from insole_training.fitting.runs import Plan, Run
+from insole_training.fitting.training import train
 from insole_training.insoles import kinds
 from insole_training.insoles.pair import Insoles
 from insole_training.recipe import BUILT_IN, load_recipe
-from insole_training.runs import Plan, Run
-from insole_training.training import train
 from tests.conftest import ROOT
 from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, on_insoles, write_people
 

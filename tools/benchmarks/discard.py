@@ -7,7 +7,7 @@ from bleak import BleakClient, BleakScanner
 
 from insole_device.drivers.base import Write
 from insole_device.drivers.brilliant_sole import BrilliantSole
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.traffic import LinkInfo
 
 
 async def main() -> None:

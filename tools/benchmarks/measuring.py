@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from insole_device.layouts import BRILLIANT_SOLE, Layout
 from insole_device.simulator.walk import simulate
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, Layout
 from insole_edge.gateway import Gateway
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.types import Cycle

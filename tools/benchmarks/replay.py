@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from insole_device.layouts import GAITPDB
 from insole_device.recordings import plain
-from insole_device.samples import Block, Channels
 from insole_device.simulator.walk import simulate
+from insole_device.vocabulary.layouts import GAITPDB
+from insole_device.vocabulary.samples import Block, Channels
 from tools.benchmarks.measuring import FLAT_MB, INSOLE, MAX_RESIDENT_MB, Figure, enrol, run_measured
 
 _USERS = 38

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from sklearn.svm import OneClassSVM
 
-from insole_device.layouts import BRILLIANT_SOLE
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_edge.recognition.decisions import Decider

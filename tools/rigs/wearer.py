@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Sequence
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import RATE_HZ
 from insole_device.simulator.walk import simulate
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import RATE_HZ
 
 
 class Wearer:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from insole_device.files import write_atomically
+from insole_device.files.writing import write_atomically
 
 # Okabe and Ito's colours, which stay apart with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Modality
-from insole_device.tomlfile import Strict, read_toml
+from insole_device.files.toml import read_toml
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.preprocessing import Alignment, Points
 from insole_edge.recognition.svm import SvmSettings
 

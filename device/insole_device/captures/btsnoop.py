@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import read_errors
+from insole_device.files.opening import read_errors
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
 MAGIC = b"btsnoop\0"
 

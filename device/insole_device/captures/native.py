@@ -9,10 +9,10 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import read_errors
-from insole_device.tomlfile import check_version
-from insole_device.traffic import Kind, Record
+from insole_device.files.opening import read_errors
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.formats import check_version
+from insole_device.vocabulary.traffic import Kind, Record
 
 MAGIC = b"\x89INSOLE\n"
 CAPTURE_VERSION = 1

@@ -9,10 +9,10 @@ import msgspec
 from insole_device.captures.btsnoop import Change, Connection, Log, Value
 from insole_device.drivers.base import Driver
 from insole_device.drivers.registry import DRIVERS, make_driver
-from insole_device.drivers.text_format import TextFormat
-from insole_device.errors import InsoleWarning
-from insole_device.samples import FEET
-from insole_device.traffic import Kind, LinkInfo, Record
+from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.vocabulary.samples import FEET
+from insole_device.vocabulary.text_format import TextFormat
+from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
 
 _BATCH = 500
 _KEPT_VALUES = 400

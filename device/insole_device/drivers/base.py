@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from insole_device.samples import RATE_HZ, Channels
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.samples import RATE_HZ, Channels
+from insole_device.vocabulary.traffic import LinkInfo
 
 SMALLEST_NOTIFICATION = 20  # all that fits until the two sides agree on a larger MTU
 

@@ -21,9 +21,9 @@ from insole_device.drivers.base import (
     mtu_fault,
     wrapped_step,
 )
-from insole_device.layouts import BRILLIANT_SOLE, LAYOUTS, Layout, Position, choose_layout
-from insole_device.samples import Channels
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, LAYOUTS, Layout, Position, choose_layout
+from insole_device.vocabulary.samples import Channels
+from insole_device.vocabulary.traffic import LinkInfo
 
 SERVICE = "ea6d0000-a725-4f9b-893d-c3913e33b39f"
 MESSAGES, COMMANDS, BATTERY = 0, 1, 2

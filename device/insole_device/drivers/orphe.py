@@ -17,10 +17,10 @@ from insole_device.drivers.base import (
     mtu_fault,
     wrapped_step,
 )
-from insole_device.drivers.text_format import NORDIC_UART
-from insole_device.layouts import ORPHE
-from insole_device.samples import Channels
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.layouts import ORPHE
+from insole_device.vocabulary.samples import Channels
+from insole_device.vocabulary.text_format import NORDIC_UART
+from insole_device.vocabulary.traffic import LinkInfo
 
 DATA, INFO = 0, 1
 ALL_SENSORS_AT_100_HZ = bytes([0x0D, 0x04])

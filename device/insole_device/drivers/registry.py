@@ -4,8 +4,8 @@ from insole_device.drivers.base import Counts, Driver
 from insole_device.drivers.brilliant_sole import BrilliantSole
 from insole_device.drivers.orphe import Orphe
 from insole_device.drivers.text import Text
-from insole_device.errors import InsoleError
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import LinkInfo
 
 DRIVERS: dict[str, type[Driver]] = {"brilliant-sole": BrilliantSole, "orphe": Orphe, "text": Text}
 

@@ -16,10 +16,10 @@ from insole_device.drivers.base import (
     Write,
     wrapped_step,
 )
-from insole_device.drivers.text_format import ACC, GYRO, NORDIC_UART, pressure_columns
-from insole_device.layouts import Layout, choose_layout
-from insole_device.samples import LEFT, RIGHT, Channels
-from insole_device.traffic import LinkInfo
+from insole_device.vocabulary.layouts import Layout, choose_layout
+from insole_device.vocabulary.samples import LEFT, RIGHT, Channels
+from insole_device.vocabulary.text_format import ACC, GYRO, NORDIC_UART, pressure_columns
+from insole_device.vocabulary.traffic import LinkInfo
 
 MAX_LINE_BYTES = 1 << 14
 _LINES, _COMMANDS = 0, 1

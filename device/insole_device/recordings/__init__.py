@@ -3,11 +3,11 @@
 import io
 from pathlib import Path
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
 from insole_device.recordings import gaitpdb, moticon, plain, xsens
 from insole_device.recordings.text import Text
-from insole_device.samples import Stream
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Stream
 
 # Each returns None for a file that is not its own. gaitpdb has no header to go by, so it comes last.
 READERS = (plain.read, moticon.read, xsens.read, gaitpdb.read)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout, choose_layout
 from insole_device.recordings.table import Rows, Table
 from insole_device.recordings.timeline import timed_stream
-from insole_device.samples import FEET, Channels, Stream
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout, choose_layout
+from insole_device.vocabulary.samples import FEET, Channels, Stream
 
 STANDARD_GRAVITY = 9.80665
 

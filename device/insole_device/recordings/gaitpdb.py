@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from insole_device.layouts import GAITPDB, Layout, choose_layout
 from insole_device.recordings.table import Table, is_number
 from insole_device.recordings.text import Text
 from insole_device.recordings.timeline import timed_stream
-from insole_device.samples import Channels, Stream
+from insole_device.vocabulary.layouts import GAITPDB, Layout, choose_layout
+from insole_device.vocabulary.samples import Channels, Stream
 
 _COLUMNS = 19
 _ROWS_TO_CHECK = 50

@@ -1,10 +1,10 @@
 """Moticon OpenGo's text export: 16 pressures and an IMU a foot, among columns that vary."""
 
-from insole_device.layouts import MOTICON, Layout
 from insole_device.recordings.columns import named_stream, split_unit
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
-from insole_device.samples import FEET, Stream
+from insole_device.vocabulary.layouts import MOTICON, Layout
+from insole_device.vocabulary.samples import FEET, Stream
 
 
 def read(text: Text, layout: Layout | None) -> Stream | None:

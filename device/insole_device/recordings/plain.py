@@ -4,11 +4,11 @@ from typing import TextIO
 
 import numpy as np
 
-from insole_device.layouts import Layout
 from insole_device.recordings.columns import is_channel, named_stream, split_unit
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
-from insole_device.samples import FEET, RATE_HZ, Stream
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import FEET, RATE_HZ, Stream
 
 
 def read(text: Text, layout: Layout | None) -> Stream | None:

@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.errors import InsoleError, InsoleWarning
 from insole_device.recordings.text import Text
-from insole_device.samples import MAX_MAGNITUDE, Floats
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import MAX_MAGNITUDE, Floats
 
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)

@@ -5,8 +5,9 @@ import weakref
 from collections.abc import Iterator
 from pathlib import Path
 
-from insole_device.errors import InsoleError
-from insole_device.files import detect_encoding, read_errors, with_legacy_bytes
+from insole_device.files.encodings import detect_encoding, with_legacy_bytes
+from insole_device.files.opening import read_errors
+from insole_device.vocabulary.errors import InsoleError
 
 MAX_LINE_CHARS = 1 << 18
 _CHUNK_CHARS = 1 << 18

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.receiving.resampling import Resampler
 from insole_device.recordings.table import Rows
-from insole_device.resampling import Resampler
-from insole_device.samples import FEET, LEFT, RIGHT, Block, Channels, Floats, Stream
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Floats, Stream
 
 MIN_RATE_HZ = 15
 MAX_RATE_HZ = 20_000

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import open_unpacked
-from insole_device.layouts import Layout, choose_layout
+from insole_device.files.opening import open_unpacked
 from insole_device.recordings.columns import STANDARD_GRAVITY
 from insole_device.recordings.table import Rows, Table
 from insole_device.recordings.text import Text
 from insole_device.recordings.timeline import timed_stream
-from insole_device.samples import FEET, LEFT, Channels, Stream
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import Layout, choose_layout
+from insole_device.vocabulary.samples import FEET, LEFT, Channels, Stream
 
 _COLUMNS = ("packetcounter", "acc_x", "acc_y", "acc_z", "gyr_x", "gyr_y", "gyr_z")
 _TO_G_AND_DEGREES = np.repeat([1 / STANDARD_GRAVITY, 180 / math.pi], 3)

@@ -8,10 +8,10 @@ from typing import ClassVar
 from insole_device.drivers import brilliant_sole, orphe
 from insole_device.drivers.base import Advertisement
 from insole_device.drivers.brilliant_sole import ACC, GYRO, PRESSURE, BrilliantSole, Message, frame, unframe
-from insole_device.drivers.text_format import NORDIC_UART, TextFormat
-from insole_device.errors import InsoleError
-from insole_device.layouts import BRILLIANT_SOLE, GAITPDB, ORPHE, Layout
-from insole_device.samples import FEET, RATE_HZ
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, GAITPDB, ORPHE, Layout
+from insole_device.vocabulary.samples import FEET, RATE_HZ
+from insole_device.vocabulary.text_format import NORDIC_UART, TextFormat
 
 _SAMPLE_MS = 1000 // RATE_HZ
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from insole_device.drivers.base import Read, Write
 from insole_device.drivers.registry import make_driver
-from insole_device.samples import FEET, LEFT, RATE_HZ, RIGHT, Stream
 from insole_device.simulator.firmware import FIRMWARES, Firmware
-from insole_device.traffic import ONE_LINK, Kind, LinkInfo, Record
+from insole_device.vocabulary.samples import FEET, LEFT, RATE_HZ, RIGHT, Stream
+from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
 
 _BURST_EVERY_S = 1.0
 _TICK_US = 1_000_000 // RATE_HZ

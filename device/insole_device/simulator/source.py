@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
-from insole_device.samples import FEET, LEFT, RATE_HZ, RIGHT, Block
 from insole_device.simulator.firmware import FIRMWARES
 from insole_device.simulator.radio import transmit
 from insole_device.simulator.walk import simulate
-from insole_device.traffic import Record
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import FEET, LEFT, RATE_HZ, RIGHT, Block
+from insole_device.vocabulary.traffic import Record
 
 PREFIX = "sim:"
 USUAL_SECONDS = 120

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from insole_device.layouts import BRILLIANT_SOLE, Layout
-from insole_device.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
 from insole_device.simulator.walker import FootStyle, Walker, seeded
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, Layout
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
 
 _STRIDES_A_LENGTH = 22
 _LENGTHS_BETWEEN_RESTS = 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import Floats
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Floats
 
 # The generator's type is quoted throughout: loading numpy.random costs a gateway 6 MB.
 _HARMONICS = np.arange(1, 5)

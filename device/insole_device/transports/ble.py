@@ -14,12 +14,12 @@ from bleak.backends.scanner import AdvertisementData
 
 from insole_device.drivers.base import Advertisement
 from insole_device.drivers.registry import DRIVERS, make_driver
-from insole_device.errors import InsoleError
-from insole_device.samples import FEET
-from insole_device.traffic import LinkInfo
 from insole_device.transports import bluez
-from insole_device.transports.feed import Listener
 from insole_device.transports.link import AbsentError, LinkError
+from insole_device.transports.traffic_queue import Listener
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import FEET
+from insole_device.vocabulary.traffic import LinkInfo
 
 SCAN_S = 4.0
 _FIND_S = 8.0

@@ -11,8 +11,8 @@ from dbus_fast import AuthError, BusType, Message, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
 
 from insole_device.drivers.base import Advertisement
-from insole_device.errors import InsoleError
 from insole_device.transports.link import LinkError
+from insole_device.vocabulary.errors import InsoleError
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _TIMEOUT_S = 10

@@ -11,9 +11,9 @@ import msgspec
 
 from insole_device.drivers.base import Action, Await, Pause, Read, Subscribe, Write
 from insole_device.drivers.registry import make_driver
-from insole_device.errors import InsoleError
-from insole_device.traffic import Kind, LinkInfo
-from insole_device.transports.feed import Feed, Listener
+from insole_device.transports.traffic_queue import Feed, Listener
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import Kind, LinkInfo
 
 SILENCE_S = 3.0  # "connected" can be false, so only samples prove a link
 ANSWER_S = 6.0  # some boards reboot when their port opens

@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager
 
 import serial
 
-from insole_device.errors import InsoleError
-from insole_device.traffic import LinkInfo
-from insole_device.transports.feed import Listener
 from insole_device.transports.link import LinkError
+from insole_device.transports.traffic_queue import Listener
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import LinkInfo
 
 _READ_BYTES = 4096
 _ADVICE = {

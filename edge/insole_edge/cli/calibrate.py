@@ -3,7 +3,7 @@
 import itertools
 from argparse import Namespace
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, open_gateway, open_stream
 from insole_edge.events import Event, foot_field

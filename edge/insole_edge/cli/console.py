@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
 EXIT_ERROR = 2
 

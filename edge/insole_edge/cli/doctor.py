@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from insole_device.errors import InsoleError
 from insole_device.transports import bluez
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import settings_of
 from insole_edge.daemon.client import ask_daemon

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from insole_device.errors import NoSamplesError
-from insole_device.files import writing_atomically
+from insole_device.files.writing import writing_atomically
 from insole_device.recordings import plain
-from insole_device.samples import FEET, RATE_HZ, Block, Stream
+from insole_device.vocabulary.errors import NoSamplesError
+from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_stream
 from insole_edge.cli.wording import describe_facts, describe_step

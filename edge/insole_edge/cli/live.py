@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from insole_device.captures.native import CaptureWriter
-from insole_device.errors import InsoleError
-from insole_device.pairs import is_live
-from insole_device.receiver import Receiver, received_stream
-from insole_device.samples import RATE_HZ
+from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.simulator.source import PREFIX, USUAL_SECONDS, Simulation
 from insole_device.sources import first_seconds
-from insole_device.traffic import Record
-from insole_device.transports.hub import Hub
+from insole_device.transports.link_thread import Hub
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import RATE_HZ
+from insole_device.vocabulary.traffic import Record
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, settings_of
 from insole_edge.cli.wording import describe_facts

@@ -4,9 +4,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from insole_device.layouts import Layout, load_layout
-from insole_device.samples import Stream
+from insole_device.files.layouts import load_layout
 from insole_device.sources import in_real_time
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
 from insole_edge.gateway import Gateway
 from insole_edge.home import find_home

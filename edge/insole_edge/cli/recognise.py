@@ -4,9 +4,9 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 
-from insole_device.errors import InsoleError
-from insole_device.pairs import is_live
-from insole_device.samples import FEET
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import FEET
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_gateway, open_stream
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step

@@ -14,11 +14,11 @@ from typing import TextIO
 import msgspec
 
 from insole_device.captures.native import CaptureWriter
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.pairs import Pair, is_live
 from insole_device.simulator.source import PREFIX, Simulation
-from insole_device.traffic import Record
-from insole_device.transports.hub import Hub
+from insole_device.transports.link_thread import Hub
+from insole_device.transports.pairs import Pair, is_live
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.traffic import Record
 from insole_edge.cli.console import Console, as_json_line
 from insole_edge.cli.options import named_layout, open_gateway, open_stream, settings_of
 from insole_edge.cli.wording import describe_decision

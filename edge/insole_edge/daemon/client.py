@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from insole_device.captures.native import Decoder
-from insole_device.errors import InsoleError
-from insole_device.traffic import Record
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import Record
 from insole_edge.home import SOCKET_FILE, opened_home
 
 PROTOCOL_VERSION = 1

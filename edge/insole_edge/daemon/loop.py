@@ -9,11 +9,11 @@ from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-from insole_device.pairs import Pair
-from insole_device.samples import Stream
-from insole_device.traffic import Record
-from insole_device.transports.feed import Feed
-from insole_device.transports.hub import Hub
+from insole_device.transports.link_thread import Hub
+from insole_device.transports.pairs import Pair
+from insole_device.transports.traffic_queue import Feed
+from insole_device.vocabulary.samples import Stream
+from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.outputs import Output, Outputs, Status
 from insole_edge.daemon.roster import Roster
 from insole_edge.daemon.server import Server

@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Callable, Sequence
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway import Gateway
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle

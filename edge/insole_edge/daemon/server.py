@@ -12,11 +12,11 @@ from typing import Annotated, Literal
 import msgspec
 
 from insole_device.captures.native import encode
-from insole_device.errors import InsoleError
-from insole_device.pairs import Pair, parse_source
-from insole_device.traffic import Record
-from insole_device.transports.feed import Feed
-from insole_device.transports.hub import Hub
+from insole_device.transports.link_thread import Hub
+from insole_device.transports.pairs import Pair, parse_source
+from insole_device.transports.traffic_queue import Feed
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.client import PROTOCOL_VERSION, socket_address
 from insole_edge.home import SOCKET_FILE
 from insole_edge.settings import match_pair

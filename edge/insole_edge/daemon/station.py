@@ -5,12 +5,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from insole_device.errors import InsoleError
-from insole_device.pairs import Pair
-from insole_device.receiver import Receiver
-from insole_device.samples import RATE_HZ, Block, Channels
-from insole_device.traffic import Record
-from insole_device.transports.feed import Feed
+from insole_device.receiving.receiver import Receiver
+from insole_device.transports.pairs import Pair
+from insole_device.transports.traffic_queue import Feed
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import RATE_HZ, Block, Channels
+from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.roster import Roster
 from insole_edge.events import Event
 from insole_edge.recognition.recognizer import Recognizer

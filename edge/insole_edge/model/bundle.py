@@ -9,9 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.files import read_errors, write_atomically
-from insole_device.tomlfile import check_version
+from insole_device.files.opening import read_errors
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import check_version
 from insole_edge.model.manifest import Manifest
 
 BUNDLE_VERSION = 2

@@ -11,8 +11,8 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
-from insole_device.errors import InsoleError
-from insole_device.samples import LEFT, Channels, Floats
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import LEFT, Channels, Floats
 from insole_edge.model.bundle import DEFAULT_BUNDLE, Bundle, read_bundle
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.steps.types import Cycle, Reason, Step

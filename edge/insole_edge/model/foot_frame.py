@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import RIGHT, Floats
+from insole_device.vocabulary.samples import RIGHT, Floats
 from insole_edge.steps.phases import even_parts
 from insole_edge.steps.types import Cycle
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from insole_device.samples import Modality
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.estimator import Estimator
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.hardware import Hardware

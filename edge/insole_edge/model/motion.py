@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.steps.phases import averages, counting
 
 ACC_CURVES = ("forward", "sideways", "up")

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.layouts import MAX_SENSORS, Position
-from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import MAX_SENSORS, Position
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Floats, Modality
 from insole_edge.model.foot_frame import foot_curves, rests
 from insole_edge.model.motion import GYRO_CURVES, GYRO_UNIT_DPS, Motion
 from insole_edge.steps.phases import counting, even_parts, interpolate, tared_pressure

@@ -8,7 +8,7 @@ import socket
 from email.message import Message
 from pathlib import Path
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.outputs.options import HttpOptions, read_secret
 
 TOKEN_VARIABLE = "INSOLE_HTTP_TOKEN"

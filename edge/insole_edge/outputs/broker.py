@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.outputs.options import MqttOptions, read_secret
 
 PASSWORD_VARIABLE = "INSOLE_MQTT_PASSWORD"

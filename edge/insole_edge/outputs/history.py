@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any, Self
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.daemon.outputs import Output
 from insole_edge.daemon.roster import Roster
 from insole_edge.daemon.station import Station

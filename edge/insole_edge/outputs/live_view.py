@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from insole_device.samples import RATE_HZ
+from insole_device.vocabulary.samples import RATE_HZ
 from insole_edge.daemon.outputs import Output, Status
 from insole_edge.daemon.roster import Roster
 from insole_edge.daemon.station import RECENT_TICKS, Station

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from insole_device.samples import FEET
+from insole_device.vocabulary.samples import FEET
 from insole_edge.daemon.outputs import Output, Status
 from insole_edge.daemon.station import Station
 from insole_edge.events import Event, wall_time

@@ -10,9 +10,10 @@ from typing import Annotated
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.files import detect_encoding, read_errors
-from insole_device.tomlfile import Strict
+from insole_device.files.encodings import detect_encoding
+from insole_device.files.opening import read_errors
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
 
 Id = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9_-]{1,64}\Z")]
 Topic = Annotated[str, msgspec.Meta(pattern=r"^[\w-]+(/[\w-]+)*\Z", max_length=200)]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.outputs.access import Access
 from insole_edge.outputs.live_view import LiveView
 from insole_edge.outputs.metrics import Metrics

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from insole_device.samples import RATE_HZ
+from insole_device.vocabulary.samples import RATE_HZ
 from insole_edge.recognition.decisions import MIN_LEAD
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle, Step

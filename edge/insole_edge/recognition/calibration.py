@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition import crowding
 from insole_edge.recognition.decisions import peak_evidence, running_means

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition import crowding
 from insole_edge.recognition.guess import ENOUGH_HELPERS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.manifest import Branch
 from insole_edge.recognition.svm import SvmBank, Template, spread
 

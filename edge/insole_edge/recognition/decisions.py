@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from insole_device.samples import RATE_HZ, Floats
+from insole_device.vocabulary.samples import RATE_HZ, Floats
 from insole_edge.recognition.gallery import Gallery, Match, Seen
 from insole_edge.recognition.window import WINDOW_STEPS
 from insole_edge.steps.types import Step

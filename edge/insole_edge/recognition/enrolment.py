@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Stream
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Stream
 from insole_edge.events import Event, step_event
 from insole_edge.model.encoder import Encoder
 from insole_edge.steps.segmenter import find_steps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Embedded, Encoder
 from insole_edge.recognition.cohort import Cohort
 from insole_edge.recognition.strictness import Strictness

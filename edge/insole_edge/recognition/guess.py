@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Estimator, Trait
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.traits import embedding_traits, pressure_traits, summary

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import Modality
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Modality
 from insole_edge.steps.sensors import MIN_STEPS, find_faults
 from insole_edge.steps.types import Cycle
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from insole_device.samples import Block, Channels
+from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import Event, decision_event, match_fields, step_event
 from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision

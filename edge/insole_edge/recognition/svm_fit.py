@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Floats
 from insole_edge.recognition.svm import SvmSettings
 
 

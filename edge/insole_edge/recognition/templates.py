@@ -10,8 +10,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from insole_device.samples import LEFT, RIGHT, Floats
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.samples import LEFT, RIGHT, Floats
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.estimator import Estimator
 from insole_edge.model.manifest import Manifest

@@ -8,8 +8,8 @@ from typing import Annotated, Self
 import msgspec
 import numpy as np
 
-from insole_device.samples import Floats
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.samples import Floats
 from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK, Strictness
 
 _SMALLEST_GALLERY = 5  # fewer people get no laxer a threshold

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Trait
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.view import scatter

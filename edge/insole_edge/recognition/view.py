@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 
 Embeddings = NDArray[np.floating[Any]]
 

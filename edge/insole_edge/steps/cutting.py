@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from insole_device.samples import LEFT, RATE_HZ, RIGHT, Channels, Floats
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Channels, Floats
 from insole_edge.steps.contacts import Edge
 from insole_edge.steps.feet import Feet
 from insole_edge.steps.quality import MAX_STEP_S, StepJudge

@@ -1,6 +1,6 @@
 """Which feet deliver: both, or one alone while the other is missing, constant or only noise."""
 
-from insole_device.samples import LEFT, RATE_HZ, RIGHT
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT
 
 ABSENT_TICKS = 2 * RATE_HZ
 IDLE_SHARE = 0.1  # of the walking foot's signal; a foot that is only dragged along shows far more

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import LEFT, RIGHT, Floats
+from insole_device.vocabulary.samples import LEFT, RIGHT, Floats
 from insole_edge.steps.types import Cycle
 
 _LEAST_LOAD = float(np.finfo(np.float32).tiny)

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import write_atomically
-from insole_device.samples import FEET, RATE_HZ, Block, Stream
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
 from insole_edge.steps.types import Contact, Found, Reason, Step
 
 _ROW_S = 20

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from insole_device.samples import LEFT, RATE_HZ, RIGHT, Floats
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Floats
 from insole_edge.steps.phases import counting, interpolate, swings, tared_pressure
 from insole_edge.steps.types import Cycle, Reason
 

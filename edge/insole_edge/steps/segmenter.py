@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.samples import LEFT, RIGHT, Block, Channels, Floats, Stream
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import LEFT, RIGHT, Block, Channels, Floats, Stream
 from insole_edge.steps.contacts import BIN_TICKS, MAX_BACKDATE_TICKS, ContactDetector, Edge
 from insole_edge.steps.cutting import MAX_STEP_TICKS, Cutter
 from insole_edge.steps.feet import ABSENT_TICKS, IDLE_SHARE, Feet

@@ -11,8 +11,8 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.layouts import Layout
-from insole_device.samples import FEET, LEFT, RIGHT, Floats
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Floats
 from insole_edge.steps.types import Cycle
 
 MIN_STEPS = 8  # with fewer, drift can pass for a curve

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import Floats
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Floats
 
 _ZONE_ENDS = (0.4, 0.6)  # heel, midfoot, forefoot
 _ZONE_WEIGHTS = np.array([3, 2, 3])

@@ -8,7 +8,7 @@ vertical, and that never comes back, so there the axis of the straight strides b
 import math
 from collections.abc import Sequence
 
-from insole_device.samples import RATE_HZ
+from insole_device.vocabulary.samples import RATE_HZ
 from insole_edge.steps.contacts import Edge
 
 FLAT_DPS = 50

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.samples import LEFT, Channels, Modality
+from insole_device.vocabulary.samples import LEFT, Channels, Modality
 
 
 class Reason(StrEnum):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.tomlfile import check_version
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import check_version
 
 _APPLICATION_ID = int.from_bytes(b"INSO")
 _BUSY_TIMEOUT_S = 30

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.recognition.hardware import Hardware
 from insole_edge.recognition.svm import Template
 from insole_edge.recognition.templates import Calibration, Fitted, Part

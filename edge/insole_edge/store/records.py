@@ -9,10 +9,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
-from insole_device.samples import MAX_MAGNITUDE, Channels
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import MAX_MAGNITUDE, Channels
 from insole_edge.steps.types import Cycle
 
 MAX_NAME_CHARS = 200

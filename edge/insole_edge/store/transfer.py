@@ -6,9 +6,11 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.files import decode_text, open_unpacked, read_errors, write_atomically
-from insole_device.tomlfile import Strict, check_version
+from insole_device.files.encodings import decode_text
+from insole_device.files.opening import open_unpacked, read_errors
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict, check_version
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import IfEnrolled, Users
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.store.database import Database, sealed, unsealed
 from insole_edge.store.records import Enrolment, clean_name
 

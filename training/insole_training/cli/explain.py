@@ -4,8 +4,8 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from insole_device.errors import InsoleError
-from insole_device.files import write_atomically
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, open_gateway, open_stream
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from insole_edge.cli.console import Console
 from insole_export.exporter import export_bundle
-from insole_training.runs import Run
+from insole_training.fitting.runs import Run
 
 
 def export(arguments: Namespace, console: Console) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.files import write_atomically
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_training.cli.evaluate import RESULTS_VERSION

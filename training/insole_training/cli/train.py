@@ -4,14 +4,14 @@ from argparse import Namespace
 
 import msgspec
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
-from insole_training import training
 from insole_training.datasets import join, list_dataset
+from insole_training.fitting import training
+from insole_training.fitting.runs import Plan, Run
 from insole_training.recipe import load_recipe
-from insole_training.runs import Plan, Run
 
 
 def train(arguments: Namespace, console: Console) -> None:

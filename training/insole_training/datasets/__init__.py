@@ -8,8 +8,8 @@ from typing import Self
 
 import platformdirs
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.layouts import Layout
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import Layout
 from insole_training.datasets import folder, gaitpdb, movingreality
 from insole_training.datasets.fingerprints import SeenWalks
 from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pooch
 
-from insole_device.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_training.datasets import Progress, gaitpdb
 
 _SUMS = "SHA256SUMS.txt"

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_training.datasets.strides import Strides
 from insole_training.datasets.walks import Walk
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from insole_device.samples import LEFT, RIGHT, Channels, Floats
+from insole_device.vocabulary.samples import LEFT, RIGHT, Channels, Floats
 
 _PRESSURE_SMOOTHING_TICKS = 15
 _ROTATION_SMOOTHING_TICKS = 51  # merges the several peaks of a swing

@@ -9,10 +9,10 @@ from typing import Literal, Self
 
 import numpy as np
 
-from insole_device.files import open_unpacked, read_errors
-from insole_device.layouts import Layout
-from insole_device.samples import Block, Channels, Floats, Modality, Stream
+from insole_device.files.opening import open_unpacked, read_errors
 from insole_device.sources import open_source
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Block, Channels, Floats, Modality, Stream
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Cycle, Found, Step

@@ -14,21 +14,21 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import normalize
 from sklearn.svm import OneClassSVM
 
-from insole_device.samples import Floats, Modality
+from insole_device.vocabulary.samples import Floats, Modality
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.svm import SvmSettings
 from insole_edge.steps.types import Cycle
-from insole_training.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.metrics import Trial
 from insole_training.evaluation.subjects import trials_of
 from insole_training.fitting.gradient import Descent
+from insole_training.fitting.training import choose_preprocessing, common_modalities
 from insole_training.networks import embed
+from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.networks.paper import PaperEncoder
 from insole_training.recipe import PaperNetwork, Recipe
-from insole_training.training import choose_preprocessing, common_modalities
 
 Embed = Callable[[Sequence[Cycle]], Floats]
 Rule = Callable[[Floats], Callable[[Floats], Floats]]

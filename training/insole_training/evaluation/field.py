@@ -11,8 +11,8 @@ from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
 from insole_training.evaluation.subjects import Bench, Split
+from insole_training.fitting.training import common_modalities
 from insole_training.recipe import MIN_PEOPLE, Recipe
-from insole_training.training import common_modalities
 
 MODEL = "this model"
 GALLERY_SIZES = (1, 5, 10, 20)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.layouts import Layout
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.recognition.adaptation import MOST_KEPT
 from insole_edge.recognition.calibration import calibrate
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 
 Results = dict[str, Any]
 

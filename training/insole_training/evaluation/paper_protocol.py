@@ -10,8 +10,8 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.preprocessing import Inputs
@@ -25,8 +25,8 @@ from insole_training.datasets.walks import Dataset
 from insole_training.evaluation import baselines
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Results, over_repeats, rates_over_repeats
+from insole_training.fitting.training import common_modalities
 from insole_training.recipe import Recipe
-from insole_training.training import common_modalities
 
 GROUP = 10  # known people; as many are unknown, and twice as many are trained on
 TAU = -0.1

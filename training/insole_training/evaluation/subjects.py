@@ -13,8 +13,8 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle, read_bundle, write_bundle
 from insole_edge.model.encoder import Embedded, Encoder
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
@@ -27,8 +27,8 @@ from insole_training.datasets import Progress
 from insole_training.datasets.fingerprints import was_trained_on
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.evaluation.metrics import Trial
+from insole_training.fitting.training import train
 from insole_training.recipe import Recipe
-from insole_training.training import train
 
 
 class RememberingEncoder(Encoder):

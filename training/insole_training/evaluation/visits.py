@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from insole_device.samples import RATE_HZ, Block
+from insole_device.vocabulary.samples import RATE_HZ, Block
 from insole_edge.events import Event
 from insole_edge.recognition.adaptation import vouches
 from insole_edge.recognition.gallery import Gallery

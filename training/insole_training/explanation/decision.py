@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
-from insole_device.samples import LEFT, RIGHT, Floats, Modality
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import LEFT, RIGHT, Floats, Modality
 from insole_edge.gateway import Gateway
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.preprocessing import Inputs, Preprocessing, site_weights

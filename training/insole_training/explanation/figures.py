@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from insole_device.samples import FEET, Floats
+from insole_device.vocabulary.samples import FEET, Floats
 from insole_training.explanation.decision import MOMENTS, TIMING, Explanation
 from insole_training.explanation.names import place
 from insole_training.pages import COLOURS

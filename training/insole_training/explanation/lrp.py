@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, fx, nn
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_training.explanation.rules import Layer, Rule, affine, normalisation, routed, unchanged
 from insole_training.networks.paper import Convolution
 from insole_training.networks.portable import LoadScale, MotionScale

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.preprocessing import Inputs
 from insole_training.explanation.lrp import Lrp, Tensors
 from insole_training.networks import as_tensors

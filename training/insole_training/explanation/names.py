@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from insole_device.layouts import Position
-from insole_device.samples import FEET, Modality
+from insole_device.vocabulary.layouts import Position
+from insole_device.vocabulary.samples import FEET, Modality
 from insole_edge.model import foot_frame, motion
 from insole_edge.model.preprocessing import Preprocessing
 

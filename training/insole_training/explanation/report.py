@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 
-from insole_device.samples import FEET
+from insole_device.vocabulary.samples import FEET
 from insole_training.evaluation.metrics import Results
 from insole_training.evaluation.report import percent
 from insole_training.explanation.decision import MOMENTS, TIMING, Explanation

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from insole_device.samples import Modality
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.steps.types import Cycle
 from insole_training.fitting.augment import mirrored, on_other_insoles, refitted, take

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_training.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.datasets import Progress
 from insole_training.fitting.augment import join, refitted, take
 from insole_training.fitting.losses import prototype_loss, triplet_loss
 from insole_training.networks import as_tensors
+from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.networks.paper import PaperDecoder, PaperEncoder
 from insole_training.recipe import PaperNetwork, Recipe
 

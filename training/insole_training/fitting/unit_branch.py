@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 import torch
 
-from insole_device.samples import Floats, Modality
+from insole_device.vocabulary.samples import Floats, Modality
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.decisions import peak_evidence, running_means

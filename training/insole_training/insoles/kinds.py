@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from insole_device.layouts import BRILLIANT_SOLE, MOTICON, ORPHE, Layout, Position, choose_layout
-from insole_device.samples import Floats
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE, MOTICON, ORPHE, Layout, Position, choose_layout
+from insole_device.vocabulary.samples import Floats
 from insole_training.insoles import parts
 from insole_training.insoles.pair import Insoles
 from insole_training.insoles.parts import Part

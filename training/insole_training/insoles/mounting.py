@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from insole_device.samples import Block, Stream
+from insole_device.vocabulary.samples import Block, Stream
 
 
 def remounted(stream: Stream, rng: np.random.Generator) -> Stream:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from insole_device.layouts import Layout
-from insole_device.samples import Channels, Floats
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Channels, Floats
 from insole_edge.model.preprocessing import distances
 from insole_training.insoles.parts import Part
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from insole_device.samples import RATE_HZ, Floats
+from insole_device.vocabulary.samples import RATE_HZ, Floats
 
 Part = Callable[[Floats], Floats]
 Setting = float | Floats

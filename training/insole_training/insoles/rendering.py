@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Block, Channels, Floats
 from insole_device.sources import open_source
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Block, Channels, Floats
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Walk

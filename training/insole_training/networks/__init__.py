@@ -4,8 +4,8 @@ import msgspec
 import numpy as np
 import torch
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.manifest import Manifest
 from insole_edge.model.preprocessing import Inputs

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from insole_device.samples import Modality
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.preprocessing import TIMING_VALUES, Preprocessing
 from insole_training.recipe import LinearNetwork
 

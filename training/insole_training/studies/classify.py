@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_training.evaluation.metrics import Results
 from insole_training.studies import metrics, timegan
 from insole_training.studies.folds import Fold, stratified

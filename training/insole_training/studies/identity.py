@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 from insole_training.evaluation.metrics import Outcome, Results, rate
 from insole_training.studies.folds import FOLDS, Fold, is_later_session, stratified
 from insole_training.studies.learning import Schedule

@@ -9,7 +9,7 @@ import torch
 from sklearn.decomposition import PCA
 from torch import nn
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_training.studies.waveforms import Curves, Indices
 
 PCA_COMPONENTS = 40

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_training.evaluation.metrics import Results, draws, interval
 from insole_training.studies.waveforms import Indices, Texts
 

@@ -12,7 +12,7 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.svm import SVC, LinearSVC
 from torch import nn
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_training.networks.classifiers import dense, fcn, resnet
 from insole_training.studies.learning import Schedule, fit_network, probabilities
 from insole_training.studies.study import Preset

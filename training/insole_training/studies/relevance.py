@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_training.evaluation.metrics import Results
 from insole_training.explanation.lrp import Lrp, Tensors
 from insole_training.explanation.maps import ranked

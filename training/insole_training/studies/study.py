@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.samples import Floats
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import Floats
 from insole_training.datasets import Progress
 from insole_training.networks.classifiers import dense
 from insole_training.studies.folds import FOLDS, Fold, stratified

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError
 
 Curves = NDArray[np.float32]
 Texts = NDArray[np.str_]

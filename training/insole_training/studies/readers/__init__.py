@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from insole_device.layouts import Layout
+from insole_device.vocabulary.layouts import Layout
 from insole_training.datasets import Progress, gaitpdb
 from insole_training.studies.readers import force_plates, table, walks
 from insole_training.studies.waveforms import Waveforms

@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.files import open_unpacked, warn_of_legacy_bytes
+from insole_device.files.encodings import warn_of_legacy_bytes
+from insole_device.files.opening import open_unpacked
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_training.studies.waveforms import SUBJECT, Curves, Texts
 
 MAX_VALUES = 1 << 28

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.model.preprocessing import Preprocessing
 from insole_training.datasets import Progress, gaitpdb, list_dataset
 from insole_training.explanation.names import channel_names
+from insole_training.fitting.training import choose_preprocessing, common_modalities
 from insole_training.recipe import load_recipe
 from insole_training.studies.readers.cells import joined, opened_table, read_cells, tidy
 from insole_training.studies.waveforms import SUBJECT, Waveforms
-from insole_training.training import choose_preprocessing, common_modalities
 
 POINTS = 100
 LABELS_FILE = "labels.csv"

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from insole_device.drivers.text_format import TextFormat
-from insole_device.errors import InsoleError
-from insole_device.layouts import Layout
 from insole_device.simulator.source import PREFIX, Simulation
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.text_format import TextFormat
 
 _ADDRESS = re.compile(r"[0-9A-F]{2}(:[0-9A-F]{2}){5}")
 

@@ -18,11 +18,11 @@ from insole_edge.recognition.thresholds import StrangerScores
 from insole_edge.recognition.traits import PRESSURE_TRAITS, summary
 from insole_training.datasets import Progress
 from insole_training.fitting.augment import take
+from insole_training.fitting.portable.pair_network import fit_pair_network
+from insole_training.fitting.portable.pairs import Excerpt, Pair
+from insole_training.fitting.portable.scale import HeldOut, fit_scale, least_shortfall
 from insole_training.networks import embed
 from insole_training.networks.portable import PortableBranch
-from insole_training.portable.pair_network import fit_pair_network
-from insole_training.portable.pairs import Excerpt, Pair
-from insole_training.portable.scale import HeldOut, fit_scale, least_shortfall
 
 _ENROLMENTS_A_PERSON = 4
 

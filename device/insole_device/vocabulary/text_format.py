@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.layouts import MAX_SENSORS, Position
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import MAX_SENSORS, Position
 
 NORDIC_UART = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
 ACC, GYRO = ("ax", "ay", "az"), ("gx", "gy", "gz")

@@ -1,12 +1,11 @@
 """Where an insole's pressure sensors sit."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.tomlfile import Strict, read_toml
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
 
 MAX_SENSORS = 1024
 LAYOUT_VERSION = 1
@@ -52,15 +51,6 @@ MOTICON = Layout("moticon", (
 NO_PRESSURE = Layout("no-pressure", ())
 
 LAYOUTS = {layout.name: layout for layout in (GAITPDB, BRILLIANT_SOLE, ORPHE, MOTICON)}
-
-
-def load_layout(name_or_file: str, folder: Path = Path()) -> Layout:
-    if name_or_file in LAYOUTS:
-        return LAYOUTS[name_or_file]
-    path = folder / name_or_file
-    if not path.exists():
-        raise InsoleError(f"no layout {name_or_file!r}; name a layout file or one of {', '.join(LAYOUTS)}")
-    return read_toml(path, Layout, version=LAYOUT_VERSION)
 
 
 def choose_layout(sensors: int, named: Layout | None, source: str) -> Layout:

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import msgspec
 import torch
 
-from insole_device.samples import Modality
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.hardware import Hardware
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
+from insole_training.fitting.portable.branch import BranchFitting
+from insole_training.fitting.portable.pairs import Pairs
+from insole_training.fitting.portable.projection import Projection
 from insole_training.networks.portable import PortableBranch, size_of
-from insole_training.portable.branch import BranchFitting
-from insole_training.portable.pairs import Pairs
-from insole_training.portable.projection import Projection
 from insole_training.recipe import MIN_PEOPLE, PortableNetwork, Recipe
 
 BRANCHES: tuple[tuple[Modality, ...], ...] = (("pressure",), ("acc", "gyro"), ("gyro",))

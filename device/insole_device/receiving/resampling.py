@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from insole_device.samples import RATE_HZ, Block, Channels, Floats
+from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Floats
 
 MAX_BRIDGE_S = 0.125  # five lost packets of two samples, the longest usual loss over BLE
 MAX_SUBSAMPLES = 20

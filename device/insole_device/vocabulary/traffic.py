@@ -3,9 +3,9 @@
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from insole_device.drivers.text_format import TextFormat
-from insole_device.layouts import Layout
-from insole_device.tomlfile import Strict
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.text_format import TextFormat
 
 
 class Kind(IntEnum):

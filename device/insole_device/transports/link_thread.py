@@ -9,12 +9,12 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
-from insole_device.errors import InsoleError
-from insole_device.pairs import Pair
 from insole_device.simulator.source import Simulation
-from insole_device.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
-from insole_device.transports.feed import Feed
 from insole_device.transports.link import BackOff, keep_linked, report
+from insole_device.transports.pairs import Pair
+from insole_device.transports.traffic_queue import Feed
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
 
 if TYPE_CHECKING:
     from insole_device.transports.ble import Found, Radio

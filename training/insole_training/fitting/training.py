@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 import torch
 
-from insole_device.errors import InsoleError, InsoleWarning
-from insole_device.samples import Modality
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch, Manifest
 from insole_edge.model.preprocessing import Inputs, Preprocessing
@@ -18,10 +18,10 @@ from insole_edge.recognition.hardware import Hardware
 from insole_training.datasets import Progress
 from insole_training.datasets.fingerprints import marks_of
 from insole_training.datasets.walks import Dataset
+from insole_training.fitting.portable.training import BRANCHES, portable_branches
 from insole_training.fitting.unit_branch import fitter, unit_branch
 from insole_training.networks import encoder_in, network_of
 from insole_training.networks.linear import Joined
-from insole_training.portable.training import BRANCHES, portable_branches
 from insole_training.recipe import MIN_PEOPLE, LinearNetwork, PaperNetwork, PortableNetwork, Recipe
 
 _PROBE_STEPS = 64

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from insole_device.samples import Modality
+from insole_device.vocabulary.samples import Modality
 from insole_edge.model.foot_frame import GYRO_CURVES, WITHOUT_ACC
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_training.fitting.augment import join, refitted, take
 from insole_training.fitting.discriminant import blended, directions
+from insole_training.fitting.portable.pairs import Pair
 from insole_training.networks import as_tensors
 from insole_training.networks.portable import PortableBranch
-from insole_training.portable.pairs import Pair
 from insole_training.recipe import Augmentation
 
 _STEPS_IN_ALL = 150_000  # more would cost memory and change nothing

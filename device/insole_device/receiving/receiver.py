@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from insole_device.clock import MAX_DELAY_S, Clock
 from insole_device.drivers.base import Counts, Driver, Reading
 from insole_device.drivers.registry import make_driver
-from insole_device.errors import InsoleError, NoSamplesError
-from insole_device.layouts import Layout, choose_layout
-from insole_device.resampling import Resampler
-from insole_device.samples import FEET, LEFT, RIGHT, Block, Channels, Stream
-from insole_device.traffic import ONE_LINK, Kind, LinkInfo, Record
+from insole_device.receiving.clock import MAX_DELAY_S, Clock
+from insole_device.receiving.resampling import Resampler
+from insole_device.vocabulary.errors import InsoleError, NoSamplesError
+from insole_device.vocabulary.layouts import Layout, choose_layout
+from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Stream
+from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
 
 MAX_RATE_HZ = 5000
 GRACE_S = 3.0  # two insoles that are both on connect within about this of each other

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.layouts import Layout
+from insole_device.vocabulary.layouts import Layout
 
 RATE_HZ = 100
 FEET = ("left", "right")

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Layer, PairNetwork
 
 _INPUTS, _HIDDEN = 128, 192

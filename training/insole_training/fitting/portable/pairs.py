@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from insole_device.samples import LEFT, RATE_HZ, RIGHT
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.hardware import Hardware

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from insole_device.errors import InsoleError
-from insole_device.files import read_errors, writing_atomically
+from insole_device.files.opening import read_errors
+from insole_device.files.writing import writing_atomically
+from insole_device.vocabulary.errors import InsoleError
 
 Arrays = dict[str, np.ndarray]
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from insole_device.captures.native import MAX_DATA_BYTES
-from insole_device.traffic import Kind, Record
+from insole_device.vocabulary.traffic import Kind, Record
 
 MAX_QUEUED = 15_000  # over a minute of two feet
 _MAX_SETUP = 500

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from insole_device.samples import Floats
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Estimator, Rule, Trait
 from insole_edge.recognition import crowding
 from insole_edge.recognition.decisions import ACCEPT_MARGINS, EARLY_STEPS, LATE_MARGIN

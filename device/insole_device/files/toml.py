@@ -7,23 +7,14 @@ from typing import TypeVar
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.files import decode_text, open_unpacked, read_errors
+from insole_device.files.encodings import decode_text
+from insole_device.files.opening import open_unpacked, read_errors
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import check_version
 
 MAX_TOML_BYTES = 1 << 20
 
 T = TypeVar("T")
-
-
-class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Base of what users write by hand: a misspelt key is an error, not a silent default."""
-
-
-def check_version(found: object, newest: int, what: str) -> None:
-    if isinstance(found, int) and found > newest:
-        raise InsoleError(
-            f"{what} has format version {found} and this release reads up to {newest}; upgrade insole-id"
-        )
 
 
 def read_toml(path: Path, schema: type[T], *, version: int) -> T:

@@ -5,14 +5,15 @@ from typing import Literal, TypeVar
 
 import msgspec
 
-from insole_device.errors import InsoleError
-from insole_device.files import read_errors, write_atomically
-from insole_device.tomlfile import Strict, check_version
+from insole_device.files.opening import read_errors
+from insole_device.files.writing import write_atomically
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict, check_version
 from insole_edge.model.manifest import Manifest
-from insole_training.arrays import load_arrays, load_weights, save_arrays, weights_of
+from insole_training.fitting.training import Trained
 from insole_training.networks import build_encoder
+from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.recipe import Recipe
-from insole_training.training import Trained
 
 RUN_VERSION = 2
 

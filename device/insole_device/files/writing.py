@@ -1,0 +1,35 @@
+"""Writing files without ever leaving half of one."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from insole_device.vocabulary.errors import InsoleError
+
+
+@contextmanager
+def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only once it is complete. A private one is readable by its owner only."""
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must be written to, not replaced
+            with path.open("wb") as file:
+                yield file
+            return
+        with tempfile.TemporaryDirectory(dir=path.resolve().parent, prefix=".writing-") as folder:
+            draft = Path(folder, "draft")
+            draft.touch(0o600 if private else 0o666)
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path.resolve())
+    except OSError as error:
+        raise InsoleError(f"cannot write {path}: {error.strerror}; check its folder and the disk") from None
+
+
+def write_atomically(path: Path, content: bytes, *, private: bool = False) -> None:
+    with writing_atomically(path, private=private) as file:
+        file.write(content)
