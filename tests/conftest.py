@@ -1,3 +1,4 @@
+import contextlib
 import functools
 import json
 import os
@@ -11,7 +12,9 @@ from hypothesis import settings
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge import cli
 from insole_training import cli as lab_cli
+from tests.schema import check_event
 from tests.walks import on_insoles
+from tools.rigs.virtual_bluez import VirtualBluez
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -32,6 +35,13 @@ class Result:
     @property
     def decisions(self):
         return [(event["state"], event["user"]) for event in self.events("decision")]
+
+    def checked(self):
+        """Every event that any test makes the gateway print is held to the shipped schema."""
+        for line in self.out.splitlines():
+            if line.startswith('{"event"'):
+                check_event(json.loads(line))
+        return self
 
     def refused(self, *words):
         """Exit 2 and one plain message with these words."""
@@ -64,7 +74,13 @@ def home(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def insole(capsys):
-    return _runner(cli.main, capsys)
+    run = _runner(cli.main, capsys)
+
+    def run_and_check(*arguments, as_json=True):
+        result = run(*arguments, as_json=as_json)
+        return result.checked() if as_json and "--help" not in arguments else result
+
+    return run_and_check
 
 
 @pytest.fixture
@@ -100,3 +116,20 @@ def pair(gaitpdb, tmp_path_factory):
         return functools.cache(lambda walk, seconds=40: on_insoles(insoles, gaitpdb(walk), folder, seconds))
 
     return draw
+
+
+@pytest.fixture
+def start_bluez(monkeypatch):
+    with contextlib.ExitStack() as stack:
+
+        def start(**options):
+            bluez = stack.enter_context(VirtualBluez(**options))
+            monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bluez.environment["DBUS_SYSTEM_BUS_ADDRESS"])
+            return bluez
+
+        yield start
+
+
+@pytest.fixture
+def bluez(start_bluez):
+    return start_bluez()

@@ -8,6 +8,7 @@ import threading
 import time
 
 from tests.conftest import Result
+from tests.schema import check_event
 
 INSOLE = [sys.executable, "-m", "insole_edge"]
 
@@ -16,7 +17,7 @@ def run_insole(*arguments):
     done = subprocess.run(
         [*INSOLE, *map(str, arguments), "--json"], capture_output=True, text=True, timeout=150
     )
-    return Result(done.returncode, done.stdout, done.stderr)
+    return Result(done.returncode, done.stdout, done.stderr).checked()
 
 
 def wait_until(condition, seconds=60):
@@ -56,6 +57,8 @@ class Daemon:
         print(*self.log, *self.decisions, sep="\n")
         assert failure or code == 0
         assert not self.logged("Traceback")
+        for event in self.events:
+            check_event(event)
 
     def stop(self):
         self.process.terminate()

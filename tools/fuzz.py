@@ -21,7 +21,7 @@ if __name__ == "__main__":
 import msgspec
 
 from insole_device.captures import btsnoop, native
-from insole_device.drivers.registry import DRIVERS, make_driver
+from insole_device.drivers.registry import BUILT_IN, make_driver
 from insole_device.recordings import plain
 from insole_device.simulator.source import Simulation
 from insole_device.simulator.walk import simulate
@@ -48,7 +48,7 @@ def _records(data: bytes) -> Iterator[Record]:
 
 
 def drivers(data: bytes, _: Path) -> None:
-    for name in DRIVERS:
+    for name in BUILT_IN:
         driver = make_driver(LinkInfo("a", name))
         for record in _records(data):
             driver.port_of(record.data, notified=True)
@@ -111,7 +111,7 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
             export_users(Users(database), [], folder / "seed.json")
         yield (folder / "seed.json").read_bytes()
     else:
-        for device in DRIVERS:
+        for device in BUILT_IN:
             records = [each for batch in Simulation("ana", 1, 1, device).traffic(None) for each in batch]
             setup = max(index for index, each in enumerate(records) if each.kind == Kind.READY) + 1
             few = records[: setup + 16] + records[-8:]  # short inputs run faster

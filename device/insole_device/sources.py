@@ -13,7 +13,7 @@ from insole_device.captures import btsnoop, native
 from insole_device.captures.snooped import snooped_records
 from insole_device.files.opening import open_unpacked
 from insole_device.receiving.receiver import Receiver, received_stream
-from insole_device.recordings import read_recording
+from insole_device.recordings.registry import read_recording
 from insole_device.simulator.source import PREFIX, Simulation
 from insole_device.vocabulary.errors import NoSamplesError
 from insole_device.vocabulary.layouts import Layout

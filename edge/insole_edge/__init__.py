@@ -1,19 +1,37 @@
-"""The gateway: steps, embeddings, enrolments and decisions. Only the names in `__all__` are stable."""
+"""The gateway: steps, embeddings, enrolments and decisions.
+
+Only the names in `__all__` are stable: here, in `insole_edge.aio` and in `insole_edge.events`.
+"""
 
 from typing import TYPE_CHECKING
 
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
+__all__ = [
+    "DecisionEvent",
+    "EnrolledEvent",
+    "InsoleError",
+    "InsoleWarning",
+    "SampleSource",
+    "StepEvent",
+    "UserEvent",
+    "delete_user",
+    "enroll",
+    "list_users",
+    "verify",
+    "watch",
+]
+
 if TYPE_CHECKING:
-    from insole_edge.api import enroll, verify, watch
+    from insole_device.transports.pushed import SampleSource
+    from insole_edge.api import delete_user, enroll, list_users, verify, watch
+    from insole_edge.events import DecisionEvent, EnrolledEvent, StepEvent, UserEvent
+else:
 
-__all__ = ["InsoleError", "InsoleWarning", "enroll", "verify", "watch"]
+    def __getattr__(name: str) -> object:
+        """Loaded on first use, so that `insole --help` needs no numerical library."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from insole_edge import api, events
 
-
-def __getattr__(name: str) -> object:
-    """Loaded on first use, so that `insole --help` needs no numerical library."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from insole_edge import api
-
-    return getattr(api, name)
+        return getattr(events if name in events.__all__ else api, name)

@@ -1,47 +1,48 @@
 """The gateway from Python. Each function does what the command does; see docs/python.md."""
 
-import warnings
+import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from insole_device.files.layouts import load_layout
-from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.transports.pushed import SampleSource
 from insole_device.vocabulary.samples import Stream
-from insole_edge.daemon.roster import Roster
-from insole_edge.daemon.station import Station
-from insole_edge.events import Event
-from insole_edge.gateway import Gateway
-from insole_edge.home import find_home
-from insole_edge.opening import open_samples
-from insole_edge.recognition.enrolment import collect_cycles
-from insole_edge.settings import ANY_PAIR, load_settings
+from insole_edge.events import EnrolledEvent, StepEvent, UserEvent, WalkEvent
+from insole_edge.gateway.enrolling import collect_cycles, enrol
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.sources import open_pushed, open_samples
+from insole_edge.gateway.users import enrolled_users, open_users
+from insole_edge.gateway.watching import recognise
+from insole_edge.settings.home import find_home
+from insole_edge.settings.loading import ANY_PAIR, load_settings
 from insole_edge.store.records import clean_name
 
 Place = str | Path | None
+Source = Place | SampleSource
 
 
 def enroll(
     name: str,
-    source: Place = None,
+    source: Source = None,
     *,
     add: bool = False,
-    on_step: Callable[[Event], None] = lambda _: None,
+    on_step: Callable[[StepEvent], object] = lambda _: None,
     timeout: float = 120,
     home: Place = None,
     layout: Place = None,
     model: Place = None,
-) -> Event:
+) -> EnrolledEvent:
     """Enrol from the first 10 usable steps, and return the `enrolled` event."""
     name, named = clean_name(name), str(source or ANY_PAIR)
     with _opened(source, home, layout, model, timeout, patient=True) as (gateway, stream):
-        cycles = collect_cycles(named, stream, gateway.encoder_for(stream.channels.layout), on_step)
-        return gateway.enrol(name, cycles, add=add).event(named)
+        encoder = gateway.models.for_layout(stream.channels.layout).encoder
+        return enrol(gateway, name, collect_cycles(named, stream, encoder, on_step), add=add, source=named)
 
 
 def verify(
     name: str,
-    source: Place = None,
+    source: Source = None,
     *,
     timeout: float = 120,
     home: Place = None,
@@ -50,40 +51,52 @@ def verify(
 ) -> bool:
     """Whether the first decision accepts the walker as `name`. No decision is False."""
     with _opened(source, home, layout, model, timeout) as (gateway, stream):
-        events = gateway.recognise(str(source or ANY_PAIR), stream, only=name)
-        return next((event["state"] for event in events if event["event"] == "decision"), None) == "accepted"
+        for event in recognise(gateway, str(source or ANY_PAIR), stream, only=name):
+            if event["event"] == "decision":
+                return event["state"] == "accepted"
+    return False
 
 
 def watch(
-    source: Place = None,
+    source: Source = None,
     *,
     scores: bool = False,
     home: Place = None,
     layout: Place = None,
     model: Place = None,
-) -> Generator[Event, None, None]:
+) -> Generator[WalkEvent, None, None]:
     """The step and decision events, until the source ends or the generator is closed."""
-    with _opened(source, home, layout, model, float("inf")) as (gateway, stream):
-        with warnings.catch_warnings(action="ignore", category=InsoleWarning):
-            gateway.gallery(stream.channels.layout)  # raises what the roster would only warn of
-        roster = Roster(gateway, lambda text: warnings.warn(text, InsoleWarning, stacklevel=1))
-        station = Station(str(source or ANY_PAIR), "", roster, all_scores=scores)
-        for block in stream.blocks:
-            yield from station.recognise(stream.channels, block)
+    with _opened(source, home, layout, model, math.inf) as (gateway, stream):
+        yield from recognise(gateway, str(source or ANY_PAIR), stream, all_scores=scores)
+
+
+def list_users(*, home: Place = None) -> list[UserEvent]:
+    """A `user` event for each enrolled person, in the order of their names."""
+    return enrolled_users(_home(home))
+
+
+def delete_user(name: str, *, home: Place = None) -> None:
+    """Erase that person and their steps. A name that is not enrolled is an error."""
+    with open_users(_home(home)) as users:
+        users.delete([name])
+
+
+def _home(given: Place) -> Path:
+    return find_home(Path(given) if given else None)
 
 
 @contextmanager
 def _opened(
-    source: Place, home: Place, layout: Place, model: Place, live_s: float, *, patient: bool = False
+    source: Source, home: Place, layout: Place, model: Place, live_s: float, *, patient: bool = False
 ) -> Iterator[tuple[Gateway, Stream]]:
-    folder = find_home(Path(home) if home else None)
+    folder = _home(home)
     settings = load_settings(folder)
-    with (
-        Gateway(
-            folder, Path(model) if model else settings.model, settings.strictness, adapt=settings.adapt
-        ) as gateway,
-        open_samples(
-            source, folder, settings, load_layout(str(layout)) if layout else None, live_s, patient=patient
-        ) as stream,
-    ):
+    named_layout = load_layout(str(layout)) if layout else None
+    with ExitStack() as stack:
+        if isinstance(source, SampleSource):  # first, so that nothing is missed while the model loads
+            stream = stack.enter_context(open_pushed(source, named_layout, live_s))
+        gateway = stack.enter_context(Gateway.configured(folder, settings, Path(model) if model else None))
+        if not isinstance(source, SampleSource):
+            opening = open_samples(source, folder, settings, named_layout, live_s, patient=patient)
+            stream = stack.enter_context(opening)
         yield gateway, stream

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 from insole_device.drivers.base import Advertisement, Await, Read, Subscribe, Write
 from insole_device.drivers.brilliant_sole import SERVICE, layout_of
-from insole_device.drivers.registry import DRIVERS, make_driver
+from insole_device.drivers.registry import BUILT_IN, make_driver
 from insole_device.simulator.firmware import FIRMWARES
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE, MOTICON
 from insole_device.vocabulary.text_format import NORDIC_UART, TextFormat
 from insole_device.vocabulary.traffic import LinkInfo
 from tests.walks import simulated
 
-every_driver = pytest.mark.parametrize("name", DRIVERS)
+every_driver = pytest.mark.parametrize("name", BUILT_IN)
 # Three seconds before the stamp wraps: at 16 bits, at midnight, and at 32 bits.
 NEAR_WRAP_MS = {"brilliant-sole": 2**16 - 3000, "orphe": 86_400_000 - 3000, "text": 2**32 - 3000}
 
@@ -110,8 +110,8 @@ def test_any_bytes_give_sound_readings_or_none(name):
 def test_knows_its_own_advertisement_and_bytes_and_no_other(name):
     driver, firmware = started(name)
     packet = sent(firmware, 1)[1][0]
-    assert [other for other, kind in DRIVERS.items() if kind.sighted(firmware.advertisement)] == [name]
-    assert [other for other in DRIVERS if started(other)[0].port_of(packet, notified=True) == 0] == [name]
+    assert [other for other, kind in BUILT_IN.items() if kind.sighted(firmware.advertisement)] == [name]
+    assert [other for other in BUILT_IN if started(other)[0].port_of(packet, notified=True) == 0] == [name]
     assert Subscribe(0) in make_driver(driver.info).start(0)
 
 
@@ -120,11 +120,11 @@ def test_knows_its_own_advertisement_and_bytes_and_no_other(name):
     [Advertisement("CR-1"), Advertisement("glove", [SERVICE], {1: b"\x02"}), Advertisement("", ["180f"])],
 )
 def test_other_devices_are_passed_over(heard):
-    assert not any(kind.sighted(heard) for kind in DRIVERS.values())
+    assert not any(kind.sighted(heard) for kind in BUILT_IN.values())
 
 
 def test_a_home_built_insole_called_insole_is_no_orphe():
-    assert not DRIVERS["orphe"].sighted(Advertisement("INSOLE", [NORDIC_UART]))
+    assert not BUILT_IN["orphe"].sighted(Advertisement("INSOLE", [NORDIC_UART]))
 
 
 def test_brilliant_sole_starts_with_the_sdks_bytes():

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from insole_edge.model.thresholds import StrangerScores
 from insole_edge.recognition.decisions import Decider, peak_evidence, running_means
 from insole_edge.recognition.gallery import Match
-from insole_edge.recognition.thresholds import StrangerScores
 from insole_edge.steps.types import Step
 
 

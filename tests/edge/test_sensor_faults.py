@@ -5,7 +5,7 @@ from insole_device.simulator.firmware import TextFirmware
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_device.vocabulary.samples import LEFT, RIGHT
-from insole_edge.recognition.hardware import Hardware
+from insole_edge.model.hardware import Hardware
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.sensors import find_faults
 from insole_edge.store.records import Enrolment

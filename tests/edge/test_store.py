@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from insole_edge.gateway import Gateway
+from insole_edge.gateway import enrolling
+from insole_edge.gateway.gateway import Gateway
 from tests.walks import cycles_of
 
 AWKWARD_NAMES = ["Zoë O'Neil", "../../x", '"; DROP TABLE users; --', "<b>=1+1</b>", "名前"]
@@ -49,8 +50,8 @@ def test_only_the_owner_can_read_enrolments(insole, home, tmp_path):
 def test_a_deleted_user_is_in_no_file(insole, home):
     cycles = cycles_of("ana")[:10]
     with Gateway(home) as gateway:
-        gateway.enrol("a-telling-name", cycles)
-        gateway.enrol("bo", cycles_of("bo")[:10])
+        enrolling.enrol(gateway, "a-telling-name", cycles)
+        enrolling.enrol(gateway, "bo", cycles_of("bo")[:10])
         traces = [b"a-telling-name", gateway.encoder.embed(cycles)[0][0].astype("<f4").tobytes()[:16]]
     traces += [cycle.values.tobytes()[:16] for cycle in cycles]
 

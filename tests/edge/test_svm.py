@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from sklearn.svm import OneClassSVM
 
+from insole_edge.model.manifest import SvmSettings
 from insole_edge.recognition import crowding
-from insole_edge.recognition.svm import SvmBank, SvmSettings, spread
+from insole_edge.recognition.svm import SvmBank, spread
 from insole_edge.recognition.svm_fit import fit_svms
 from insole_edge.recognition.templates import with_svms, without_svm
 from insole_edge.recognition.view import View, scatter

@@ -15,7 +15,7 @@ import sklearn.svm  # noqa: F401  (loaded once here, and not by each fork)
 
 from insole_device.captures.native import CaptureWriter
 from insole_edge import cli
-from insole_edge.cli import live, recognise, users  # noqa: F401
+from insole_edge.cli.commands import live, recognise, users  # noqa: F401
 from insole_edge.store.database import Database
 
 

@@ -13,7 +13,7 @@ import pytest
 import sklearn.svm  # noqa: F401  (or each refit would start a child process)
 
 from insole_device.captures.native import HEADER, Decoder
-from insole_edge.gateway import Gateway
+from insole_edge.gateway.gateway import Gateway
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 from tests.conftest import ROOT, Result

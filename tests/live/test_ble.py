@@ -1,6 +1,5 @@
 """Unpatched bleak against the virtual BlueZ."""
 
-import contextlib
 import itertools
 import signal
 import time
@@ -12,27 +11,9 @@ import pytest
 from insole_device.receiving.receiver import GRACE_S
 from insole_device.sources import open_source
 from insole_device.vocabulary.samples import LEFT, RIGHT
-from insole_edge.daemon.client import ask_daemon
+from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.steps.segmenter import find_steps
 from tests.processes import Daemon, run_insole, wait_until
-from tools.rigs.virtual_bluez import VirtualBluez
-
-
-@pytest.fixture
-def start_bluez(monkeypatch):
-    with contextlib.ExitStack() as stack:
-
-        def start(**options):
-            bluez = stack.enter_context(VirtualBluez(**options))
-            monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bluez.environment["DBUS_SYSTEM_BUS_ADDRESS"])
-            return bluez
-
-        yield start
-
-
-@pytest.fixture
-def bluez(start_bluez):
-    return start_bluez()
 
 
 def source_of(pair):

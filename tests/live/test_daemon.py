@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from insole_device.transports.traffic_queue import MAX_QUEUED, Feed
+from insole_device.transports.traffic_queue import MAX_QUEUED, TrafficQueue
 from insole_device.vocabulary.traffic import Kind
-from insole_edge.daemon.outbox import MAX_WAITING, Outbox
+from insole_edge.outputs.outbox import MAX_WAITING, Outbox
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 
 UNIT = Path(__file__).parents[2] / "edge" / "systemd" / "insole.service"
@@ -97,8 +97,8 @@ def test_a_full_outbox_drops_the_oldest():
 
 
 def test_a_full_feed_drops_packets_but_not_the_loss_of_a_link():
-    feed = Feed()
+    traffic = TrafficQueue()
     for _ in range(MAX_QUEUED + 7):
-        feed.emit(Kind.DATA, at=time.monotonic())
-    feed.emit(Kind.DOWN)
-    assert (feed.dropped, feed.drain()[-1].kind) == (7, Kind.DOWN)
+        traffic.emit(Kind.DATA, at=time.monotonic())
+    traffic.emit(Kind.DOWN)
+    assert (traffic.dropped, traffic.drain()[-1].kind) == (7, Kind.DOWN)

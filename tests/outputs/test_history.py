@@ -1,6 +1,7 @@
 import pytest
 
-from insole_edge.daemon.outputs import Output, Outputs
+from insole_edge.daemon.outputs import Outputs
+from insole_edge.outputs.base import Output
 from tests.processes import Daemon, run_insole
 
 WALK = ("run", "--from", "sim:ana,then=bo,walk=2,seconds=30")

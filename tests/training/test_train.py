@@ -5,9 +5,9 @@ import pytest
 
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import GAITPDB
+from insole_edge.gateway.enrolling import collect_cycles
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
-from insole_edge.recognition.enrolment import collect_cycles
 from insole_edge.recognition.templates import Part, fit_enrolments
 from insole_training.datasets import list_dataset
 from insole_training.fitting.runs import Plan, Run

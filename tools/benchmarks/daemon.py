@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from insole_edge.daemon.client import ask_daemon
+from insole_edge.gateway.daemon_client import ask_daemon
 from tools.benchmarks.measuring import INSOLE, MAX_RESIDENT_MB, Figure, enrol, peak_resident_mb, process_cpu_s
 from tools.rigs.virtual_bluez import VirtualBluez
 

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from insole_device.simulator.walk import simulate
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE, Layout
-from insole_edge.gateway import Gateway
+from insole_edge.gateway import enrolling
+from insole_edge.gateway.gateway import Gateway
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.types import Cycle
 
@@ -61,7 +62,7 @@ def enrol(home: Path, count: int, layout: Layout = BRILLIANT_SOLE) -> None:
 
     with Gateway(home) as gateway, warnings.catch_warnings(action="ignore"):
         for number in range(count):
-            gateway.enrol(f"p{number}", cycles_of(f"p{number}", layout=layout)[:10])
+            enrolling.enrol(gateway, f"p{number}", cycles_of(f"p{number}", layout=layout)[:10])
 
 
 def cpu_s_each(works: Sequence[Callable[[], object]], rounds: int = 15) -> list[float]:

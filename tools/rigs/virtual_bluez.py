@@ -211,9 +211,9 @@ class VirtualBluez:
         self._stack.close()
 
     def add_pair(
-        self, device: str = "brilliant-sole", walker: str = "ana", interval_s: float = 0.02
+        self, device: str | type[Firmware] = "brilliant-sole", walker: str = "ana", interval_s: float = 0.02
     ) -> tuple[Insole, Insole]:
-        firmware = FIRMWARES[device]
+        firmware = FIRMWARES[device] if isinstance(device, str) else device
         wearer = Wearer(firmware.usual_layout, walker, interval_s)
 
         def add(foot: int) -> Insole:

@@ -9,8 +9,8 @@ from insole_device.files.toml import read_toml
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.samples import Modality
+from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Alignment, Points
-from insole_edge.recognition.svm import SvmSettings
 
 RECIPE_VERSION = 2
 MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other's strangers

@@ -2,14 +2,13 @@
 
 import io
 import struct
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from insole_device.files.opening import read_errors
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 
 MAGIC = b"btsnoop\0"
 
@@ -49,7 +48,10 @@ class Change(NamedTuple):
 
 
 class Log:
-    """`notifications` counts by attribute handle, over all connections and in both directions."""
+    """The notifications and connections in a btsnoop file.
+
+    `notifications` counts by attribute handle, over all connections and in both directions.
+    """
 
     def __init__(self, path: Path, file: io.BufferedReader) -> None:
         self.notifications: Counter[int] = Counter()
@@ -84,7 +86,7 @@ class Log:
             packet = self._read(min(included, _MAX_PACKET_BYTES))
             if len(head) < _RECORD.size or len(packet) < included:
                 message = f"{self._path} is cut off or damaged; it was read up to there"
-                warnings.warn(message, InsoleWarning, stacklevel=1)
+                warn(message)
                 return
             adapter, received = 0, bool(flags & 1)
             if datalink == _MONITOR:

@@ -4,13 +4,12 @@ import io
 import os
 import struct
 import time
-import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from insole_device.files.opening import read_errors
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import check_version
 from insole_device.vocabulary.traffic import Kind, Record
 
@@ -32,7 +31,10 @@ def encode(record: Record) -> bytes:
 
 
 class Decoder:
-    """Takes what follows the header, in pieces of any size. It stops for good at a damaged record."""
+    """Turns a capture's bytes into records.
+
+    Takes what follows the header, in pieces of any size. It stops for good at a damaged record.
+    """
 
     def __init__(self) -> None:
         self.damaged = False
@@ -68,11 +70,14 @@ def read_capture(path: Path, file: io.BufferedReader) -> Iterator[list[Record]]:
         yield records
     if decoder.damaged or decoder.rest:
         message = f"{path} is cut off or damaged after record {count}; it was replayed up to there"
-        warnings.warn(message, InsoleWarning, stacklevel=1)
+        warn(message)
 
 
 class CaptureWriter:
-    """A new, owner-only file: a walk is biometric data, and an earlier capture cannot be made again."""
+    """Writes records to a capture.
+
+    A new, owner-only file: a walk is biometric data, and an earlier capture cannot be made again.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

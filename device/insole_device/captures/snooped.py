@@ -1,6 +1,5 @@
 """From a Bluetooth log to the records that the gateway would have made. Insoles are known by their bytes."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterator
 
@@ -8,8 +7,8 @@ import msgspec
 
 from insole_device.captures.btsnoop import Change, Connection, Log, Value
 from insole_device.drivers.base import Driver
-from insole_device.drivers.registry import DRIVERS, make_driver
-from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.drivers.registry import all_drivers, make_driver
+from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.text_format import TextFormat
 from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
@@ -76,7 +75,7 @@ class _Translator:
         connection = value.connection
         if connection not in self._candidates:
             address = self._addresses.get(connection) or f"connection {connection[1]}"
-            infos = [LinkInfo(address, name, text=self._text) for name in DRIVERS]
+            infos = [LinkInfo(address, name, text=self._text) for name in all_drivers()]
             self._candidates[connection] = [_Candidate(make_driver(info)) for info in infos]
         for candidate in self._candidates[connection]:
             candidate.take(value)
@@ -94,11 +93,9 @@ class _Translator:
         elif self._feet.get(info.address) is None:
             first = FEET.index(self._text.foot)
             foot = self._feet[info.address] = 1 - first if first in self._feet.values() else first
-            warnings.warn(
+            warn(
                 f"the log does not show which foot {info.address} is, and it is taken as the {FEET[foot]}; "
-                "start the log before the insoles connect",
-                InsoleWarning,
-                stacklevel=1,
+                "start the log before the insoles connect"
             )
         info = msgspec.structs.replace(info, foot=self._feet[info.address])
         began_us = candidate.samples[0].time_us

@@ -1,1 +1,1 @@
-"""The insoles' protocols. A new insole is one module here and one entry in `registry.DRIVERS`."""
+"""The insoles' protocols. A new insole is one module here and one entry in `registry`, or a plug-in."""

@@ -12,7 +12,10 @@ SMALLEST_NOTIFICATION = 20  # all that fits until the two sides agree on a large
 
 
 class Reading(NamedTuple):
-    """One foot's channels, NaN for a modality that comes apart. `time_s` is the insole's, unwrapped."""
+    """One sample of one foot.
+
+    One foot's channels, NaN for a modality that comes apart. `time_s` is the insole's, unwrapped.
+    """
 
     foot: int | None
     time_s: float
@@ -21,6 +24,8 @@ class Reading(NamedTuple):
 
 @dataclass
 class Counts:
+    """A link's packets, over all its connections."""
+
     packets: int = 0
     lost: int = 0
     repeated: int = 0
@@ -29,6 +34,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class Advertisement:
+    """What a Bluetooth device tells everyone in range."""
+
     name: str = ""
     services: Sequence[str] = ()
     manufacturer: Mapping[int, bytes] = field(default_factory=dict)
@@ -36,34 +43,46 @@ class Advertisement:
 
 
 class Sighting(NamedTuple):
+    """An advertisement is such an insole's. `foot` is None if it does not say which."""
+
     foot: int | None
 
 
 @dataclass(frozen=True)
 class Subscribe:
+    """Ask for a characteristic's notifications. An `optional` one may be missing."""
+
     port: int
     optional: bool = False
 
 
 @dataclass(frozen=True)
 class Read:
+    """Read a characteristic once; the driver receives its value."""
+
     port: int
     optional: bool = False
 
 
 @dataclass(frozen=True)
 class Write:
+    """Send bytes to a characteristic, or to the serial port."""
+
     port: int
     data: bytes
 
 
 @dataclass(frozen=True)
 class Pause:
+    """Give the insole time."""
+
     seconds: float
 
 
 @dataclass(frozen=True)
 class Await:
+    """Wait until what was received makes `done` true. `what` names it in the error."""
+
     done: Callable[[], bool]
     what: str
 
@@ -72,7 +91,9 @@ Action = Subscribe | Read | Write | Pause | Await
 
 
 class Driver(ABC):
-    """`characteristics` are UUIDs; a port is an index into them, and port 0 carries the samples.
+    """One kind of insole's protocol. An instance serves one connection.
+
+    `characteristics` are UUIDs; a port is an index into them, and port 0 carries the samples.
 
     `fault` is set, with advice, once it is clear that no samples can come. `epoch` counts the times
     that the insole's clock is known to have been set.
@@ -80,13 +101,13 @@ class Driver(ABC):
 
     name: str
     characteristics: Sequence[str]
+    channels: Channels | None = None  # until they are known, readings are passed over
+    rate_hz: float = RATE_HZ
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:
         self.info = info
         self.counts = counts or Counts()
         self.foot: int | None = None
-        self.channels: Channels | None = None
-        self.rate_hz: float = RATE_HZ
         self.battery_percent: int | None = None
         self.fault: str | None = None
         self.epoch = 0
@@ -96,24 +117,24 @@ class Driver(ABC):
         return False
 
     @staticmethod
-    @abstractmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
         """Whether this looks like such an insole. Only its services, once connected, make sure."""
+        return None
 
-    @abstractmethod
     def port_of(self, data: bytes, *, notified: bool) -> int | None:
         """The port that such bytes come from, if any. A Bluetooth log often lacks the UUIDs."""
+        return None
 
-    @abstractmethod
     def start(self, unix_s: float) -> Iterator[Action]:
         """What the transport must do, one after the other, for samples to flow."""
+        yield Subscribe(0)
 
     def stop(self) -> Iterator[Action]:
         yield from ()
 
     @abstractmethod
     def receive(self, port: int, data: bytes) -> list[Reading]:
-        """Never raises: what cannot be decoded is counted."""
+        """The readings in these bytes. It never raises: what cannot be decoded is counted."""
 
     def why_silent(self) -> str:
         return "switch the insole off and on"

@@ -40,7 +40,7 @@ _SAME_PLACE = 0.08
 
 
 class Message(IntEnum):
-    """The SDK declares no numbers: these are places in its lists."""
+    """The kinds of message. The SDK declares no numbers: these are places in its lists."""
 
     GET_MTU = 2
     GET_TYPE = 6
@@ -90,6 +90,8 @@ class _UsualPacket:
 
 
 class BrilliantSole(Driver):
+    """The driver of Brilliant Sole insoles."""
+
     name = "brilliant-sole"
     characteristics = (
         "ea6d1000-a725-4f9b-893d-c3913e33b39f",

@@ -43,6 +43,8 @@ _MOUNT_IN_ADVERTISEMENT = 6
 
 
 class Orphe(Driver):
+    """The driver of ORPHE insoles."""
+
     name = "orphe"
     characteristics = ("f3f9c7ce-46ee-4205-89ac-abe64e626c0f", "24354f22-1c46-430e-a4ab-a1eeabbcdfc0")
 

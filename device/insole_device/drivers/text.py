@@ -34,6 +34,8 @@ _MAX_LOST = 1000  # a longer leap is a restart of the insole
 
 
 class Text(Driver):
+    """The driver of insoles that send a line of text for each sample."""
+
     name = "text"
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:

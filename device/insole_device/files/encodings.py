@@ -1,10 +1,9 @@
 """Text in whatever encoding it was saved."""
 
 import codecs
-import warnings
 from pathlib import Path
 
-from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.vocabulary.errors import warn
 
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _BYTE_ORDER_MARKS = (
@@ -42,4 +41,4 @@ def decode_text(content: bytes | bytearray, path: Path) -> str:
 
 
 def warn_of_legacy_bytes(path: Path) -> None:
-    warnings.warn(f"{path} is not UTF-8; reading it as Windows-1252", InsoleWarning, stacklevel=1)
+    warn(f"{path} is not UTF-8; reading it as Windows-1252")

@@ -27,6 +27,8 @@ Timed = tuple[float, Sequence[float]]
 
 
 class Clock:
+    """Moves one foot's readings from the insole's time to the gateway's."""
+
     def __init__(self) -> None:
         self._restart()
 

@@ -14,6 +14,7 @@ from insole_device.receiving.clock import MAX_DELAY_S, Clock
 from insole_device.receiving.resampling import Resampler
 from insole_device.vocabulary.errors import InsoleError, NoSamplesError
 from insole_device.vocabulary.layouts import Layout, choose_layout
+from insole_device.vocabulary.link_status import LinkStatus
 from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Stream
 from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
 
@@ -36,23 +37,28 @@ class Link:
     feet: set[int] = field(default_factory=set)
     clocks: dict[int, Clock] = field(default_factory=dict)
 
-    def summary(self) -> dict[str, object]:
+    def summary(self) -> LinkStatus:
         driver = self.driver
         return {
             "address": self.address,
-            "driver": driver and driver.name,
+            "driver": driver.name if driver else None,
             "feet": [FEET[foot] for foot in sorted(self.feet)],
             "connected": self.ready,
-            "battery_percent": driver and driver.battery_percent,
-            **vars(self.counts),
+            "battery_percent": driver.battery_percent if driver else None,
+            "packets": self.counts.packets,
+            "lost": self.counts.lost,
+            "repeated": self.counts.repeated,
+            "malformed": self.counts.malformed,
             "late": self.late,
             "reconnects": max(self.connects - 1, 0),
-            "problem": self.problem or (driver and driver.fault),
+            "problem": self.problem or (driver.fault if driver else None),
         }
 
 
 class Receiver:
-    """`channels` is None until both feet have sent samples, or one has for `grace_s`; time starts there.
+    """Decodes a pair's records, and joins both feet into blocks at 100 Hz.
+
+    `channels` is None until both feet have sent samples, or one has for `grace_s`; time starts there.
 
     One link has less grace, or none if it cannot carry a second foot. That foot may still join later.
     """
@@ -118,12 +124,12 @@ class Receiver:
     def finish(self) -> list[Block]:
         return self._pull(self._newest_s)
 
-    def summary(self) -> list[dict[str, object]]:
+    def summary(self) -> list[LinkStatus]:
         return [link.summary() for _, link in sorted(self.links.items())]
 
     def lacking(self) -> str:
         """Why there are no samples yet, or none of one foot."""
-        problems = dict.fromkeys(filter(None, (str(link["problem"] or "") for link in self.summary())))
+        problems = dict.fromkeys(link["problem"] for link in self.summary() if link["problem"])
         feet = [name for foot, name in enumerate(FEET) if foot not in self._described]
         missing = f"no samples from the {feet[0]} foot" if len(feet) == 1 else "no samples from insoles"
         return f"{self._source}: {missing}: " + ("; ".join(problems) or "check the power and the battery")

@@ -50,7 +50,10 @@ class _Track:
 
 
 class Resampler:
-    """Interpolates linearly, bridges short losses, and averages faster input so that it does not alias."""
+    """Takes each foot's samples at any times, and gives blocks at 100 Hz.
+
+    Interpolates linearly, bridges short losses, and averages faster input so that it does not alias.
+    """
 
     def __init__(self, channels: Channels, rate_hz: float) -> None:
         self._width = channels.width

@@ -4,7 +4,6 @@ import csv
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from insole_device.recordings.text import Text
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import MAX_MAGNITUDE, Floats
 
 _WHITESPACE = " "
@@ -28,6 +27,8 @@ _SPREADSHEET_ERROR = re.compile(r"#n/a|#[a-z/0]+[!?]")
 
 @dataclass(frozen=True)
 class Rows:
+    """Some rows of a table as numbers, with the line of the file that each came from."""
+
     line_numbers: NDArray[np.int64]
     values: Floats
     texts: Sequence[Sequence[str]] = ()
@@ -51,7 +52,10 @@ def is_number(cell: str) -> bool:
 
 
 class Table:
-    """`names` are the header's cells in lower case; `preamble` is the lines above it."""
+    """The rows and columns of a text file.
+
+    `names` are the header's cells in lower case; `preamble` is the lines above it.
+    """
 
     def __init__(self, text: Text, names: list[str], delimiter: str, first_row: int) -> None:
         self.path = text.path
@@ -197,8 +201,4 @@ class Table:
             )
         only_the_end = self._short_count == 1 and first > last_line and not self._has_texts
         if not only_the_end:
-            warnings.warn(
-                f"{self.path}: left out {self._short_count} rows with too few cells, from line {first} on",
-                InsoleWarning,
-                stacklevel=1,
-            )
+            warn(f"{self.path}: left out {self._short_count} rows with too few cells, from line {first} on")

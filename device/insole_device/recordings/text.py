@@ -14,6 +14,8 @@ _CHUNK_CHARS = 1 << 18
 
 
 class Text:
+    """An open text file. `head` holds its first lines."""
+
     def __init__(self, path: Path, stream: io.BufferedReader) -> None:
         self.path = path
         self.has_legacy_bytes = False

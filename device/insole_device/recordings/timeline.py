@@ -2,7 +2,6 @@
 
 import itertools
 import statistics
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from insole_device.receiving.resampling import Resampler
 from insole_device.recordings.table import Rows
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Floats, Stream
 
 MIN_RATE_HZ = 15
@@ -110,4 +109,4 @@ def _resampled(
     yield from resampler.pull(now, final=True)
     if empty:
         whose = "either foot" if len(empty) > 1 else f"the {FEET[min(empty)]} foot"
-        warnings.warn(f"{path} has no values for {whose}; check that insole", InsoleWarning, stacklevel=1)
+        warn(f"{path} has no values for {whose}; check that insole")

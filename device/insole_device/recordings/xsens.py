@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from insole_device.recordings.columns import STANDARD_GRAVITY
 from insole_device.recordings.table import Rows, Table
 from insole_device.recordings.text import Text
 from insole_device.recordings.timeline import timed_stream
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout, choose_layout
 from insole_device.vocabulary.samples import FEET, LEFT, Channels, Stream
 
@@ -75,11 +74,9 @@ def is_right_half(path: Path) -> bool:
 
 
 def _one_foot(table: Table, foot: int, rate_hz: float) -> Iterator[Rows]:
-    warnings.warn(
+    warn(
         f"{table.path} holds one foot only, read as the {FEET[foot]}; if there are two files, keep them "
-        "side by side, with left and right in their names",
-        InsoleWarning,
-        stacklevel=1,
+        "side by side, with left and right in their names"
     )
     for rows in _counted(table, LEFT, None):
         yield _in_seconds(Rows(rows.line_numbers, rows.values[:, : len(_COLUMNS)]), rate_hz)

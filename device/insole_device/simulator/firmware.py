@@ -17,7 +17,9 @@ _SAMPLE_MS = 1000 // RATE_HZ
 
 
 class Firmware(ABC):
-    """`services` maps each service to its characteristics and their properties.
+    """A simulated insole, as its driver sees it.
+
+    `services` maps each service to its characteristics and their properties.
 
     `characteristics` are in the driver's order of ports. The insole's clock starts at `clock_ms`.
     """

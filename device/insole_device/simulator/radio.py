@@ -21,7 +21,10 @@ _TICK_US = 1_000_000 // RATE_HZ
 
 @dataclass(frozen=True)
 class Conditions:
-    """Each foot's packets are held back for `burst_s` about once a second. The clocks drift apart."""
+    """How poor a simulated link is.
+
+    Each foot's packets are held back for `burst_s` about once a second. The clocks drift apart.
+    """
 
     loss: float = 0.0
     burst_s: float = 0.0

@@ -24,6 +24,8 @@ _TURN_S = 15
 
 @dataclass(frozen=True)
 class Simulation:
+    """The options of one `sim:` source."""
+
     name: str
     walk: int
     seconds: int | None

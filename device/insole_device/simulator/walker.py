@@ -19,7 +19,10 @@ def seeded(*keys: object) -> "np.random.Generator":
 
 @dataclass(frozen=True)
 class FootStyle:
-    """Arrays have one value a sensor, but for the (harmonic, axis) arrays of the swing."""
+    """How a simulated walker loads and swings one foot.
+
+    Arrays have one value a sensor, but for the (harmonic, axis) arrays of the swing.
+    """
 
     along: Floats
     gains: Floats
@@ -64,6 +67,8 @@ class FootStyle:
 
 @dataclass(frozen=True)
 class Walker:
+    """A simulated person, whose name fixes their gait."""
+
     weight_n: float
     stride_s: float
     stance_share: float

@@ -13,9 +13,10 @@ from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 
 from insole_device.drivers.base import Advertisement
-from insole_device.drivers.registry import DRIVERS, make_driver
+from insole_device.drivers.registry import BUILT_IN, all_drivers, make_driver
 from insole_device.transports import bluez
 from insole_device.transports.link import AbsentError, LinkError
+from insole_device.transports.pairs import ANY_DRIVER
 from insole_device.transports.traffic_queue import Listener
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import FEET
@@ -32,7 +33,9 @@ logging.getLogger("bleak").setLevel(logging.ERROR)
 
 
 @dataclass(frozen=True)
-class Found:
+class NearbyInsole:
+    """An insole that a scan found."""
+
     address: str
     name: str
     driver: str
@@ -40,10 +43,10 @@ class Found:
     rssi: int | None
 
 
-def identify(address: str, advertisement: Advertisement, rssi: int | None) -> Found | None:
-    for name, driver in DRIVERS.items():
+def identify(address: str, advertisement: Advertisement, rssi: int | None) -> NearbyInsole | None:
+    for name, driver in all_drivers().items():
         if sighting := driver.sighted(advertisement):
-            return Found(
+            return NearbyInsole(
                 address,
                 advertisement.name,
                 name,
@@ -53,10 +56,26 @@ def identify(address: str, advertisement: Advertisement, rssi: int | None) -> Fo
     return None
 
 
+def _advertisement(data: AdvertisementData) -> Advertisement:
+    return Advertisement(data.local_name or "", data.service_uuids, data.manufacturer_data, data.service_data)
+
+
+def _drivers_to_try(info: LinkInfo, advertised: NearbyInsole | None) -> list[str]:
+    """A plug-in goes before the built-in drivers only if it is named, or knows the advertisement."""
+    if info.driver != ANY_DRIVER:
+        return [info.driver]
+    claimed = [advertised.driver] if advertised and advertised.driver not in BUILT_IN else []
+    return [*claimed, *BUILT_IN, *all_drivers()]
+
+
 class _Gatt:
-    def __init__(self, client: BleakClient, info: LinkInfo, lost: asyncio.Future[str]) -> None:
+    """A connection, with the first of `drivers` whose characteristic it offers."""
+
+    def __init__(
+        self, client: BleakClient, info: LinkInfo, drivers: list[str], lost: asyncio.Future[str]
+    ) -> None:
         self._client, self.lost = client, lost
-        for name in DRIVERS:
+        for name in drivers:
             self.info = msgspec.structs.replace(info, driver=name)
             if self.offers(make_driver(self.info).characteristics[0]):
                 return
@@ -81,24 +100,25 @@ class _Gatt:
 
 
 class Radio:
-    """BlueZ can do one scan or connect at a time, so links take turns, and one scan serves them all."""
+    """The Bluetooth adapter.
+
+    BlueZ can do one scan or connect at a time, so links take turns, and one scan serves them all.
+    """
 
     def __init__(self, adapter: str | None) -> None:
         self._wanted_adapter = adapter
         self._turn = asyncio.Lock()
         self._wanted: set[str] = set()
         self._sighted: dict[str, BLEDevice] = {}
+        self._advertised: dict[str, NearbyInsole | None] = {}
         self.claimed: set[str] = set()
 
-    async def survey(self, seconds: float = SCAN_S, *, release_stale: bool = False) -> list[Found]:
+    async def survey(self, seconds: float = SCAN_S, *, release_stale: bool = False) -> list[NearbyInsole]:
         """The insoles in range. One that is connected has no `rssi`."""
-        found: dict[str, Found | None] = {}
+        found: dict[str, NearbyInsole | None] = {}
 
         def note(device: BLEDevice, data: AdvertisementData) -> None:
-            heard = Advertisement(
-                data.local_name or "", data.service_uuids, data.manufacturer_data, data.service_data
-            )
-            found[device.address] = identify(device.address, heard, data.rssi)
+            found[device.address] = identify(device.address, _advertisement(data), data.rssi)
 
         async with self._turn:
             adapter = await bluez.find_adapter(self._wanted_adapter)
@@ -114,10 +134,10 @@ class Radio:
             await self._scan(adapter.name, note, asyncio.Event(), seconds)
         return [insole for _, insole in sorted(found.items()) if insole]
 
-    async def _free(self) -> list[Found]:
+    async def _free(self) -> list[NearbyInsole]:
         return [each for each in await self.survey(release_stale=True) if each.address not in self.claimed]
 
-    async def only_pair(self) -> list[Found]:
+    async def only_pair(self) -> list[NearbyInsole]:
         """The only free pair in range, or the only free insole."""
         found = await self._free()
         # All kinds of gadgets speak Nordic UART, so those count only where there are no other insoles.
@@ -130,7 +150,7 @@ class Radio:
             raise InsoleError(f"found {listed}, which is not one pair; choose with ble:ADDRESS,ADDRESS")
         return sorted(found, key=lambda each: each.foot or "")
 
-    async def partner_of(self, insole: Found) -> list[Found]:
+    async def partner_of(self, insole: NearbyInsole) -> list[NearbyInsole]:
         """The only free insole in range that makes a pair with this one."""
         found = [
             each
@@ -165,7 +185,7 @@ class Radio:
                     await client.connect()
             # bleak also reports the drops of attempts that it retried.
             lost = asyncio.get_running_loop().create_future() if client.is_connected else lost
-            yield _Gatt(client, info, lost)
+            yield _Gatt(client, info, _drivers_to_try(info, self._advertised.get(info.address)), lost)
         finally:
             # Also after a drop: an abandoned client keeps its D-Bus connection.
             if client:
@@ -199,9 +219,10 @@ class Radio:
     async def _look_for_wanted(self, seconds: float) -> None:
         done = asyncio.Event()
 
-        def note(device: BLEDevice, _: AdvertisementData) -> None:
+        def note(device: BLEDevice, data: AdvertisementData) -> None:
             if device.address in self._wanted:
                 self._sighted[device.address] = device
+                self._advertised[device.address] = identify(device.address, _advertisement(data), None)
                 done.set()
 
         adapter = await bluez.find_adapter(self._wanted_adapter)

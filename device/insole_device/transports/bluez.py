@@ -31,6 +31,8 @@ _ERRORS = {
 
 @dataclass(frozen=True)
 class Connected:
+    """A device that BlueZ is connected to."""
+
     path: str
     address: str
     advertisement: Advertisement
@@ -38,6 +40,8 @@ class Connected:
 
 @dataclass(frozen=True)
 class Adapter:
+    """A Bluetooth adapter that is switched on."""
+
     name: str
     connected: list[Connected]
 

@@ -11,7 +11,7 @@ import msgspec
 
 from insole_device.drivers.base import Action, Await, Pause, Read, Subscribe, Write
 from insole_device.drivers.registry import make_driver
-from insole_device.transports.traffic_queue import Feed, Listener
+from insole_device.transports.traffic_queue import Listener, TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import Kind, LinkInfo
 
@@ -29,11 +29,14 @@ class LinkError(InsoleError):
 
 
 class AbsentError(LinkError):
-    pass
+    """The insole is off or out of range."""
 
 
 class Connection(Protocol):
-    """`lost` gets the reason when the other side ends the link."""
+    """An open connection to one insole, over any transport.
+
+    `lost` gets the reason when the other side ends the link.
+    """
 
     info: LinkInfo
     lost: asyncio.Future[str]
@@ -48,21 +51,21 @@ Connect = Callable[[], AbstractAsyncContextManager[Connection]]
 
 
 class _Session:
-    """One connection. Its driver only leads the start and spots silence; decoding is done from the feed."""
+    """One connection. Its driver only leads the start and spots silence; samples are decoded elsewhere."""
 
-    def __init__(self, connection: Connection, feed: Feed, number: int) -> None:
+    def __init__(self, connection: Connection, traffic: TrafficQueue, number: int) -> None:
         self.ready = False
-        self._connection, self._feed, self._number = connection, feed, number
+        self._connection, self._traffic, self._number = connection, traffic, number
         self._driver = make_driver(connection.info)
         self._sampled = False
         self._heard = asyncio.Event()
 
     async def run(self) -> None:
-        self._feed.emit(Kind.OPEN, self._number, msgspec.json.encode(self._connection.info))
+        self._traffic.emit(Kind.OPEN, self._number, msgspec.json.encode(self._connection.info))
         try:
             await self._perform(self._driver.start(time.time()))
             await self._await(lambda: self._sampled, "samples")
-            self._feed.emit(Kind.READY, self._number)
+            self._traffic.emit(Kind.READY, self._number)
             self.ready = True
             await self._watch()
         except asyncio.CancelledError:
@@ -72,7 +75,7 @@ class _Session:
             raise
 
     def _listener(self, port: int) -> Listener:
-        pass_on = self._feed.listener(self._number, port)
+        pass_on = self._traffic.listener(self._number, port)
 
         def listen(sender: object, data: bytes | bytearray) -> None:
             if self._sampled and self.ready:
@@ -83,7 +86,7 @@ class _Session:
         return listen
 
     def _receive(self, port: int, data: bytes) -> None:
-        self._feed.emit(Kind.DATA, self._number, data, port)
+        self._traffic.emit(Kind.DATA, self._number, data, port)
         self._sampled = bool(self._driver.receive(port, data)) or self._sampled
         self._heard.set()
 
@@ -150,6 +153,8 @@ class _Session:
 
 
 class BackOff:
+    """The growing pause between attempts to connect."""
+
     def __init__(self) -> None:
         self._delay_s = FIRST_BACK_OFF_S
 
@@ -162,15 +167,19 @@ class BackOff:
         return asyncio.sleep(delay_s)
 
 
-def report(feed: Feed, number: int, place: str, error: Exception) -> None:
+def report(traffic: TrafficQueue, number: int, place: str, error: Exception) -> None:
     needs_user = isinstance(error, InsoleError) and not isinstance(error, LinkError)
     reason = str(error) if isinstance(error, InsoleError) else f"{type(error).__name__}: {error}"
     message = f"{place}: {reason}" if place else reason
-    feed.emit(Kind.FAULT if needs_user else Kind.DOWN, number, message.encode(errors="replace"))
+    traffic.emit(Kind.FAULT if needs_user else Kind.DOWN, number, message.encode(errors="replace"))
 
 
 async def keep_linked(
-    connect: Connect, feed: Feed, number: int, place: str, explain: Callable[[Exception], Exception]
+    connect: Connect,
+    traffic: TrafficQueue,
+    number: int,
+    place: str,
+    explain: Callable[[Exception], Exception],
 ) -> None:
     """`explain` turns the transport's own errors into advice."""
     back_off = BackOff()
@@ -179,14 +188,14 @@ async def keep_linked(
         failure: Exception | None = None
         try:
             async with connect() as connection:
-                session = _Session(connection, feed, number)
+                session = _Session(connection, traffic, number)
                 try:
                     await session.run()
                 except Exception as error:  # reported before the disconnect, which can take seconds
-                    report(feed, number, place, failure := explain(error))
+                    report(traffic, number, place, failure := explain(error))
         except Exception as error:  # no fault of one attempt may end the attempts
             if failure is None:
-                report(feed, number, place, failure := explain(error))
+                report(traffic, number, place, failure := explain(error))
         if session and session.ready:
             back_off.reset()
         await back_off.after(failure or LinkError())

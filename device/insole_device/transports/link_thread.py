@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from insole_device.simulator.source import Simulation
 from insole_device.transports.link import BackOff, keep_linked, report
-from insole_device.transports.pairs import Pair
-from insole_device.transports.traffic_queue import Feed
+from insole_device.transports.pairs import ANY_DRIVER, Pair
+from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
 
 if TYPE_CHECKING:
-    from insole_device.transports.ble import Found, Radio
+    from insole_device.transports.ble import NearbyInsole, Radio
 
 _TICK_S = 1.0
 _SIMULATED_INTERVAL_S = 0.02
@@ -27,8 +27,8 @@ _HEAD_START_S = 1.0  # for a lone insole to connect, before scans for its partne
 T = TypeVar("T")
 
 
-class Hub:
-    """Leaving the context disconnects every insole."""
+class LinkThread:
+    """Runs all links, in an asyncio loop of its own. Leaving the context disconnects every insole."""
 
     def __init__(self, adapter: str | None = None) -> None:
         self._adapter = adapter
@@ -49,21 +49,23 @@ class Hub:
             self._loop.close()
 
     def call(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        """Run it on the hub's thread, and wait for its result."""
+        """Run it on the link thread, and wait for its result."""
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
 
-    def receive(self, *pairs: Pair) -> list[Feed]:
-        async def begin() -> list[Feed]:
-            feeds = [Feed() for _ in pairs]
-            for pair, feed in zip(pairs, feeds, strict=True):
+    def receive(self, *pairs: Pair) -> list[TrafficQueue]:
+        async def begin() -> list[TrafficQueue]:
+            queues = [TrafficQueue() for _ in pairs]
+            for pair, traffic in zip(pairs, queues, strict=True):
                 if pair.transport == "ble":
                     self.radio.claimed.update(pair.places)
-                self._tasks |= {asyncio.create_task(work) for work in (self._serve(pair, feed), _tick(feed))}
-            return feeds
+                self._tasks |= {
+                    asyncio.create_task(work) for work in (self._serve(pair, traffic), _tick(traffic))
+                }
+            return queues
 
         return self.call(begin())
 
-    async def survey(self, seconds: float) -> list["Found"]:
+    async def survey(self, seconds: float) -> list["NearbyInsole"]:
         from insole_device.transports import bluez
 
         try:
@@ -77,9 +79,9 @@ class Hub:
 
         return Radio(self._adapter)
 
-    async def _serve(self, pair: Pair, feed: Feed) -> None:
+    async def _serve(self, pair: Pair, traffic: TrafficQueue) -> None:
         if pair.transport == "sim":
-            await _simulate(pair, feed)
+            await _simulate(pair, traffic)
             return
         if pair.transport == "serial":
             from insole_device.transports.serial_port import open_port
@@ -92,15 +94,16 @@ class Hub:
             connect, explain = self.radio.connect, bluez.explain
 
         def link(number: int, place: str, foot: Literal[0, 1] | None) -> Coroutine[Any, Any, None]:
-            info = LinkInfo(place, "text", foot, pair.layout, pair.text)
-            return keep_linked(functools.partial(connect, info), feed, number, place, explain)
+            driver = pair.driver or ("text" if pair.transport == "serial" else ANY_DRIVER)
+            info = LinkInfo(place, driver, foot, pair.layout, pair.text)
+            return keep_linked(functools.partial(connect, info), traffic, number, place, explain)
 
-        found = [] if pair.places else await self._find(self.radio.only_pair, feed, 0)
+        found = [] if pair.places else await self._find(self.radio.only_pair, traffic, 0)
         places = pair.places or tuple(each.address for each in found)
         # One text insole may carry both feet, and any gadget could pass for its partner.
         lacks_partner = len(found) == 1 and found[0].driver != "text"
         single = len(places) == 1 and not lacks_partner
-        feed.emit(Kind.EXPECT, data=ONE_LINK if single else TWO_LINKS)
+        traffic.emit(Kind.EXPECT, data=ONE_LINK if single else TWO_LINKS)
         feet: tuple[Literal[0, 1] | None, ...] = (0, 1) if pair.places else (None, None)
         if single:
             feet = (0 if pair.text.foot == "left" else 1,)
@@ -109,12 +112,12 @@ class Hub:
                 links.create_task(link(number, place, feet[number]))
             if lacks_partner:
                 await asyncio.sleep(_HEAD_START_S)
-                (partner,) = await self._find(functools.partial(self.radio.partner_of, found[0]), feed, 1)
+                (partner,) = await self._find(functools.partial(self.radio.partner_of, found[0]), traffic, 1)
                 links.create_task(link(1, partner.address, None))
 
     async def _find(
-        self, search: Callable[[], Awaitable[list["Found"]]], feed: Feed, number: int
-    ) -> list["Found"]:
+        self, search: Callable[[], Awaitable[list["NearbyInsole"]]], traffic: TrafficQueue, number: int
+    ) -> list["NearbyInsole"]:
         """Searches until it succeeds, and reports each failure as that of link `number`."""
         from insole_device.transports import bluez
 
@@ -123,7 +126,7 @@ class Hub:
             try:
                 found = await search()
             except Exception as error:  # the adapter or the insoles may yet appear
-                report(feed, number, "", failure := bluez.explain(error))
+                report(traffic, number, "", failure := bluez.explain(error))
                 await back_off.after(failure)
             else:
                 self.radio.claimed.update(each.address for each in found)
@@ -142,14 +145,14 @@ def _as_it_is(error: Exception) -> Exception:
     return error
 
 
-async def _tick(feed: Feed) -> None:
+async def _tick(traffic: TrafficQueue) -> None:
     """Silence is recorded too, so that a replay lapses where the live run did."""
     while True:
         await asyncio.sleep(_TICK_S)
-        feed.emit(Kind.TICK)
+        traffic.emit(Kind.TICK)
 
 
-async def _simulate(pair: Pair, feed: Feed) -> None:
+async def _simulate(pair: Pair, traffic: TrafficQueue) -> None:
     began = time.monotonic()
     try:
         for batch in Simulation.parse(pair.source).traffic(pair.layout, math.inf):
@@ -157,6 +160,6 @@ async def _simulate(pair: Pair, feed: Feed) -> None:
                 due = began + record.time_us / 1e6
                 if due > time.monotonic():
                     await asyncio.sleep(due - time.monotonic() + _SIMULATED_INTERVAL_S)
-                feed.emit(record.kind, record.link, record.data, record.port, at=due)
+                traffic.emit(record.kind, record.link, record.data, record.port, at=due)
     except InsoleError as error:
-        report(feed, 0, pair.source, error)
+        report(traffic, 0, pair.source, error)

@@ -9,6 +9,7 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.text_format import TextFormat
 
+ANY_DRIVER = ""  # over Bluetooth, whichever fits the insole; on a serial port, text
 _ADDRESS = re.compile(r"[0-9A-F]{2}(:[0-9A-F]{2}){5}")
 
 Transport = Literal["ble", "serial", "sim"]
@@ -41,12 +42,13 @@ def parse_source(source: str) -> tuple[Transport, tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class Pair:
-    """Where the insoles do not say which foot they are, the first address or port is the left."""
+    """One wearer's insoles. Unless they say which foot they are, the first address or port is the left."""
 
     source: str
     name: str = ""
     layout: Layout | None = None
     text: TextFormat = field(default_factory=TextFormat)
+    driver: str = ANY_DRIVER
 
     @property
     def transport(self) -> Transport:

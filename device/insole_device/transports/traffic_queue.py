@@ -15,8 +15,8 @@ Listener = Callable[[object, bytes | bytearray], None]
 Tap = Callable[[Record], None]
 
 
-class Feed:
-    """Reception never waits: when the queue is full, packets are dropped and counted."""
+class TrafficQueue:
+    """One pair's records, in order. Reception never waits: when it is full, packets are dropped."""
 
     def __init__(self) -> None:
         self.dropped = 0

@@ -1,5 +1,7 @@
 """The errors and warnings that are meant for users to read."""
 
+import warnings
+
 
 class InsoleError(Exception):
     """Something the user can put right. The message names the cause and the next thing to do."""
@@ -7,6 +9,10 @@ class InsoleError(Exception):
 
 class InsoleWarning(UserWarning):
     """The work goes on, but on an assumption or with a loss that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InsoleWarning, stacklevel=1)
 
 
 class NoSamplesError(InsoleError):

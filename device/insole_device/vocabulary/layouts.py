@@ -16,6 +16,8 @@ Position = tuple[Fraction, Fraction]
 
 
 class Layout(Strict, frozen=True):
+    """An insole's pressure sensors: one position each, in the order of their values."""
+
     name: str
     positions: Annotated[tuple[Position, ...], msgspec.Meta(max_length=MAX_SENSORS)]
     unit: str = "unknown"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from insole_device.vocabulary.layouts import Layout
 
 RATE_HZ = 100
-FEET = ("left", "right")
+FEET: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 LEFT, RIGHT = 0, 1
 MAX_MAGNITUDE = 1e30  # steps are stored as float32
 

@@ -19,7 +19,10 @@ Wrap = Annotated[int, msgspec.Meta(ge=16)]
 
 
 class TextFormat(Strict, frozen=True, omit_defaults=True):
-    """With no `columns`, a line is foot, time, the pressures, and perhaps acceleration and rotation."""
+    """The `[text]` table of the settings.
+
+    With no `columns`, a line is foot, time, the pressures, and perhaps acceleration and rotation.
+    """
 
     columns: tuple[str, ...] = ()
     tag: str = ""

@@ -9,7 +9,7 @@ from insole_device.vocabulary.text_format import TextFormat
 
 
 class Kind(IntEnum):
-    """Captures store these numbers."""
+    """What a record tells. Captures store these numbers."""
 
     OPEN = 1  # a link begins; the data is its `LinkInfo` as JSON
     DATA = 2  # bytes that were notified, or read, from characteristic number `port` of the driver
@@ -24,7 +24,7 @@ ONE_LINK, TWO_LINKS = b"1", b"2"
 
 
 class Record(NamedTuple):
-    """`time_us` is the arrival, on a clock that never steps."""
+    """One thing that happened on a link. `time_us` is the arrival, on a clock that never steps."""
 
     time_us: int
     kind: Kind
@@ -34,7 +34,7 @@ class Record(NamedTuple):
 
 
 class LinkInfo(Strict, frozen=True, omit_defaults=True):
-    """`foot` holds where the insole does not say."""
+    """What a driver must know of its link. `foot` holds where the insole does not say."""
 
     address: str
     driver: str

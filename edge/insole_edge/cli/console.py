@@ -7,10 +7,12 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+
+if TYPE_CHECKING:
+    from insole_edge.events import Event
 
 EXIT_ERROR = 2
 
@@ -20,14 +22,18 @@ def as_json_line(event: Mapping[str, Any]) -> str:
 
 
 class Console:
-    """With `--json`, stdout carries JSON lines and nothing else."""
+    """A command's output. With `--json`, stdout carries JSON lines and nothing else."""
 
     def __init__(self, as_json: bool) -> None:
         self.as_json = as_json
 
-    def result(self, event: Mapping[str, Any], text: str | None = None) -> None:
-        """An event for scripts; people get `text`, or nothing."""
-        line = as_json_line(event) if self.as_json else text
+    def event(self, event: "Event", text: str | None = None) -> None:
+        """One of the gateway's events for scripts; people get `text`, or nothing."""
+        self.result(event, text)
+
+    def result(self, fields: Mapping[str, Any], text: str | None = None) -> None:
+        """The same for a report whose fields depend on its input."""
+        line = as_json_line(fields) if self.as_json else text
         if line is not None:
             print(line, flush=True)
 
@@ -40,6 +46,8 @@ class Console:
 
 
 class Parser(argparse.ArgumentParser):
+    """Reports a wrong flag in one line, with the exit code of any other error."""
+
     def __init__(self, *args: Any, **options: Any) -> None:
         # An abbreviated flag would stop working when a later release adds a similar one.
         super().__init__(*args, **options)
@@ -61,7 +69,7 @@ Command = Callable[[argparse.Namespace, Console], int | None]
 
 
 def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
-    """Run the command that `handler` names as "module:function". Its late import keeps --help quick."""
+    """Run the command that the parsed `load` gives, and turn whatever ends it into an exit code."""
     arguments = parser.parse_args(argv)
     console = Console(getattr(arguments, "json", False))
     if hasattr(sys.stdout, "reconfigure"):
@@ -70,8 +78,7 @@ def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InsoleWarning)
             warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
-            module, function = arguments.handler.split(":")
-            command: Command = getattr(import_module(module), function)
+            command: Command = arguments.load()
             return command(arguments, console) or 0
     except KeyboardInterrupt:
         console.note(f"{parser.prog}: interrupted")

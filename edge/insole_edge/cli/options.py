@@ -9,10 +9,10 @@ from insole_device.sources import in_real_time
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
-from insole_edge.gateway import Gateway
-from insole_edge.home import find_home
-from insole_edge.opening import open_samples
-from insole_edge.settings import Settings, load_settings
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.sources import open_samples
+from insole_edge.settings.home import find_home
+from insole_edge.settings.loading import Settings, load_settings
 
 
 def named_layout(arguments: Namespace) -> Layout | None:
@@ -24,11 +24,8 @@ def settings_of(arguments: Namespace) -> Settings:
 
 
 def open_gateway(arguments: Namespace) -> Gateway:
-    settings = settings_of(arguments)
-    strictness = getattr(arguments, "strictness", None) or settings.strictness
-    return Gateway(
-        find_home(arguments.home), arguments.model or settings.model, strictness, adapt=settings.adapt
-    )
+    strictness = getattr(arguments, "strictness", None)
+    return Gateway.configured(find_home(arguments.home), settings_of(arguments), arguments.model, strictness)
 
 
 @contextmanager

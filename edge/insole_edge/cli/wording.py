@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping
 
-from insole_edge.events import Event
+from insole_edge.events import ContactEvent, DecisionEvent, StepEvent
 
 
-def describe_step(event: Event) -> str:
+def describe_contact(event: ContactEvent) -> str:
+    text = f"{event['strike']:8.2f} s    {event['foot']} foot down until {event['off']:.2f} s"
+    return text if event.get("lifted", True) else f"{text}, where the data ends"
+
+
+def describe_step(event: StepEvent) -> str:
     span = f"{event['t']:8.2f} s  step of {event['end'] - event['t']:.2f} s"
     if not event["usable"]:
         return f"{span}, not usable: {event['reason']}"
@@ -13,13 +18,13 @@ def describe_step(event: Event) -> str:
     return span + "".join(f"  {name} {score:.2f}" for name, score in scores)
 
 
-def describe_progress(event: Event) -> str:
+def describe_progress(event: StepEvent) -> str:
     if event["usable"]:
         return f"step {event['counted']} of {event['needed']}"
     return f"not counted: {event['reason']}"
 
 
-def describe_decision(event: Event) -> str:
+def describe_decision(event: DecisionEvent) -> str:
     text = f"{event['t']:8.2f} s  {event['state']}"
     if event["user"] is not None:
         text += f" {event['user']}"

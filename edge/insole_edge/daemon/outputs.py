@@ -1,45 +1,16 @@
-"""What an output is, and the guard that keeps its faults away from recognition."""
+"""All of the daemon's outputs as one, with their faults kept away from recognition."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from insole_edge.daemon.outbox import Outbox
-from insole_edge.daemon.station import Station
-from insole_edge.events import Event
-
-Status = dict[str, Any]
-
-
-class Output:
-    """The processing loop calls these, so they must return at once; slow work needs a thread."""
-
-    dropped = 0
-    problem: str | None = None
-
-    def shows_samples(self) -> bool:
-        """While it does, samples are decoded as they come, and not only when a step may end."""
-        return False
-
-    def on_event(self, station: Station, event: Event) -> None:
-        pass
-
-    def on_status(self, stations: Sequence[Station], status: Status) -> None:
-        """Once a second, and after each decision."""
-
-    def on_request(self, request: str, fields: dict[str, Any]) -> None:
-        """From a command, on a thread of its own."""
-
-
-class Printed(Output):
-    def __init__(self, outbox: Outbox[Event]) -> None:
-        self._outbox = outbox
-
-    def on_event(self, station: Station, event: Event) -> None:
-        self._outbox.put(event)
-        self.dropped = self._outbox.dropped
+from insole_edge.events import WalkEvent
+from insole_edge.events.status import Status
+from insole_edge.gateway.watching import SourceWatcher
+from insole_edge.outputs.base import Output, Progress
 
 
 class Outputs:
+    """Tells every output of each event. One that raises is logged once, and stays."""
+
     def __init__(self, outputs: Sequence[Output], log: Callable[[str], None]) -> None:
         self._outputs, self._log = outputs, log
         self.want_status = any(type(output).on_status is not Output.on_status for output in outputs)
@@ -56,7 +27,19 @@ class Outputs:
     def show_samples(self) -> bool:
         return any(output.shows_samples() for output in self._outputs)
 
-    def tell(self, call: Callable[[Output], None]) -> None:
+    def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
+        self._tell(lambda output: output.on_event(watcher, event))
+
+    def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
+        self._tell(lambda output: output.on_status(watchers, status))
+
+    def on_enrolling(self, progress: Progress) -> None:
+        self._tell(lambda output: output.on_enrolling(progress))
+
+    def flush(self) -> None:
+        self._tell(lambda output: output.flush())
+
+    def _tell(self, call: Callable[[Output], None]) -> None:
         for output in self._outputs:
             try:
                 call(output)

@@ -1,4 +1,4 @@
-"""The daemon's side of its owner-only socket. It runs on the hub's thread."""
+"""The daemon's side of its owner-only socket. It runs on the link thread."""
 
 import asyncio
 import contextlib
@@ -7,19 +7,22 @@ import socket
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 
 from insole_device.captures.native import encode
-from insole_device.transports.link_thread import Hub
+from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.pairs import Pair, parse_source
-from insole_device.transports.traffic_queue import Feed
+from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import Record
-from insole_edge.daemon.client import PROTOCOL_VERSION, socket_address
-from insole_edge.home import SOCKET_FILE
-from insole_edge.settings import match_pair
+from insole_edge.daemon.outputs import Outputs
+from insole_edge.events.status import Status
+from insole_edge.gateway.daemon_client import PROTOCOL_VERSION, Request, socket_address
+from insole_edge.outputs.base import Progress
+from insole_edge.settings.home import SOCKET_FILE
+from insole_edge.settings.loading import match_pair
 
 MAX_CLIENTS = 32
 MAX_REQUEST_BYTES = 4096
@@ -27,30 +30,26 @@ MAX_BACKLOG_BYTES = 1 << 20  # over a minute of a pair's traffic
 _REQUEST_S = 5
 
 
-class _Progress(msgspec.Struct):
-    user: str
-    counted: int
-    needed: int
-    reason: str | None = None
-
-
 class _Request(msgspec.Struct):
     version: int
-    request: Literal["status", "scan", "listen", "history", "enrolling"]
+    request: Request
     source: str = ""
     seconds: Annotated[float, msgspec.Meta(gt=0, le=60)] = 4
-    progress: _Progress | None = None
+    progress: Progress | None = None
 
 
 class Server:
+    """Answers the commands that reach the daemon."""
+
     def __init__(
         self,
-        hub: Hub,
-        feeds: Mapping[Pair, Feed],
-        status: Callable[[], dict[str, object]],
-        tell_outputs: Callable[[str, dict[str, object]], None],
+        links: LinkThread,
+        queues: Mapping[Pair, TrafficQueue],
+        status: Callable[[], Status],
+        outputs: Outputs,
     ) -> None:
-        self._hub, self._feeds, self._status, self._tell_outputs = hub, feeds, status, tell_outputs
+        self._links, self._queues = links, queues
+        self._status, self._outputs = status, outputs
         self._clients = 0
 
     @contextlib.contextmanager
@@ -62,7 +61,7 @@ class Server:
         with socket_address(home) as address:
             listener.bind(address)
         path.chmod(0o600)  # before it listens, so nobody else ever gets in
-        server = self._hub.call(
+        server = self._links.call(
             asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_REQUEST_BYTES)
         )
 
@@ -72,7 +71,7 @@ class Server:
         try:
             yield
         finally:
-            self._hub.call(close())
+            self._links.call(close())
             path.unlink(missing_ok=True)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -85,16 +84,19 @@ class Server:
             if request.request == "status":
                 answer(self._status())
             elif request.request == "scan":
-                answer({"found": [asdict(each) for each in await self._hub.survey(request.seconds)]})
-            elif request.request != "listen":
-                fields = msgspec.to_builtins(request.progress) or {}
-                await asyncio.to_thread(self._tell_outputs, request.request, fields)
+                answer({"found": [asdict(each) for each in await self._links.survey(request.seconds)]})
+            elif request.request == "history":
+                await asyncio.to_thread(self._outputs.flush)
+                answer({})
+            elif request.request == "enrolling":
+                if request.progress:
+                    await asyncio.to_thread(self._outputs.on_enrolling, request.progress)
                 answer({})
             else:
-                feed = self._find_feed(request.source)
-                answer({"listening": feed is not None})
-                if feed:
-                    await _forward(feed, reader, writer)
+                traffic = self._find_traffic(request.source)
+                answer({"listening": traffic is not None})
+                if traffic:
+                    await _forward(traffic, reader, writer)
         except InsoleError as error:
             answer({"error": str(error)})
         except (OSError, asyncio.CancelledError):
@@ -115,30 +117,30 @@ class Server:
             raise InsoleError(f"the daemon has {MAX_CLIENTS} clients already; stop some")
         return request
 
-    def _find_feed(self, source: str) -> Feed | None:
+    def _find_traffic(self, source: str) -> TrafficQueue | None:
         """None where the client may connect by itself."""
-        if pair := match_pair(source, tuple(self._feeds)):
-            return self._feeds[pair]
+        if pair := match_pair(source, tuple(self._queues)):
+            return self._queues[pair]
         transport, places = parse_source(source or "ble")
-        over_ble = [pair for pair in self._feeds if pair.transport == "ble"]
+        over_ble = [pair for pair in self._queues if pair.transport == "ble"]
         if transport != "ble" or not over_ble:
             return None
-        if not over_ble[0].places and set(places) == self._hub.radio.claimed:
-            return self._feeds[over_ble[0]]
+        if not over_ble[0].places and set(places) == self._links.radio.claimed:
+            return self._queues[over_ble[0]]
         raise InsoleError(
             f"the daemon owns the radio and does not serve {source}; add it to the settings, or stop it"
         )
 
 
-async def _forward(feed: Feed, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def _forward(traffic: TrafficQueue, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     def send(record: Record) -> None:
         if writer.transport.get_write_buffer_size() > MAX_BACKLOG_BYTES:
             writer.transport.abort()
         elif not writer.is_closing():
             writer.write(encode(record))
 
-    feed.tap(send)
+    traffic.tap(send)
     try:
         await reader.read(1)  # the client sends no more, so this ends when it leaves
     finally:
-        feed.untap(send)
+        traffic.untap(send)

@@ -17,6 +17,8 @@ def notify(state: str) -> None:
 
 
 class Watchdog:
+    """Tells systemd that the daemon is alive, as often as the unit asks."""
+
     def __init__(self) -> None:
         period_us = os.environ.get("WATCHDOG_USEC", "")
         self._every_s = int(period_us) / 1e6 / _FEEDS_A_PERIOD if period_us.isdecimal() else None

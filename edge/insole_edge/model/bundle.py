@@ -27,6 +27,8 @@ _MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"
 
 @dataclass(frozen=True)
 class Bundle:
+    """An encoder's ONNX graph with its manifest."""
+
     manifest: Manifest
     onnx: bytes
 

@@ -28,6 +28,8 @@ class Embedded(NamedTuple):
 
 
 class Encoder:
+    """Turns steps into vectors, one for each branch."""
+
     def __init__(self, bundle: Bundle, path: Path | None = None) -> None:
         self.manifest, self.path = bundle.manifest, path
         self.preprocessing = bundle.manifest.preprocessing

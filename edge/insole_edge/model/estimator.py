@@ -29,7 +29,10 @@ _WEIGHT_TYPE = np.dtype("<f4")
 
 
 class Layer(Strict, frozen=True):
-    """`weights` are little-endian float32: a row for each input, and a last one for the bias."""
+    """One dense layer.
+
+    `weights` are little-endian float32: a row for each input, and a last one for the bias.
+    """
 
     outputs: Annotated[int, msgspec.Meta(ge=1)]
     weights: bytes
@@ -52,7 +55,10 @@ class Layer(Strict, frozen=True):
 
 
 class PairNetwork(Strict, frozen=True):
-    """From an enrolment's mean step to the mean embedding of all who might wear that pair."""
+    """Guesses what a pair of insoles adds to everybody's steps.
+
+    From an enrolment's mean step to the mean embedding of all who might wear that pair.
+    """
 
     direct: Layer
     hidden: Layer
@@ -65,7 +71,9 @@ class PairNetwork(Strict, frozen=True):
 
 
 class Estimator(Strict, frozen=True):
-    """Each of the `rules` weighs an enrolment's traits into the log of its stretch; the strictest holds.
+    """How a portable branch fits its scale to an enrolment.
+
+    Each of the `rules` weighs an enrolment's traits into the log of its stretch; the strictest holds.
 
     `crowding` is the usual log of the stretched shortfall between two people's enrolments on one pair.
     Without a `network` no centre is known, and distances are measured against the enrolment's own scatter.

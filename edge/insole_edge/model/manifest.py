@@ -8,14 +8,20 @@ import msgspec
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.samples import Modality
 from insole_edge.model.estimator import Estimator
+from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.recognition.hardware import Hardware
-from insole_edge.recognition.svm import SvmSettings
-from insole_edge.recognition.thresholds import StrangerScores
+from insole_edge.model.thresholds import StrangerScores
 
 ENOUGH_FOR_THRESHOLDS = 20
 
 Spread = Annotated[float, msgspec.Meta(ge=0, le=2)]
+
+
+class SvmSettings(Strict, frozen=True):
+    """The parameters of every user's OneClassSVM. The defaults are those of Moon et al. 2022, section 5.2."""
+
+    gamma: Annotated[float, msgspec.Meta(gt=0, le=100)] = 2.2
+    nu: Annotated[float, msgspec.Meta(gt=0, lt=1)] = 0.06
 
 
 # Defaults are left out, so that a bundle of version 1 keeps its checksum.
@@ -43,7 +49,9 @@ class Branch(Strict, frozen=True, omit_defaults=True):
 
 
 class Manifest(Strict, frozen=True):
-    """The first branch sets the scale of all scores, on the `hardware` that most training walks had.
+    """A bundle's description of its encoder.
+
+    The first branch sets the scale of all scores, on the `hardware` that most training walks had.
 
     `walks` are digests of the training files: they keep those people out of tests without naming them.
     `network` lets the lab rebuild the torch module; the gateway does not read it.

@@ -1,11 +1,13 @@
-"""Each foot's acceleration and rotation over a cycle, in a form that no mounting and little pace changes.
+"""The IMU's curves for the alignment "stance": a form that no mounting and little pace changes.
 
-Each signal, one modality of one foot, finds its own axes and clock, so any works without the others. They
-are still worked on together, laid end to end: on so little data, the number of numpy calls is the cost.
+A signal is one modality of one foot. Each finds its own axes and its own clock, so any works without the
+others. All signals are still worked on in one array, because on so little data the number of numpy calls is
+the cost; tests/edge/test_motion.py has the same formulas for one signal at a time.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,48 +19,51 @@ ACC_CURVES = ("forward", "sideways", "up")
 GYRO_CURVES = ("pitch", "off-axis rate", "off-axis angle", "twist")
 GYRO_UNIT_DPS = 200.0
 _SMOOTHING_TICKS = 9
+_MARGIN = _SMOOTHING_TICKS // 2
 _RESTING_PACE = 0.05  # of the mean: even a foot that lies still gets a little of the time
 _ANGLE_GAIN = 8  # brings the angle to the size of the rates
 _HEEL_RISE_SHARE = 0.6
 _TINY = 1e-12
-_ONES = np.ones(3)
-_CROSSING = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)  # from a vector to its cross-product matrix
 _WINDOW = np.ones(_SMOOTHING_TICKS)
+_TO_CROSS_MATRIX = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
+_SIDES = np.array([[1], [-1]])  # the right foot is mirrored
+
+
+class _Tables(NamedTuple):
+    """What depends only on the length of a cycle."""
+
+    wrapping: NDArray[np.intp]  # the ticks of two rounds, with the smoothing's margin
+    phasors: Floats  # (tick, 2): the cycle's cosine and sine
+    early: Floats  # weights that sum a rate to the angle at which the heel has risen
+
+
+@functools.lru_cache(maxsize=64)
+def _tables(ticks: int) -> _Tables:
+    time = np.arange(ticks)
+    phase = math.tau * time / ticks
+    return _Tables(
+        wrapping=(np.arange(2 * ticks + _SMOOTHING_TICKS) - _MARGIN) % ticks,
+        phasors=np.array([np.cos(phase), np.sin(phase)]).T,
+        early=np.maximum(int(ticks * _HEEL_RISE_SHARE + 1e-9) - time, 0.0),
+    )
 
 
 class Motion:
-    """`signals` are (signal, time, axis): `accs` accelerations in g, left foot first, then any rotations.
+    """Signals cut into `points` equal shares of their movement, once round from the middle of their rest.
 
-    Each is cut into `points` equal shares of its movement, once round from the middle of its rest.
+    `signals` are (signal, time, axis): `accs` accelerations in g, left foot first, then any rotations.
     """
 
     def __init__(self, signals: Floats, accs: int, points: int) -> None:
         count, ticks, _ = signals.shape
         self._accs, self._points, self._ticks = accs, points, ticks
-        around, phasors, rounds = _tables(ticks)
-        moving = signals.copy()
-        if accs:
-            ordered = np.sort(signals[:accs], axis=1)
-            moving[:accs] -= (ordered[:, (ticks - 1) // 2, None] + ordered[:, ticks // 2, None]) * 0.5
-        sizes = np.sqrt((moving * moving) @ _ONES)
-        self._starts = [
-            round(math.atan2(y, x) / math.tau * ticks - ticks / 2) for x, y in (sizes @ phasors).tolist()
-        ]
-        wide = np.array([around[ticks + start :][: ticks + _SMOOTHING_TICKS - 1] for start in self._starts])
-        wide += counting(count)[:, None] * ticks
-        paces = np.convolve(sizes.take(wide).ravel(), _WINDOW)[_SMOOTHING_TICKS - 1 :].reshape(count, -1)[
-            :, :ticks
-        ]
-        paces = paces / (paces @ rounds[0] + _TINY)[:, None] + _RESTING_PACE
-        done = np.zeros(count * ticks + 1)
-        np.add.accumulate(paces.ravel(), out=done[1:])
-        self._edges = np.interp(
-            counting(count * points + 1) * (done[-1] / count / points), done, counting(len(done))
-        )
-        half = _SMOOTHING_TICKS // 2
-        samples = signals.reshape(-1, 3).take(wide[:, half:-half].ravel(), axis=0)
-        self._curves = averages(samples, self._edges).reshape(count, points, 3)
-        self._means, self._rises = (rounds @ samples.reshape(count, ticks, 3)).transpose(1, 0, 2)
+        sizes = _movement_sizes(signals, accs)
+        self._starts = _middles_of_rest(sizes)
+        places = _places_from(self._starts, ticks)
+        self._edges = _equal_shares(_paces(sizes.take(places), ticks), points)
+        end_to_end = signals.reshape(-1, 3).take(places[:, _MARGIN:-_MARGIN].ravel(), axis=0)
+        self._curves = averages(end_to_end, self._edges).reshape(count, points, 3)
+        self._from_rest = end_to_end.reshape(count, ticks, 3)
 
     def edges(self, signal: int) -> Floats:
         """The ticks between which its points lie."""
@@ -68,48 +73,82 @@ class Motion:
     def curves(self) -> tuple[Floats, Floats]:
         """(foot, curve, point) of the accelerations, and of the rotations."""
         accs, curves = self._accs, self._curves
-        ups = self._means[:accs, :, None] / np.sqrt(self._means[:accs] ** 2 @ _ONES + _TINY)[:, None, None]
+        gravity = self._from_rest[:accs].sum(axis=1) / self._ticks
+        ups = gravity / np.sqrt(np.vecdot(gravity, gravity) + _TINY)[:, None]
         level = curves.copy()
-        level[:accs] -= curves[:accs] @ ups * ups.mT
-        axes = np.linalg.eigh(level.mT @ level)[1][:, :, -1]
-        # The foot first speeds forward, and its heel rises first.
-        leads = self._rises
+        level[:accs] -= curves[:accs] @ ups[:, :, None] * ups[:, None]
+        main_axes = np.linalg.eigh(level.mT @ level)[1][:, :, -1]
+        # An axis has two ends. The foot first speeds forward, and its heel rises first.
+        leads = _tables(self._ticks).early @ self._from_rest
         leads[:accs] = counting(self._points + 1)[:0:-1] @ level[:accs]
-        axes *= np.copysign(1, (axes * leads) @ _ONES)[:, None]
-        return _acc_curves(curves[:accs], axes[:accs], ups), _gyro_curves(curves[accs:], axes[accs:])
+        main_axes *= np.copysign(1, np.vecdot(main_axes, leads))[:, None]
+        return _acc_curves(curves[:accs], main_axes[:accs], ups), _gyro_curves(
+            curves[accs:], main_axes[accs:]
+        )
+
+
+def _movement_sizes(signals: Floats, accs: int) -> Floats:
+    """(signal, time): the speed of rotation, or how far the acceleration is from its median."""
+    ticks, moving = signals.shape[1], signals.copy()
+    ordered = np.sort(signals[:accs], axis=1)
+    moving[:accs] -= (ordered[:, (ticks - 1) // 2, None] + ordered[:, ticks // 2, None]) * 0.5
+    return np.asarray(np.sqrt(np.vecdot(moving, moving)))
+
+
+def _middles_of_rest(sizes: Floats) -> list[int]:
+    """For each signal, the tick half a cycle before the middle of its movement."""
+    ticks = sizes.shape[1]
+    middles = (sizes @ _tables(ticks).phasors).tolist()
+    return [round(math.atan2(sine, cosine) / math.tau * ticks - ticks / 2) for cosine, sine in middles]
+
+
+def _places_from(starts: list[int], ticks: int) -> NDArray[np.intp]:
+    """(signal, time): one round from each start, with margins, as places in the signals laid end to end."""
+    wrapping, length = _tables(ticks).wrapping, ticks + 2 * _MARGIN
+    places = np.array([wrapping[ticks + start :][:length] for start in starts])
+    return np.asarray(places + counting(len(starts))[:, None] * ticks)
+
+
+def _paces(sizes_with_margins: Floats, ticks: int) -> Floats:
+    """(signal, time): how fast each signal's own clock runs."""
+    summed = np.convolve(sizes_with_margins.ravel(), _WINDOW)[2 * _MARGIN :]
+    smooth = summed.reshape(len(sizes_with_margins), -1)[:, :ticks]
+    return np.asarray(smooth / (smooth.sum(axis=1, keepdims=True) / ticks + _TINY) + _RESTING_PACE)
+
+
+def _equal_shares(paces: Floats, points: int) -> Floats:
+    """The fractional ticks, in the signals laid end to end, that part each one's movement evenly."""
+    parts = len(paces) * points
+    done = np.zeros(paces.size + 1)
+    np.add.accumulate(paces.ravel(), out=done[1:])
+    return np.asarray(np.interp(counting(parts + 1) * (done[-1] / parts), done, counting(len(done))))
+
+
+def _cross_matrices(vectors: Floats) -> Floats:
+    """For each vector v, the matrix M with x @ M = v x x."""
+    return (vectors @ _TO_CROSS_MATRIX).reshape(-1, 3, 3)
 
 
 def _acc_curves(curves: Floats, forwards: Floats, ups: Floats) -> Floats:
-    """Up is the mean, which is gravity; forward is where the foot speeds up most. The right is mirrored."""
-    frames = [
-        [(x, y, z), (side * (v * z - w * y), side * (w * x - u * z), side * (u * y - v * x)), (u, v, w)]
-        for (x, y, z), (u, v, w), side in zip(forwards.tolist(), ups[..., 0].tolist(), (1, -1), strict=False)
-    ]
-    found: Floats = np.array(frames).reshape(-1, 3, 3) @ curves.mT
-    found[:, 2] -= 1
-    return found
+    """Up is the mean, which is gravity; forward is where the foot speeds up most."""
+    sideways = (forwards[:, None] @ _cross_matrices(ups))[:, 0] * _SIDES[: len(ups)]
+    frames = np.concatenate([forwards, sideways, ups], axis=1).reshape(-1, 3, 3)
+    along: Floats = frames @ curves.mT
+    along[:, 2] -= 1  # gravity
+    return along
 
 
 def _gyro_curves(curves: Floats, axes: Floats) -> Floats:
     """Only the main axis can be told, so the rest is described by sizes."""
     count, points, _ = curves.shape
-    found, curves = np.empty((count, len(GYRO_CURVES), points)), curves * (1 / GYRO_UNIT_DPS)
-    pitch = curves @ axes[:, :, None]
-    rest = curves - pitch * axes[:, None]
-    angle = np.add.accumulate(rest, axis=1) * (_ANGLE_GAIN / points)
-    crossing = (axes @ _CROSSING).reshape(-1, 3, 3)
-    twist = (angle @ crossing * rest) @ _ONES
-    found[:, 0], found[:, 1], found[:, 2] = pitch[..., 0], (rest * rest) @ _ONES, (angle * angle) @ _ONES
-    np.sqrt(found[:, 1:3], out=found[:, 1:3])
-    np.copysign(np.sqrt(np.abs(twist)), twist, out=found[:, 3])
-    return found
-
-
-@functools.lru_cache(maxsize=64)
-def _tables(ticks: int) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """Ticks that wrap round; the cycle's cosine and sine; weights for the mean and the early angle."""
-    time = np.arange(ticks)
-    phasors = np.array([np.cos(math.tau * time / ticks), np.sin(math.tau * time / ticks)]).T
-    early = np.maximum(int(ticks * _HEEL_RISE_SHARE + 1e-9) - time, 0)
-    around = (np.arange(2 * ticks + _SMOOTHING_TICKS) - _SMOOTHING_TICKS // 2) % ticks
-    return around, phasors, np.array([np.full(ticks, 1 / ticks), early])
+    rates = curves * (1 / GYRO_UNIT_DPS)
+    pitch = rates @ axes[:, :, None]
+    off_axis = rates - pitch * axes[:, None]
+    angle = np.add.accumulate(off_axis, axis=1) * (_ANGLE_GAIN / points)
+    twist = np.vecdot(angle @ _cross_matrices(axes), off_axis)
+    described = np.empty((count, len(GYRO_CURVES), points))
+    described[:, 0] = pitch[..., 0]
+    described[:, 1] = np.sqrt(np.vecdot(off_axis, off_axis))
+    described[:, 2] = np.sqrt(np.vecdot(angle, angle))
+    described[:, 3] = np.copysign(np.sqrt(np.abs(twist)), twist)
+    return described

@@ -28,11 +28,13 @@ _BLEND_DISTANCE = 0.07  # of the foot's length
 
 
 class Preprocessing(Strict, frozen=True):
-    """`sites` are the places under the foot at which the encoder expects pressure.
+    """Turns cycles into an encoder's input.
 
-    With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's
-    pressure points span that foot's contact, so that a change of pace moves only `timing`, and the
-    IMU's curves are those of `motion`. "foot" is the same, but with those of `foot_frame`.
+    `sites` are the places under the foot at which the encoder expects pressure.
+
+    With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's pressure
+    points span that foot's contact, so that a change of pace moves only `timing`, and the IMU's curves are
+    those of `motion`. "foot" is the same, but with those of `foot_frame`.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]

@@ -9,7 +9,8 @@ from email.message import Message
 from pathlib import Path
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.outputs.options import HttpOptions, read_secret
+from insole_edge.settings.outputs import HttpOptions
+from insole_edge.settings.secrets import read_secret
 
 TOKEN_VARIABLE = "INSOLE_HTTP_TOKEN"
 MIN_TOKEN_CHARS = 16
@@ -17,6 +18,8 @@ _ADDRESS = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<name>[\w.-]+))(?::(?P<
 
 
 class Access:
+    """Who may see the page: its address, its token, and the sites that may ask."""
+
     def __init__(self, options: HttpOptions, folder: Path) -> None:
         listen = str(options.listen)
         match = _ADDRESS.fullmatch(f"127.0.0.1:{listen}" if listen.isdecimal() else listen)

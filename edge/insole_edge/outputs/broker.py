@@ -11,7 +11,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.outputs.options import MqttOptions, read_secret
+from insole_edge.settings.outputs import MqttOptions
+from insole_edge.settings.secrets import read_secret
 
 PASSWORD_VARIABLE = "INSOLE_MQTT_PASSWORD"
 ANSWER_S = 5.0
@@ -20,6 +21,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 class Connection:
+    """An open connection to the broker."""
+
     def __init__(self, client: Client, lost: threading.Event) -> None:
         self.lost, self._client = lost, client
 
@@ -36,6 +39,8 @@ class Connection:
 
 
 class Broker:
+    """Where the broker is, and how to log in."""
+
     def __init__(self, options: MqttOptions, folder: Path) -> None:
         try:
             url = urlsplit(options.url)

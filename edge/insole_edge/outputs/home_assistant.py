@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 from insole_device.vocabulary.samples import FEET
-from insole_edge.recognition.decisions import State
+from insole_edge.events.walking import State
 
 STATE_EVERY_S = 30
 

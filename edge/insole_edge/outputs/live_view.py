@@ -3,15 +3,17 @@
 import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ
-from insole_edge.daemon.outputs import Output, Status
-from insole_edge.daemon.roster import Roster
-from insole_edge.daemon.station import RECENT_TICKS, Station
-from insole_edge.events import Event, wall_time
+from insole_edge.events import DecisionEvent, StepEvent, WalkEvent
+from insole_edge.events.status import Status
+from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.watching import RECENT_TICKS, SourceWatcher
+from insole_edge.outputs.base import Output, Progress, wall_time
 
 _STEPS, _DECISIONS = 20, 8
 _ENROLMENT_SHOWN_S = 15
@@ -20,63 +22,72 @@ _TICKS_A_POINT = 2
 
 
 class LiveView(Output):
-    def __init__(self, roster: Roster, gateway: str) -> None:
-        self._roster, self._gateway = roster, gateway
-        self._latest: tuple[Sequence[Station], Status] = (), {"pairs": []}
-        self._steps: dict[Station, deque[Event]] = defaultdict(lambda: deque(maxlen=_STEPS))
-        self._decisions: dict[Station, deque[Event]] = defaultdict(lambda: deque(maxlen=_DECISIONS))
-        self._enrolment: tuple[float, dict[str, Any] | None] = 0, None
+    """Gathers what the page shows."""
+
+    def __init__(self, people: EnrolledPeople, gateway: str) -> None:
+        self._people, self._gateway = people, gateway
+        self._latest: tuple[Sequence[SourceWatcher], Status] | None = None
+        self._steps: dict[SourceWatcher, deque[StepEvent]] = defaultdict(lambda: deque(maxlen=_STEPS))
+        self._decisions: dict[SourceWatcher, deque[DecisionEvent]] = defaultdict(
+            lambda: deque(maxlen=_DECISIONS)
+        )
+        self._enrolment: Progress | None = None
+        self._enrolment_shown_until = 0.0
         self._heard = self._watched_until = time.monotonic()
 
-    def on_event(self, station: Station, event: Event) -> None:
+    def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         if event["event"] == "decision":
-            self._decisions[station].appendleft(event | {"time": wall_time()})
+            self._decisions[watcher].appendleft(event | {"time": wall_time()})
         else:
-            self._steps[station].append(event)
+            self._steps[watcher].append(event)
 
-    def on_status(self, stations: Sequence[Station], status: Status) -> None:
-        self._latest, self._heard = (stations, status), time.monotonic()
+    def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
+        self._latest, self._heard = (watchers, status), time.monotonic()
 
-    def on_request(self, request: str, fields: dict[str, Any]) -> None:
-        if request == "enrolling":
-            self._enrolment = time.monotonic() + _ENROLMENT_SHOWN_S, fields
+    def on_enrolling(self, progress: Progress) -> None:
+        self._enrolment = progress
+        self._enrolment_shown_until = time.monotonic() + _ENROLMENT_SHOWN_S
 
     def shows_samples(self) -> bool:
         return time.monotonic() < self._watched_until
 
     def state(self) -> dict[str, Any]:
         self._watched_until = time.monotonic() + _WATCHED_S
-        (stations, status), (until, enrolment) = self._latest, self._enrolment
-        return {
+        enrolment = self._enrolment if time.monotonic() < self._enrolment_shown_until else None
+        state: dict[str, Any] = {
             "gateway": self._gateway,
             "age_s": round(time.monotonic() - self._heard, 1),
-            "users": status.get("users"),
-            "problems": list(filter(None, [status.get("problem"), *status.get("output_problems", ())])),
-            "enrolment": enrolment if time.monotonic() < until else None,
-            "pairs": [
-                pair | self._events(each) | _signals(each)
-                for each, pair in zip(stations, status["pairs"], strict=True)
-            ],
+            "users": None,
+            "problems": [],
+            "enrolment": asdict(enrolment) if enrolment else None,
+            "pairs": [],
         }
+        if self._latest:
+            watchers, status = self._latest
+            state["users"] = status["users"]
+            state["problems"] = [each for each in (status["problem"], *status["output_problems"]) if each]
+            for watcher, pair in zip(watchers, status["pairs"], strict=True):
+                state["pairs"].append({**pair, **self._events(watcher), **_signals(watcher)})
+        return state
 
-    def _events(self, station: Station) -> dict[str, Any]:
+    def _events(self, watcher: SourceWatcher) -> dict[str, Any]:
         """Without the names of those who have been deleted since."""
         return {
             "steps": [
                 {name: step.get(name) for name in ("t", "end", "reason", "score")}
-                for step in list(self._steps[station])
+                for step in list(self._steps[watcher])
             ],
             "decisions": [
                 {name: each.get(name) for name in ("time", "state", "user", "score", "reason")}
-                for each in list(self._decisions[station])
-                if each["user"] is None or each["user"] in self._roster.ids
+                for each in list(self._decisions[watcher])
+                if each["user"] is None or each["user"] in self._people.ids
             ],
         }
 
 
-def _signals(station: Station) -> dict[str, Any]:
+def _signals(watcher: SourceWatcher) -> dict[str, Any]:
     """Each foot's load and each sensor's last reading, in % of their recent range; -1 where there is none."""
-    blocks, channels = list(station.recent), station.channels
+    blocks, channels = list(watcher.recent), watcher.channels
     if not blocks or channels is None:
         return {
             "now_s": 0,

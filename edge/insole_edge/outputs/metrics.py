@@ -1,33 +1,52 @@
 """Prometheus metrics and the health. Pairs go by number, since their names and sources may name people."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from insole_edge.daemon.outputs import Output, Status
-from insole_edge.daemon.station import Station
-from insole_edge.events import Event
+from insole_device.vocabulary.link_status import LinkStatus
+from insole_edge.events import WalkEvent
+from insole_edge.events.status import PairStatus, Status
+from insole_edge.gateway.watching import SourceWatcher
+from insole_edge.outputs.base import Output
 
 STALLED_S = 10
 _LATENCIES_S = (0.05, 0.1, 0.15, 0.2, 0.25, 0.5, 1, 2)
-_LINK_COUNTS = {
-    "packets": ("packets", "Packets received"),
-    "lost": ("packets_lost", "Packets that never came"),
-    "repeated": ("packets_repeated", "Packets that came twice"),
-    "malformed": ("packets_malformed", "Packets that could not be decoded"),
-    "late": ("samples_late", "Samples that came too late to use"),
-    "reconnects": ("reconnects", "Connections after the first"),
-}
+
+
+class _LinkMetric(NamedTuple):
+    kind: type[CounterMetricFamily | GaugeMetricFamily]
+    name: str
+    text: str
+    read: Callable[[LinkStatus], int | None]
+
+
+_GAUGE, _COUNT = GaugeMetricFamily, CounterMetricFamily
+_LINK_METRICS = (
+    _LinkMetric(_GAUGE, "link_up", "Whether samples arrive", lambda link: link["connected"]),
+    _LinkMetric(_GAUGE, "battery_percent", "Battery", lambda link: link["battery_percent"]),
+    _LinkMetric(_COUNT, "packets", "Packets received", lambda link: link["packets"]),
+    _LinkMetric(_COUNT, "packets_lost", "Packets that never came", lambda link: link["lost"]),
+    _LinkMetric(_COUNT, "packets_repeated", "Packets that came twice", lambda link: link["repeated"]),
+    _LinkMetric(
+        _COUNT, "packets_malformed", "Packets that could not be decoded", lambda link: link["malformed"]
+    ),
+    _LinkMetric(_COUNT, "samples_late", "Samples that came too late to use", lambda link: link["late"]),
+    _LinkMetric(_COUNT, "reconnects", "Connections after the first", lambda link: link["reconnects"]),
+)
 
 
 class Metrics(Output, Collector):
+    """Counts events, and reports them with the daemon's status."""
+
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
-        self._status: Status = {}
-        self._numbers: dict[Station, str] = {}
+        self._status: Status | None = None
+        self._numbers: dict[SourceWatcher, str] = {}
         self._heard = time.monotonic()
         self._steps = Counter("insole_steps", "Steps, usable or why not", ["pair", "kind"], registry=registry)
         self._decisions = Counter("insole_decisions", "Decisions", ["pair", "state"], registry=registry)
@@ -40,17 +59,17 @@ class Metrics(Output, Collector):
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def on_event(self, station: Station, event: Event) -> None:
+    def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         if event["event"] == "decision":
-            self._decisions.labels(self._numbers[station], event["state"]).inc()
+            self._decisions.labels(self._numbers[watcher], event["state"]).inc()
         elif event["event"] == "step":
-            self._steps.labels(self._numbers[station], event.get("reason", "usable")).inc()
-            if (age_s := station.age_s(event["end"])) is not None:
+            self._steps.labels(self._numbers[watcher], event.get("reason", "usable")).inc()
+            if (age_s := watcher.age_s(event["end"])) is not None:
                 self._latency.observe(age_s)
 
-    def on_status(self, stations: Sequence[Station], status: Status) -> None:
+    def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         self._status, self._heard = status, time.monotonic()
-        self._numbers = self._numbers or {station: str(number) for number, station in enumerate(stations, 1)}
+        self._numbers = self._numbers or {watcher: str(number) for number, watcher in enumerate(watchers, 1)}
 
     def text(self) -> bytes:
         return generate_latest(self._registry)
@@ -59,7 +78,9 @@ class Metrics(Output, Collector):
         """Insoles that are switched off, one or both, are no ill health."""
         if time.monotonic() - self._heard > STALLED_S:
             return "stalled"
-        return "starting" if not self._status else "store unreadable" if self._status["problem"] else "ok"
+        if self._status is None:
+            return "starting"
+        return "store unreadable" if self._status["problem"] else "ok"
 
     def collect(self) -> Iterator[Metric]:
         if not (status := self._status):
@@ -72,29 +93,20 @@ class Metrics(Output, Collector):
             "insole_events_dropped", "Events that an output lost", status["dropped_events"]
         )
         yield from _feet_gauges(status["pairs"])
-        links = [
-            ([str(number), "+".join(link["feet"]) or f"link {index}"], link)
-            for number, pair in enumerate(status["pairs"], 1)
-            for index, link in enumerate(pair.get("links", ()), 1)
-        ]
-        families: dict[str, CounterMetricFamily | GaugeMetricFamily] = {
-            "connected": GaugeMetricFamily(
-                "insole_link_up", "Whether samples arrive", labels=["pair", "foot"]
-            ),
-            "battery_percent": GaugeMetricFamily(
-                "insole_battery_percent", "Battery", labels=["pair", "foot"]
-            ),
-        }
-        for key, (name, text) in _LINK_COUNTS.items():
-            families[key] = CounterMetricFamily(f"insole_{name}", text, labels=["pair", "foot"])
-        for key, family in families.items():
-            for labels, link in links:
-                if link[key] is not None:
-                    family.add_metric(labels, link[key])
-            yield family
+        yield from _link_metrics(status["pairs"])
 
 
-def _feet_gauges(pairs: Sequence[Status]) -> Iterator[Metric]:
+def _link_metrics(pairs: Sequence[PairStatus]) -> Iterator[Metric]:
+    for metric in _LINK_METRICS:
+        family = metric.kind(f"insole_{metric.name}", metric.text, labels=["pair", "foot"])
+        for number, pair in enumerate(pairs, 1):
+            for index, link in enumerate(pair.get("links", ()), 1):
+                if (value := metric.read(link)) is not None:
+                    family.add_metric([str(number), "+".join(link["feet"]) or f"link {index}"], value)
+        yield family
+
+
+def _feet_gauges(pairs: Sequence[PairStatus]) -> Iterator[Metric]:
     """A pair works while one foot delivers, whatever its other link does."""
     up = GaugeMetricFamily("insole_pair_up", "Whether at least one foot delivers", labels=["pair"])
     missing = GaugeMetricFamily("insole_feet_missing", "Feet that should deliver and do not", labels=["pair"])

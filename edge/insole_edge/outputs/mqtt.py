@@ -10,21 +10,24 @@ from pathlib import Path
 from typing import Any, Self
 
 from insole_device.vocabulary.samples import FEET
-from insole_edge.daemon.outputs import Output, Status
-from insole_edge.daemon.station import Station
-from insole_edge.events import Event, wall_time
+from insole_edge.events import DecisionEvent, WalkEvent
+from insole_edge.events.status import PairStatus, Status
+from insole_edge.gateway.watching import SourceWatcher
+from insole_edge.outputs.base import Output, wall_time
 from insole_edge.outputs.broker import ANSWER_S, Broker, Connection
 from insole_edge.outputs.home_assistant import STATE_EVERY_S, discovery
-from insole_edge.outputs.options import MqttOptions, topic_level
+from insole_edge.outputs.names import topic_level
+from insole_edge.settings.outputs import MqttOptions
 
 MAX_AGE_S = 5.0
 _MAX_WAITING = 2000
+_ATTRIBUTES = ("user", "score", "reason", "time")  # of Home Assistant's event
 _FIRST_BACK_OFF_S, _MAX_BACK_OFF_S = 0.25, 5.0
 _SETTLING_S = 2.0  # Home Assistant subscribes to the state only once it has read the discovery
 
 
 class Mqtt(Output):
-    """`pairs` gives each source's name, which may be empty."""
+    """Publishes to one broker, from a thread of its own. `pairs` gives each source's name, if any."""
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Mqtt(Output):
             source: topic_level(name or (source if len(pairs) > 1 else "insoles"))
             for source, name in pairs.items()
         }
-        self._waiting: deque[tuple[float, Event]] = deque()
+        self._waiting: deque[tuple[float, DecisionEvent]] = deque()
         self._states: dict[str, dict[str, Any]] = {}
         self._version = ""
         self._wake, self._closing, self._tried, self._announce = (threading.Event() for _ in range(4))
@@ -60,7 +63,7 @@ class Mqtt(Output):
         """For a file, which would otherwise be over before the broker has answered."""
         self._tried.wait(ANSWER_S)
 
-    def on_event(self, station: Station, event: Event) -> None:
+    def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         if event["event"] != "decision":
             return
         if self.problem or len(self._waiting) >= _MAX_WAITING:
@@ -69,7 +72,7 @@ class Mqtt(Output):
             self._waiting.append((time.monotonic(), event | {"gateway": self._gateway, "time": wall_time()}))
             self._wake.set()
 
-    def on_status(self, stations: Sequence[Station], status: Status) -> None:
+    def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         states = {self._levels[pair["source"]]: _state(pair) for pair in status["pairs"]}
         if states != self._states:
             self._states, self._version = states, status["version"]
@@ -145,14 +148,12 @@ class Mqtt(Output):
         else:
             connection.publish(f"{topic}/decision", json.dumps(event))
             if self._options.discovery:
-                attributes = {
-                    name: event[name] for name in ("user", "score", "reason", "time") if name in event
-                }
+                attributes = {name: value for name, value in event.items() if name in _ATTRIBUTES}
                 connection.publish(f"{topic}/event", json.dumps({"event_type": event["state"], **attributes}))
         self._waiting.popleft()
 
 
-def _state(pair: Status) -> dict[str, Any]:
+def _state(pair: PairStatus) -> dict[str, Any]:
     up = {foot: link for link in pair.get("links", ()) if link["connected"] for foot in link["feet"]}
     return {
         "state": pair["state"],

@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ, Floats
-from insole_edge.recognition.gallery import Gallery, Match, Seen
+from insole_edge.events.walking import State
+from insole_edge.recognition.gallery import EmbeddedStep, Gallery, Match
 from insole_edge.recognition.window import WINDOW_STEPS
 from insole_edge.steps.types import Step
 
@@ -27,12 +27,12 @@ _LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
 
 HOLD_S = 30
 
-State = Literal["accepted", "rejected", "unknown"]
-
 
 @dataclass(frozen=True)
 class Decision:
-    """`score` is over the `steps` that settled it, for the user it came nearest to.
+    """Who is walking, from `tick` on.
+
+    `score` is over the `steps` that settled it, for the user it came nearest to.
 
     `foot` is set if they were of that one alone.
     """
@@ -67,12 +67,15 @@ def running_means(values: Floats) -> dict[int, Floats]:
 
 
 class Decider:
-    """A usable step goes to `match`, then to `usable_step`. Decisions are returned only when they change."""
+    """Weighs the last steps of one source.
+
+    A usable step goes to `match`, then to `usable_step`. Decisions are returned only when they change.
+    """
 
     def __init__(self, gallery: Gallery) -> None:
         self.gallery = gallery
         self.current = Decision(0, "unknown")
-        self._window: deque[Seen] = deque(maxlen=WINDOW_STEPS)  # the latest first
+        self._window: deque[EmbeddedStep] = deque(maxlen=WINDOW_STEPS)  # the latest first
         self._expires: int | None = None
         self._unconfirmed_s = 0.0
         self._tries = 0
@@ -85,7 +88,7 @@ class Decider:
         self._foot = step.foot
         return self.lapse(step.end, "both feet again" if step.foot is None else "one foot only")
 
-    def match(self, seen: Seen, *, exact: bool = False) -> Match | None:
+    def match(self, seen: EmbeddedStep, *, exact: bool = False) -> Match | None:
         """None when nobody is enrolled."""
         self._window.appendleft(seen)
         return self.gallery.match(self._window, exact=exact)

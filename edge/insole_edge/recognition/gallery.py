@@ -7,19 +7,21 @@ import numpy as np
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Embedded, Encoder
-from insole_edge.recognition.cohort import Cohort
-from insole_edge.recognition.strictness import Strictness
+from insole_edge.model.thresholds import HOUSEHOLD
+from insole_edge.recognition.scoring_group import ScoringGroup
 from insole_edge.recognition.templates import Calibration, Fitted, find_calibration
-from insole_edge.recognition.thresholds import HOUSEHOLD
 from insole_edge.recognition.window import WINDOW_STEPS, Window
+from insole_edge.settings.strictness import Strictness
 from insole_edge.steps.types import Cycle
 
-Seen = dict[int | None, Embedded]
+EmbeddedStep = dict[int | None, Embedded]
 """One step: as it was measured, and by each foot on which someone was enrolled alone. None is both feet."""
 
 
 class Match(NamedTuple):
-    """`means` is (user, n): each one's score over the last 1, 2... steps, in the order of `Gallery.names`.
+    """How well the last steps match each user.
+
+    `means` is (user, n): each one's score over the last 1, 2... steps, in the order of `Gallery.names`.
 
     `candidate` is the user whom the last step matches best.
     """
@@ -32,15 +34,17 @@ class Match(NamedTuple):
         return self.means[:, 0]
 
 
-class _Group(NamedTuple):
-    """The cohorts that a step of some feet meets. `owners` is None if they are the users, in order."""
+class _Groups(NamedTuple):
+    """The groups that a step of some feet meets. `owners` is None if they are the users, in order."""
 
-    cohorts: list[Cohort]
+    groups: list[ScoringGroup]
     owners: np.ndarray | None
 
 
 class Gallery:
-    """A user with several enrolments gets the best of their scores.
+    """The enrolled people of one layout, ready to be scored.
+
+    A user with several enrolments gets the best of their scores.
 
     With `only`, that user alone can be accepted, and the others are there as rivals.
     """
@@ -65,50 +69,50 @@ class Gallery:
             self.threshold = strangers.threshold(chances, strictness)
         self._calibrations = calibrations
         self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
-        self._groups: dict[int | None, _Group] = {}
+        self._by_foot: dict[int | None, _Groups] = {}
 
-    def cohorts(self, foot: int | None) -> list[Cohort]:
-        return self._group(foot).cohorts
+    def groups(self, foot: int | None) -> list[ScoringGroup]:
+        return self._groups_for(foot).groups
 
     def measured(self, foot: int | None, user: str | None = None) -> bool:
         """Whether that user's threshold, or everybody's, was measured on such insoles and not estimated."""
-        cohorts = self.cohorts(foot)
+        groups = self.groups(foot)
         flags = (
             flag
-            for each in cohorts
+            for each in groups
             for owner, flag in zip(each.owners, each.measured, strict=True)
             if user in (None, owner)
         )
         return all(list(flags) or [False])
 
-    def see(self, cycle: Cycle) -> Seen:
+    def see(self, cycle: Cycle) -> EmbeddedStep:
         seen = {cycle.foot: self.encoder.step(cycle)}
         for foot in self._lone_feet if cycle.foot is None else ():
             seen[foot] = self.encoder.step(cycle.alone(foot))
         return seen
 
-    def match(self, latest_first: Sequence[Seen], *, exact: bool = False) -> Match | None:
+    def match(self, latest_first: Sequence[EmbeddedStep], *, exact: bool = False) -> Match | None:
         """The steps are all of the same feet. None if nobody is enrolled."""
         if not self.names:
             return None
-        cohorts, owners = self._group(next(iter(latest_first[0])))
+        groups, owners = self._groups_for(next(iter(latest_first[0])))
         windows = {foot: Window([each[foot] for each in latest_first]) for foot in latest_first[0]}
-        found = [cohort.scores(windows[cohort.foot], exact=exact) for cohort in cohorts]
+        found = [group.scores(windows[group.foot], exact=exact) for group in groups]
         if owners is None and found[0] is not None:
             means = found[0]
         else:
             means = np.full((len(self.names), len(latest_first)), -1.0)
             start = 0
-            for cohort, scores in zip(cohorts, found, strict=True):
+            for group, scores in zip(groups, found, strict=True):
                 if scores is not None and owners is not None:
                     np.maximum.at(means, owners[start : start + len(scores)], scores)
-                start += len(cohort.owners)
+                start += len(group.owners)
         return Match(int(means[:, 0].argmax()), means)
 
     def can_compare(self, cycle: Cycle) -> bool:
         """Whether any enrolment has a foot and a modality in common with this step."""
         seen = self.see(cycle)
-        return any(cohort.shares(seen[cohort.foot].branches) for cohort in self.cohorts(cycle.foot))
+        return any(group.shares(seen[group.foot].branches) for group in self.groups(cycle.foot))
 
     def walk_scores(self, cycles: Sequence[Cycle]) -> Floats:
         """(window, user): over each `WINDOW_STEPS` successive steps, or over all if they are fewer."""
@@ -117,8 +121,8 @@ class Gallery:
         matches = (self.match(latest_first[start : start + WINDOW_STEPS]) for start in starts)
         return np.array([match.means[:, -1] for match in matches if match])
 
-    def _group(self, foot: int | None) -> _Group:
-        if foot not in self._groups:
+    def _groups_for(self, foot: int | None) -> _Groups:
+        if foot not in self._by_foot:
             kinds: dict[tuple[object, ...], list[tuple[str, Fitted]]] = {}
             for name, fitted in self.enrolments:
                 used = fitted.foot if foot is None else foot
@@ -126,15 +130,15 @@ class Gallery:
                     # A portable model's templates carry all that tells their hardware apart.
                     hardware = None if self.encoder.manifest.portable else fitted.hardware
                     kinds.setdefault((used, parts, hardware), []).append((name, fitted))
-            cohorts = [self._cohort(members, foot) for members in kinds.values()]
-            owners = [name for cohort in cohorts for name in cohort.owners]
-            plain = len(cohorts) == 1 and owners == self.names
+            groups = [self._scoring_group(members, foot) for members in kinds.values()]
+            owners = [name for group in groups for name in group.owners]
+            plain = len(groups) == 1 and owners == self.names
             index_of = {name: index for index, name in enumerate(self.names)}
             indices = None if plain else np.array([index_of[name] for name in owners], dtype=np.intp)
-            self._groups[foot] = _Group(cohorts, indices)
-        return self._groups[foot]
+            self._by_foot[foot] = _Groups(groups, indices)
+        return self._by_foot[foot]
 
-    def _cohort(self, members: list[tuple[str, Fitted]], foot: int | None) -> Cohort:
+    def _scoring_group(self, members: list[tuple[str, Fitted]], foot: int | None) -> ScoringGroup:
         first = members[0][1]
         calibration = find_calibration(self._calibrations, first.hardware, first.foot)
-        return Cohort(members, first.foot if foot is None else foot, self.encoder, calibration)
+        return ScoringGroup(members, first.foot if foot is None else foot, self.encoder, calibration)

@@ -25,7 +25,9 @@ class Steps(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """`centre` is what all wearers of the pair share, if the model can tell.
+    """What an enrolment suggests about its pair.
+
+    `centre` is what all wearers of the pair share, if the model can tell.
 
     `odds` are the log odds that it is the training hardware, whose centre is known to be zero.
     """

@@ -3,18 +3,23 @@
 from collections.abc import Callable, Collection
 
 from insole_device.vocabulary.samples import Block, Channels
-from insole_edge.events import Event, decision_event, match_fields, step_event
+from insole_edge.events import WalkEvent
 from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision
+from insole_edge.recognition.events import add_match, decision_event
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Absence, Cycle, Found, Step
+from insole_edge.steps.types import Absence, Cycle, GaitEvent, Step
 
 _CONTACTS_WITHOUT_A_STEP = 5  # the right foot walks on, and the left insole has frozen
 
 
 class Recognizer:
-    """With `keep`, well-matched walks are offered to it."""
+    """Cuts one source's samples into steps, scores them against a gallery, and decides.
+
+    With `keep`, well-matched walks are offered to it.
+    """
 
     def __init__(
         self,
@@ -40,14 +45,14 @@ class Recognizer:
     def recent_cycles(self) -> list[Cycle]:
         return list(self._segmenter.recent_cycles)
 
-    def push(self, block: Block, before_step: Callable[[], list[Event]] = list) -> list[Event]:
-        events: list[Event] = []
+    def push(self, block: Block, before_step: Callable[[], list[WalkEvent]] = list) -> list[WalkEvent]:
+        events: list[WalkEvent] = []
         for found in self._segmenter.push(block):
             events += before_step() if isinstance(found, Step) else ()
             events += self.take(found)
         return events + self._announce(self.decider.time_passed(self._segmenter.settled))
 
-    def take(self, found: Found) -> list[Event]:
+    def take(self, found: GaitEvent) -> list[WalkEvent]:
         """For steps that have been cut already."""
         if isinstance(found, Step):
             self._contacts = 0
@@ -62,24 +67,24 @@ class Recognizer:
             return self._announce(self.decider.lapse(found.off, "one foot only"))
         return []
 
-    def use(self, gallery: Gallery, changed: Collection[str]) -> list[Event]:
+    def use(self, gallery: Gallery, changed: Collection[str]) -> list[WalkEvent]:
         return self._announce(self.decider.use(gallery, self._segmenter.now, changed))
 
-    def lapse(self, reason: str) -> list[Event]:
+    def lapse(self, reason: str) -> list[WalkEvent]:
         return self._announce(self.decider.lapse(self._segmenter.now, reason))
 
-    def _on_step(self, step: Step) -> list[Event]:
+    def _on_step(self, step: Step) -> list[WalkEvent]:
         event, decider = step_event(self._source, step), self.decider
         if step.cycle is None:
             return [event, *self._announce(decider.unusable_step(step))]
         match = decider.match(decider.gallery.see(step.cycle), exact=self._all_scores)
-        event |= match_fields(match, decider.gallery, all_scores=self._all_scores)
-        events = [event, *self._announce(decider.usable_step(step, match))]
+        add_match(event, match, decider.gallery, all_scores=self._all_scores)
+        events: list[WalkEvent] = [event, *self._announce(decider.usable_step(step, match))]
         if self._follower and decider.current.user is not None:
             self._follower.take(step, decider.current.user)
         return events
 
-    def _announce(self, decision: Decision | None) -> list[Event]:
+    def _announce(self, decision: Decision | None) -> list[WalkEvent]:
         if decision is None:
             return []
         if self._follower:

@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.samples import Floats
 from insole_edge.recognition.view import Embeddings, View
 
@@ -16,16 +13,11 @@ _TINY = 1e-12
 _LEAST_DENSITY = 1e-37  # what single precision can still hold
 
 
-class SvmSettings(Strict, frozen=True):
-    """The defaults are those of Moon et al. 2022, section 5.2."""
-
-    gamma: Annotated[float, msgspec.Meta(gt=0, le=100)] = 2.2
-    nu: Annotated[float, msgspec.Meta(gt=0, lt=1)] = 0.06
-
-
 @dataclass(frozen=True, eq=False)
 class Template:
-    """The enrolment's steps as unit vectors in its `view`, and the SVM's dual coefficients for them.
+    """What one branch makes of one enrolment.
+
+    The enrolment's steps as unit vectors in its `view`, and the SVM's dual coefficients for them.
 
     `mean` is their mean embedding, and `peak` the density that scores a perfect 1. `stretch` brings the
     shortfalls to the common scale, and is `measured` if that was done on such insoles.

@@ -9,7 +9,7 @@ import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import Floats
-from insole_edge.recognition.svm import SvmSettings
+from insole_edge.model.manifest import SvmSettings
 
 
 def fit_svms(enrolments: Sequence[Floats], settings: SvmSettings) -> list[Floats]:

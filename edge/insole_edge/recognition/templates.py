@@ -14,15 +14,16 @@ from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.samples import LEFT, RIGHT, Floats
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.estimator import Estimator
-from insole_edge.model.manifest import Manifest
+from insole_edge.model.hardware import Hardware
+from insole_edge.model.manifest import Manifest, SvmSettings
+from insole_edge.model.thresholds import StrangerScores
 from insole_edge.recognition.guess import Guess, Steps, guess_pair, view_and_traits
-from insole_edge.recognition.hardware import Hardware
-from insole_edge.recognition.svm import SvmSettings, Template
+from insole_edge.recognition.svm import Template
 from insole_edge.recognition.svm_fit import fit_svms
-from insole_edge.recognition.thresholds import StrangerScores
 from insole_edge.recognition.view import View
 from insole_edge.steps.types import Cycle
 
+ENROLMENT_STEPS = 10
 _SURE_LOG_ODDS = 2  # gently saturating sensors at the same places can reach even odds
 _MAX_LOG_STRETCH = 8
 
@@ -35,7 +36,9 @@ class Refinement(Strict, frozen=True):
 
 
 class Calibration(Strict, frozen=True):
-    """For one model on one kind of insoles. `centres` are, by branch, what all walkers there share.
+    """What helpers showed about some insoles.
+
+    For one model on one kind of insoles. `centres` are, by branch, what all walkers there share.
 
     A portable model has `refinements`, and any other `strangers`.
     """
@@ -68,7 +71,9 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`foot` is set if only that one was enrolled. `calibration` is the digest of the one in use, if any.
+    """One enrolment's templates.
+
+    `foot` is set if only that one was enrolled. `calibration` is the digest of the one in use, if any.
 
     `number` is the enrolment's in the store, if it came from there.
     """

@@ -23,7 +23,9 @@ def scatter(embeddings: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """`habits` are the directions in which this person's own steps vary, which therefore count less.
+    """Turns embeddings into unit vectors, as one enrolment sees them.
+
+    `habits` are the directions in which this person's own steps vary, which therefore count less.
 
     They are orthogonal, and the square of each one's length is the share that is taken off along it.
     """

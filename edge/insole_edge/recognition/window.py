@@ -12,7 +12,10 @@ WINDOW_STEPS = 5
 
 
 class Window:
-    """`steps` holds their embeddings, the latest first. `branches` are those that the latest could feed."""
+    """The last few steps of a walker.
+
+    `steps` holds their embeddings, the latest first. `branches` are those that the latest could feed.
+    """
 
     def __init__(self, latest_first: Sequence[Embedded]) -> None:
         self._embedded = latest_first

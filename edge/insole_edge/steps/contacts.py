@@ -34,7 +34,10 @@ class Edge(NamedTuple):
 
 
 class ContactDetector:
-    """One foot. `down` is None until its load has shown a clear range."""
+    """Finds strikes and lift-offs in the load.
+
+    One foot. `down` is None until its load has shown a clear range.
+    """
 
     def __init__(self) -> None:
         self.down: bool | None = None

@@ -15,7 +15,10 @@ _MAX_EDGES = 8  # a step has three; more only say that it is not one
 
 
 class Cutter:
-    """`samples` gives the (time, foot, channel) values between two recent ticks."""
+    """Makes steps of the strikes and lift-offs.
+
+    `samples` gives the (time, foot, channel) values between two recent ticks.
+    """
 
     def __init__(self, channels: Channels, feet: Feet, samples: Callable[[int, int], Floats]) -> None:
         self._channels, self._feet, self._samples = channels, feet, samples

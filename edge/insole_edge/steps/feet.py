@@ -9,7 +9,9 @@ _BOTH = (LEFT, RIGHT)
 
 
 class Feet:
-    """Steps are cut from the foot `alone`, or from both if that is None. It changes only at a strike.
+    """Which feet deliver.
+
+    Steps are cut from the foot `alone`, or from both if that is None. It changes only at a strike.
 
     Absences are told of the `watched` feet. A foot is gone until its first sample, and after 2 s without.
     """

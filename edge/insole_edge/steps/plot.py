@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from insole_device.files.writing import write_atomically
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
-from insole_edge.steps.types import Contact, Found, Reason, Step
+from insole_edge.steps.types import Contact, GaitEvent, Reason, Step
 
 _ROW_S = 20
 _MAX_ROWS = 15
@@ -25,7 +24,10 @@ _REASON_COLOURS = dict(zip(Reason, ("#999999", "#56B4E9", "#CC79A7", "#F0E442", 
 
 
 class StepPlot:
-    """Read `stream` in place of the original, and `add` what the segmenter finds in it."""
+    """Draws a stream's loads with its steps.
+
+    Read `stream` in place of the original, and `add` what the segmenter finds in it.
+    """
 
     def __init__(self, stream: Stream) -> None:
         self.stream = dataclasses.replace(stream, blocks=self._kept(stream))
@@ -44,7 +46,7 @@ class StepPlot:
             self._ticks = block.end
             yield block
 
-    def add(self, found: Found) -> None:
+    def add(self, found: GaitEvent) -> None:
         if isinstance(found, Step) and found.start < len(self._loads):
             self._steps.append(dataclasses.replace(found, cycle=None))
         elif isinstance(found, Contact) and found.off < len(self._loads):
@@ -52,9 +54,7 @@ class StepPlot:
 
     def save(self, path: Path, title: str) -> None:
         if self._ticks > len(self._loads):
-            warnings.warn(
-                f"the plot shows the first {_ROW_S * _MAX_ROWS} s only", InsoleWarning, stacklevel=1
-            )
+            warn(f"the plot shows the first {_ROW_S * _MAX_ROWS} s only")
         shown_s = max(min(self._ticks, len(self._loads)) / RATE_HZ, 1)
         rows = max(round(shown_s / _ROW_S), 1)
         row_s = math.ceil(shown_s / rows)

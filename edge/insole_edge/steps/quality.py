@@ -1,10 +1,10 @@
 """Whether a well-formed cycle is steady walking. Turns and shuffles cause most recognition errors."""
 
 import math
-import operator
 from collections import deque
+from collections.abc import Collection, Iterable
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,8 +18,10 @@ MAX_DOUBLE_SUPPORT_S = 1.0
 MIN_AIRBORNE_SHARE = 0.12
 AIRBORNE_LOAD = 0.05  # of body weight
 
-# How far a step may lie from the recent ones in pressure pattern, log duration, and rotation in degrees.
-TOLERANCES = (0.2, 0.09, 25.0)
+# How far a step may lie from the recent ones.
+PATTERN_TOLERANCE = 0.2
+LOG_DURATION_TOLERANCE = 0.09
+ROTATION_TOLERANCE_DEG = 25.0
 _HISTORY = 7
 _SETTLED_HISTORY = 3
 _PATTERN_POINTS = 20
@@ -29,46 +31,64 @@ _UNSTEADY_FACTOR = 2.0  # an unsteady walker or a coarse sensor gets this multip
 
 # Without pressure. Ten metres and back are about 13 steps, of which an enrolment needs 10.
 MAX_TURN_DEG = 60  # a straight step shows up to 30, as rotations about different axes do not add up
-MOTION_TOLERANCES = (0.3, 0.2)  # pattern and log duration
+MOTION_PATTERN_TOLERANCE = 0.3
+MOTION_LOG_DURATION_TOLERANCE = 0.2
 MAX_LOSS_IN_VIGOUR = 0.3  # in the log of the mean speed of rotation
 MAX_GAIN_IN_VIGOUR = 0.04  # over the most vigorous recent step
 BRISK_DPS = 150  # a healthy foot averages about 200 at its usual pace
 
 
-class _Distances(NamedTuple):
-    pattern: float
-    log_duration: float
-    rotation_deg: float
-
-
 class StepJudge:
+    """Judges the steps of one source in turn: by pressure where there is any, and else by rotation."""
+
     def __init__(self) -> None:
-        self._by_pressure, self._by_motion = _PressureJudge(), _MotionJudge()
+        self._by_pressure = _PressureJudge()
+        self._by_motion = _MotionJudge()
 
     def fault(self, cycle: Cycle) -> Reason | None:
-        ticks = len(cycle.values)
-        if max(cycle.right_off, cycle.left_off - cycle.right_strike) > MAX_DOUBLE_SUPPORT_S * RATE_HZ:
+        """Why the step is not usable, if it is not."""
+        longest_double_support = max(cycle.right_off, cycle.left_off - cycle.right_strike)
+        if longest_double_support > MAX_DOUBLE_SUPPORT_S * RATE_HZ:
             return Reason.STANDING
-        judge: _PressureJudge | _MotionJudge
         if "pressure" in cycle.alive:
-            judge, curves = self._by_pressure, tared_pressure(cycle)
-            unloaded = curves.reshape(2 * ticks, -1) @ np.ones(curves.shape[2]) < AIRBORNE_LOAD
-            airborne = min(np.count_nonzero(unloaded[foot::2]) for foot in (LEFT, RIGHT))
-        elif "gyro" in cycle.alive:
-            judge, curves = self._by_motion, np.sqrt(np.linalg.norm(cycle.values[:, :, -3:], axis=2))
-            airborne = min(swing.stop - swing.start for swing in swings(cycle))
-        else:
-            return Reason.GAP
-        if ticks < MIN_STEP_S * RATE_HZ or airborne / ticks < MIN_AIRBORNE_SHARE:
-            return Reason.SHUFFLING
-        pattern = interpolate(
-            curves.reshape(ticks, -1), counting(_PATTERN_POINTS) * ticks / _PATTERN_POINTS
-        ).ravel()
-        return judge.fault(cycle, pattern)
+            pressure = tared_pressure(cycle)
+            if _shuffles(cycle, _unloaded_ticks(pressure)):
+                return Reason.SHUFFLING
+            return self._by_pressure.fault(cycle, _pattern(pressure))
+        if "gyro" in cycle.alive:
+            if _shuffles(cycle, min(swing.stop - swing.start for swing in swings(cycle))):
+                return Reason.SHUFFLING
+            speeds_dps = np.linalg.norm(cycle.values[:, :, -3:], axis=2)
+            return self._by_motion.fault(cycle, _pattern(np.sqrt(speeds_dps)))
+        return Reason.GAP
+
+
+def _unloaded_ticks(pressure: Floats) -> int:
+    """Of the foot that is in the air for less time."""
+    ticks, feet, sensors = pressure.shape
+    loads = (pressure.reshape(-1, sensors) @ np.ones(sensors)).reshape(ticks, feet)
+    unloaded = loads < AIRBORNE_LOAD
+    return int(min(np.count_nonzero(unloaded[:, LEFT]), np.count_nonzero(unloaded[:, RIGHT])))
+
+
+def _shuffles(cycle: Cycle, airborne_ticks: int) -> bool:
+    ticks = len(cycle.values)
+    return ticks < MIN_STEP_S * RATE_HZ or airborne_ticks / ticks < MIN_AIRBORNE_SHARE
+
+
+def _pattern(curves: Floats) -> Floats:
+    """All channels at a few evenly spaced moments, as one vector."""
+    ticks = len(curves)
+    moments = counting(_PATTERN_POINTS) * ticks / _PATTERN_POINTS
+    return interpolate(curves.reshape(ticks, -1), moments).ravel()
+
+
+def _length(vector: Floats) -> float:
+    return math.sqrt(vector @ vector)
 
 
 class _MotionJudge:
-    """The gyroscope shows a turn outright, so a step needs no others before it to be usable.
+    """Judges by rotation. That shows a turn outright, so a step needs no others before it to be usable.
 
     A step's signature is one vector: its pattern, its log duration, and its log vigour.
     """
@@ -79,7 +99,7 @@ class _MotionJudge:
     def fault(self, cycle: Cycle, pattern: Floats) -> Reason | None:
         if _larger_turn_deg(_rotations_deg(cycle)) > MAX_TURN_DEG:
             return Reason.TURNING
-        size = math.sqrt(pattern @ pattern) or 1
+        size = _length(pattern) or 1
         vigour_dps = size**2 / len(pattern)
         signature = np.concatenate([pattern / size, [math.log(len(cycle.values)), math.log(vigour_dps)]])
         earlier = list(self._recent)
@@ -88,30 +108,73 @@ class _MotionJudge:
             return Reason.STARTING
         if len(earlier) < _SETTLED_HISTORY or _keeps_up(signature - earlier[-1]):
             return None
-        return None if _keeps_up(signature - _median(np.array(earlier))) else Reason.TURNING
+        return None if _keeps_up(signature - median_of_rows(earlier)) else Reason.TURNING
 
 
 def _is_gathering_pace(signature: Floats, earlier: list[Floats]) -> bool:
     """Rotation changes far more with pace than pressure does, and a gentle walker has steps to spare."""
-    return not earlier or signature[-1] - max(each[-1] for each in earlier) > MAX_GAIN_IN_VIGOUR
+    if not earlier:
+        return True
+    log_vigour, highest_so_far = signature[-1], max(each[-1] for each in earlier)
+    return bool(log_vigour - highest_so_far > MAX_GAIN_IN_VIGOUR)
 
 
 def _keeps_up(difference: Floats) -> bool:
-    """A stumble, a hesitation or the step that ends a walk does not."""
-    pattern, (log_duration, log_vigour) = difference[:-2], difference[-2:].tolist()
-    distances = math.sqrt(pattern @ pattern), abs(log_duration)
-    return all(map(operator.le, distances, MOTION_TOLERANCES)) and log_vigour >= -MAX_LOSS_IN_VIGOUR
+    """Whether two signatures are alike. A stumble, a hesitation or the step that ends a walk is not."""
+    log_duration, log_vigour = difference[-2:].tolist()
+    return bool(
+        _length(difference[:-2]) <= MOTION_PATTERN_TOLERANCE
+        and abs(log_duration) <= MOTION_LOG_DURATION_TOLERANCE
+        and log_vigour >= -MAX_LOSS_IN_VIGOUR
+    )
+
+
+class _Distances(NamedTuple):
+    """How far apart two steps are, or may be."""
+
+    pattern: float
+    log_duration: float
+    rotation_deg: float
+
+    @classmethod
+    def between(cls, one: Floats, other: Floats) -> Self:
+        difference = one - other
+        log_duration, *rotations_deg = difference[-7:].tolist()
+        return cls(_length(difference[:-7]), abs(log_duration), _larger_turn_deg(rotations_deg))
+
+    @classmethod
+    def median(cls, some: Collection[Self]) -> Self:
+        return cls(*(median(column) for column in zip(*some, strict=True)))
+
+    def times(self, factor: float) -> "_Distances":
+        return _Distances(factor * self.pattern, factor * self.log_duration, factor * self.rotation_deg)
+
+    def at_least(self, least: "_Distances") -> "_Distances":
+        return _Distances(*map(max, self, least))
+
+    def within(self, limits: "_Distances") -> bool:
+        return (
+            self.pattern <= limits.pattern
+            and self.log_duration <= limits.log_duration
+            and self.rotation_deg <= limits.rotation_deg
+        )
+
+
+_TOLERANCES = _Distances(PATTERN_TOLERANCE, LOG_DURATION_TOLERANCE, ROTATION_TOLERANCE_DEG)
 
 
 class _PressureJudge:
-    """A step's signature is one vector: its pattern, its log duration, and each foot's net rotation."""
+    """Judges by how a step differs from the recent ones.
+
+    A step's signature is one vector: its pattern, its log duration, and each foot's net rotation.
+    """
 
     def __init__(self) -> None:
         self._recent: deque[Floats] = deque(maxlen=_HISTORY)
         self._distances: deque[_Distances] = deque(maxlen=3 * _HISTORY)
 
     def fault(self, cycle: Cycle, pattern: Floats) -> Reason | None:
-        size = math.sqrt(pattern @ pattern) or 1
+        size = _length(pattern) or 1
         signature = np.concatenate([pattern / size, [math.log(len(cycle.values)), *_rotations_deg(cycle)]])
         steady = self._is_steady(signature)
         settled = len(self._recent) >= _SETTLED_HISTORY
@@ -123,43 +186,42 @@ class _PressureJudge:
     def _is_steady(self, signature: Floats) -> bool:
         if not self._recent:
             return False
-        distances = _distances(signature - _median(np.array(self._recent)))
-        limits = [_STARTING_FACTOR * each for each in TOLERANCES]
-        if len(self._distances) > _SETTLED_HISTORY:
-            usual = map(median, zip(*self._distances, strict=True))
-            limits = [
-                max(least, _UNSTEADY_FACTOR * each) for least, each in zip(TOLERANCES, usual, strict=True)
-            ]
-        self._distances.append(distances)
-        if all(map(operator.le, distances, limits)):
+        limits = self._limits()
+        from_usual = _Distances.between(signature, median_of_rows(self._recent))
+        self._distances.append(from_usual)
+        if from_usual.within(limits):
             return True
         # A new pace or a new wearer need not wait for the median to follow; an even curve is still a turn.
-        from_last = zip(_distances(signature - self._recent[-1]), limits, strict=True)
-        return (
-            all(each <= _REPEAT_FACTOR * limit for each, limit in from_last)
-            and distances.rotation_deg <= limits[2]
-        )
+        from_last = _Distances.between(signature, self._recent[-1])
+        repeats_the_last = from_last.within(limits.times(_REPEAT_FACTOR))
+        return repeats_the_last and from_usual.rotation_deg <= limits.rotation_deg
+
+    def _limits(self) -> _Distances:
+        if len(self._distances) <= _SETTLED_HISTORY:
+            return _TOLERANCES.times(_STARTING_FACTOR)
+        return _Distances.median(self._distances).times(_UNSTEADY_FACTOR).at_least(_TOLERANCES)
 
 
 def _rotations_deg(cycle: Cycle) -> list[float]:
-    """Over a whole cycle the foot's pitch and roll cancel, whatever the mounting, and the turn remains."""
+    """Each foot's net rotation about its three axes.
+
+    Over a whole cycle the foot's pitch and roll cancel, whatever the mounting, and the turn remains.
+    """
     if not cycle.channels.gyro:
         return [0.0] * 6
-    rates = cycle.values[:, :, -3:].reshape(-1, 6)
-    rotations: list[float] = (np.full(len(rates), 1 / RATE_HZ) @ np.where(rates == rates, rates, 0)).tolist()
+    rates_dps = cycle.values[:, :, -3:].reshape(-1, 6)
+    known_dps = np.where(np.isnan(rates_dps), 0, rates_dps)
+    rotations: list[float] = (np.full(len(known_dps), 1 / RATE_HZ) @ known_dps).tolist()
     return rotations
 
 
-def _distances(difference: Floats) -> _Distances:
-    pattern, (log_duration, *rotations) = difference[:-7], difference[-7:].tolist()
-    return _Distances(math.sqrt(pattern @ pattern), abs(log_duration), _larger_turn_deg(rotations))
-
-
 def _larger_turn_deg(rotations_deg: list[float]) -> float:
-    return max(math.hypot(*rotations_deg[:3]), math.hypot(*rotations_deg[3:]))
+    left, right = rotations_deg[:3], rotations_deg[3:]
+    return max(math.hypot(*left), math.hypot(*right))
 
 
-def _median(values: Floats) -> Floats:
-    """Along the first axis; np.median takes several times as long on so few rows."""
+def median_of_rows(rows: Iterable[Floats]) -> Floats:
+    """As np.median along the first axis, which takes several times as long on so few rows."""
+    values = np.array(rows)
     values.sort(axis=0)
     return np.asarray((values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2)

@@ -12,7 +12,7 @@ from insole_edge.steps.cutting import MAX_STEP_TICKS, Cutter
 from insole_edge.steps.feet import ABSENT_TICKS, IDLE_SHARE, Feet
 from insole_edge.steps.smoothing import DELAY_TICKS, Smoother, load_weights
 from insole_edge.steps.swings import SwingDetector
-from insole_edge.steps.types import Absence, Contact, Cycle, Found, Step
+from insole_edge.steps.types import Absence, Contact, Cycle, GaitEvent, Step
 
 _KEPT_TICKS = MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
 _FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
@@ -22,7 +22,9 @@ _STANDING_TICKS = 150  # no contact of a walk lasts so long
 
 
 class Segmenter:
-    """Gives the same result however the samples are cut into blocks, and keeps about 3 s of them.
+    """Finds the contacts and steps in a stream.
+
+    Gives the same result however the samples are cut into blocks, and keeps about 3 s of them.
 
     `recent_cycles` are the last usable steps, by which the sensors can be judged.
     """
@@ -60,7 +62,7 @@ class Segmenter:
             return _USUAL_SWING_TICKS - _LIFT_LAG_TICKS
         return self._cutter.lifted(foot) + _USUAL_SWING_TICKS - self._end
 
-    def push(self, block: Block) -> list[Found]:
+    def push(self, block: Block) -> list[GaitEvent]:
         found = []
         if skipped := block.start - self._end:
             found += self._take(np.full((min(skipped, _FILLED_TICKS), 2, self._channels.width), np.nan))
@@ -92,7 +94,7 @@ class Segmenter:
         offset = len(self._kept) - self._end
         return self._kept[start + offset : end + offset]
 
-    def _take(self, values: Floats) -> list[Found]:
+    def _take(self, values: Floats) -> list[GaitEvent]:
         first = self._end - DELAY_TICKS
         self._kept = np.concatenate([self._kept, values])
         self._end += len(values)
@@ -102,7 +104,7 @@ class Segmenter:
             loads = 0 * values[:, :, -3:].sum(axis=2)  # no load, but missing where the rotation is
         smooth, noise = self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
         (lefts, rights), (left_noises, right_noises) = smooth.T.tolist(), noise.T.tolist()
-        found: list[Found] = []
+        found: list[GaitEvent] = []
         at, count = 0, len(lefts)
         while at < count:
             left, right = self._detectors
@@ -131,8 +133,8 @@ class Segmenter:
 
     def _on_sample(
         self, tick: int, left_load: float, right_load: float, left_noise: float, right_noise: float
-    ) -> list[Found]:
-        found: list[Found] = []
+    ) -> list[GaitEvent]:
+        found: list[GaitEvent] = []
         left, right = self._detectors
         # Right before left: an edge of the right foot at this tick belongs to the step that may close.
         if edge := right.push(tick, right_load, right_noise, left.range):
@@ -159,20 +161,20 @@ class Segmenter:
             found.append(Absence(tick, "insoles unloaded"))
         return found
 
-    def _follow_swings(self, tick: int) -> list[Found]:
+    def _follow_swings(self, tick: int) -> list[GaitEvent]:
         """While there is no pressure, or it is frozen."""
         self._swings = self._swings or (SwingDetector(), SwingDetector())
         feet = self._kept[tick - self._end, :, -3:].tolist()
         edges = ((foot, self._swings[foot].push(tick, feet[foot])) for foot in (RIGHT, LEFT))
         return [found for foot, edge in edges if edge for found in self._on_edge(foot, edge)]
 
-    def _count_frozen(self, tick: int) -> list[Found]:
+    def _count_frozen(self, tick: int) -> list[GaitEvent]:
         watched, row = self._feet.watched, tick - self._end
         before, now = self._kept[row - 1 : row + 1, watched[0] : watched[-1] + 1].tolist()
         self._frozen = self._frozen + 1 if before == now else 0
         return [Absence(tick, "sensors frozen")] if self._frozen == ABSENT_TICKS else []
 
-    def _count_missing(self, tick: int, missing: tuple[bool, bool]) -> list[Found]:
+    def _count_missing(self, tick: int, missing: tuple[bool, bool]) -> list[GaitEvent]:
         watched = self._feet.watched
         self._in_a_hole = any(missing)
         self._missing = self._missing + 1 if missing[watched[0]] or missing[watched[-1]] else 0
@@ -186,7 +188,7 @@ class Segmenter:
                 self._detectors[foot], self._down_since[foot] = ContactDetector(), None
         return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
 
-    def _on_edge(self, foot: int, edge: Edge) -> list[Found]:
+    def _on_edge(self, foot: int, edge: Edge) -> list[GaitEvent]:
         self._down_since[foot] = edge.tick if edge.strike else None
         if not edge.strike:
             self._cutter.on_lift(foot, edge)
@@ -215,7 +217,7 @@ class Segmenter:
         return bool(spreads[foot] < IDLE_SHARE * spreads[1 - foot])
 
 
-def segment(stream: Stream, *, standing: bool = False) -> Iterator[Found]:
+def segment(stream: Stream, *, standing: bool = False) -> Iterator[GaitEvent]:
     """With `standing`, it ends with the contacts of a wearer who has come to stand."""
     segmenter = Segmenter(stream.channels)
     for block in stream.blocks:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Floats
+from insole_edge.events.status import SensorFaultFields, SensorStatus
 from insole_edge.steps.types import Cycle
 
 MIN_STEPS = 8  # with fewer, drift can pass for a curve
@@ -30,6 +31,8 @@ _STUCK_LEVEL = 0.75  # of the way from the working sensors' rest to their usual 
 
 
 class Condition(StrEnum):
+    """What is wrong with a sensor."""
+
     DEAD = "dead"
     STUCK = "stuck"
     FLOATING = "floating"
@@ -38,7 +41,10 @@ class Condition(StrEnum):
 
 @dataclass(frozen=True)
 class SensorFault:
-    """`sensor` counts from 0. `foot` is None for steps of one insole that do not say which it was."""
+    """One faulty pressure sensor.
+
+    `sensor` counts from 0. `foot` is None for steps of one insole that do not say which it was.
+    """
 
     foot: int | None
     sensor: int
@@ -53,7 +59,7 @@ class SensorFault:
         """Numbered as in a plain recording's header."""
         return f"p{self.sensor + 1}" if self.foot is None else f"{FEET[self.foot]} p{self.sensor + 1}"
 
-    def fields(self) -> dict[str, object]:
+    def fields(self) -> SensorFaultFields:
         """For JSON."""
         foot = None if self.foot is None else FEET[self.foot]
         return {"foot": foot, "sensor": f"p{self.sensor + 1}", "condition": self.condition.value}
@@ -87,11 +93,13 @@ def describe_faults(faults: Sequence[SensorFault]) -> str:
     return f"{', '.join(map(str, faults))}; {advice}"
 
 
-def fault_facts(cycles: Sequence[Cycle]) -> dict[str, object]:
+def fault_facts(cycles: Sequence[Cycle]) -> SensorStatus:
     """The fields that `inspect` and `status` share."""
     faults = find_faults(cycles)
-    warning = {"sensor_warning": describe_faults(faults)} if faults else {}
-    return {"sensor_faults": [fault.fields() for fault in faults], **warning}
+    facts = SensorStatus(sensor_faults=[fault.fields() for fault in faults])
+    if faults:
+        facts["sensor_warning"] = describe_faults(faults)
+    return facts
 
 
 def _strides(cycle: Cycle) -> Iterator[tuple[int | None, Floats]]:

@@ -19,7 +19,10 @@ def load_weights(layout: Layout) -> Floats:
 
 
 class Smoother:
-    """A median of three against stray counts, then a Gaussian. Output runs `DELAY_TICKS` behind input."""
+    """Smooths both feet's loads.
+
+    A median of three against stray counts, then a Gaussian. Output runs `DELAY_TICKS` behind input.
+    """
 
     def __init__(self) -> None:
         weights = np.exp(-0.5 * (np.arange(-_RADIUS_TICKS, _RADIUS_TICKS + 1) / SIGMA_TICKS) ** 2)

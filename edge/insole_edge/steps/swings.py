@@ -102,7 +102,9 @@ class _Tilt:
 
 
 class SwingDetector:
-    """One foot. `_axis` is that of its latest swing, and tipping forward about it counts as positive.
+    """Finds strikes and lift-offs in the rotation.
+
+    One foot. `_axis` is that of its latest swing, and tipping forward about it counts as positive.
 
     A foot that is `_lifted` is also `_swinging`, unless it has only spun so far.
     """

@@ -24,7 +24,7 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Contact:
-    """If the foot was never `lifted`, `off` is where its data ends."""
+    """One foot on the ground. If it was never `lifted`, `off` is where its data ends."""
 
     foot: int
     strike: int
@@ -51,9 +51,11 @@ class Cycle:
     def of_one_foot(cls, channels: Channels, foot: int, samples: NDArray[np.float32], off: int) -> Self:
         """From (time, channel) samples between two strikes. The copy follows about half a step later."""
         ticks = len(samples)
-        later = max(ticks // 2, ticks - off)
+        later = max(ticks // 2, ticks - off)  # so late that it is still down when the step begins
         values = np.stack([samples, np.roll(samples, later, axis=0)], axis=1)
-        return cls(channels, values, off + later - ticks, later, off, foot)
+        return cls(
+            channels, values, right_off=off + later - ticks, right_strike=later, left_off=off, foot=foot
+        )
 
     def alone(self, foot: int) -> Self:
         """The step as one of its two feet would have given it."""
@@ -67,14 +69,22 @@ class Cycle:
     def alive(self) -> frozenset[Modality]:
         """The modalities that both feet measured throughout. One that is constant measures nothing."""
         rows = self.values.reshape(len(self.values), -1)
-        left, right = (np.ones(len(rows), np.float32) @ np.abs(rows - rows[0])).reshape(2, -1).tolist()
-        columns = self.channels.columns.items()
-        return frozenset(name for name, of in columns if 0 < sum(left[of]) < math.inf > sum(right[of]) > 0)
+        # Each channel's summed change: 0 if it is constant, and NaN if it has a hole.
+        changes = np.ones(len(rows), np.float32) @ np.abs(rows - rows[0])
+        left, right = changes.reshape(2, -1).tolist()
+        return frozenset(
+            modality
+            for modality, columns in self.channels.columns.items()
+            if 0 < sum(left[columns]) < math.inf and 0 < sum(right[columns]) < math.inf
+        )
 
 
 @dataclass(frozen=True)
 class Step:
-    """A usable step has a `cycle`, any other a `reason`. `foot` is set if it was cut from one alone."""
+    """One walking cycle. A usable one has a `cycle`, and any other a `reason`.
+
+    `foot` is set if it was cut from one alone.
+    """
 
     start: int
     end: int
@@ -91,4 +101,4 @@ class Absence:
     reason: str
 
 
-Found = Contact | Step | Absence
+GaitEvent = Contact | Step | Absence

@@ -66,7 +66,10 @@ def unsealed(blob: object) -> bytes:
 
 
 class Database:
-    """All of the file is checked first, so that nothing is written to a damaged one."""
+    """The store's open file.
+
+    All of the file is checked first, so that nothing is written to a damaged one.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -8,7 +8,7 @@ import numpy as np
 
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.recognition.hardware import Hardware
+from insole_edge.model.hardware import Hardware
 from insole_edge.recognition.svm import Template
 from insole_edge.recognition.templates import Calibration, Fitted, Part
 from insole_edge.recognition.view import View
@@ -36,6 +36,8 @@ class _Record(Strict, frozen=True):
 
 
 class Fits:
+    """One model's templates and calibrations in the store."""
+
     def __init__(self, database: Database, model: str) -> None:
         self._database, self._model = database, model
 

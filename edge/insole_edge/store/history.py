@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import msgspec
 
-from insole_edge.events import Event
+from insole_edge.events import HistoryEvent
+from insole_edge.events.status import PastDecision
 from insole_edge.store.database import Database
 
-Row = tuple[int | None, Event]
+Row = tuple[int | None, PastDecision]
 
 
 def append_history(database: Database, rows: Sequence[Row], keep: int) -> None:
@@ -24,7 +25,7 @@ def append_history(database: Database, rows: Sequence[Row], keep: int) -> None:
         )
 
 
-def read_history(database: Database, user: int | None, limit: int) -> list[Event]:
+def read_history(database: Database, user: int | None, limit: int) -> list[HistoryEvent]:
     """The last ones, of that user or of all, in the order that they came whatever the clock did."""
     with database.transaction() as connection:
         rows = connection.execute(
@@ -32,4 +33,8 @@ def read_history(database: Database, user: int | None, limit: int) -> list[Event
             "WHERE :user IS NULL OR user = :user ORDER BY history.id DESC LIMIT :limit",
             {"user": user, "limit": limit},
         )
-        return [msgspec.json.decode(record, type=dict) | {"user": name} for name, record in rows][::-1]
+        latest_first: list[HistoryEvent] = [
+            {"event": "history", **msgspec.json.decode(record, type=PastDecision), "user": name}
+            for name, record in rows
+        ]
+    return latest_first[::-1]

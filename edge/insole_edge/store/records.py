@@ -39,7 +39,7 @@ def _measurements(samples: bytes) -> NDArray[np.float32]:
 
 
 class StepRecord(Strict, frozen=True):
-    """`samples` are little-endian float32, (time, foot, channel), at 100 Hz."""
+    """One step as it is stored. `samples` are little-endian float32, (time, foot, channel), at 100 Hz."""
 
     samples: bytes
     right_off: int
@@ -48,7 +48,10 @@ class StepRecord(Strict, frozen=True):
 
 
 class Enrolment(Strict, frozen=True, omit_defaults=True):
-    """`foot` (0 left, 1 right) is set if only that one was measured. A gateway kept an `adapted` one."""
+    """The steps of one enrolment, as they are stored and exported.
+
+    `foot` (0 left, 1 right) is set if only that one was measured. A gateway kept an `adapted` one.
+    """
 
     created: datetime
     layout: Layout

@@ -28,6 +28,8 @@ class Entry:
 
 
 class Users:
+    """The people in the store, and their enrolments."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from insole_edge.cli.console import Parser, ShowVersion, dispatch
+from insole_edge.cli.console import Command, Parser, ShowVersion, dispatch
+from insole_training.cli import commands
 
 _DATA_HELP = "gaitpdb, a folder that holds it, or a folder with one subfolder of walks a person"
 
@@ -37,17 +38,19 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
     group = parser.add_subparsers(metavar="COMMAND", required=True)
 
-    def add(name: str, text: str) -> Parser:
+    def add(name: str, load: Callable[[], Command], text: str) -> Parser:
         command = group.add_parser(name, help=text, description=text)
-        command.set_defaults(handler=f"{__name__}.{name}:{name}")
+        command.set_defaults(load=load)
         return command
 
-    fetch = add("fetch", "download and check a public data set")
+    fetch = add("fetch", lambda: commands.fetch.fetch, "download and check a public data set")
     fetch.add_argument("name", choices=["gaitpdb"])
     fetch.add_argument("--out", type=Path, metavar="DIR", help="instead of the user's cache folder")
     fetch.add_argument("--url", help="a mirror, instead of PhysioNet")
 
-    train = add("train", "train an encoder; the same command resumes an interrupted run")
+    train = add(
+        "train", lambda: commands.train.train, "train an encoder; the same command resumes an interrupted run"
+    )
     train.add_argument(
         "--recipe", default="default", metavar="NAME|FILE", help="default, paper or a TOML file"
     )
@@ -59,7 +62,11 @@ def build_parser() -> Parser:
     )
     train.add_argument("data", nargs="+", metavar="DATA", help=_DATA_HELP)
 
-    evaluate = add("evaluate", "measure a recipe or a model, and three baselines, on unseen people")
+    evaluate = add(
+        "evaluate",
+        lambda: commands.evaluate.evaluate,
+        "measure a recipe or a model, and three baselines, on unseen people",
+    )
     evaluate.add_argument("data", metavar="DATA", help=_DATA_HELP)
     evaluate.add_argument(
         "--out",
@@ -94,7 +101,11 @@ def build_parser() -> Parser:
         help="only insoles with this in their name; may be repeated",
     )
 
-    explain = add("explain", "show why a walk did or did not match a user, or what an encoder looks at")
+    explain = add(
+        "explain",
+        lambda: commands.explain.explain,
+        "show why a walk did or did not match a user, or what an encoder looks at",
+    )
     explain.set_defaults(realtime=False, timeout=60)
     explain.add_argument("data", metavar="FILE|DATA", help=f"one walk, with --user; or {_DATA_HELP}")
     explain.add_argument("--user", metavar="NAME", help="whom to compare the walk with")
@@ -123,11 +134,15 @@ def build_parser() -> Parser:
     for command in (train, evaluate, explain):
         command.add_argument("--layout", metavar="NAME|FILE", help="the insole, where the files do not say")
 
-    export = add("export", "write a finished run as a bundle, checked against torch")
+    export = add(
+        "export", lambda: commands.export.export, "write a finished run as a bundle, checked against torch"
+    )
     export.add_argument("run", type=Path, metavar="RUN")
     export.add_argument("--out", type=Path, metavar="BUNDLE", required=True)
 
-    studies = _add_studies(add("study", "run a published gait study on your own waveforms"))
+    studies = _add_studies(
+        add("study", lambda: commands.study.study, "run a published gait study on your own waveforms")
+    )
     for command in (parser, *group.choices.values(), *studies):
         command.add_argument(
             "--json", action="store_true", default=argparse.SUPPRESS, help="JSON lines on stdout"

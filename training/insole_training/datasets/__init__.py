@@ -1,6 +1,5 @@
 """Data sets: a named public set, or a folder."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Self
 
 import platformdirs
 
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
 from insole_training.datasets import folder, gaitpdb, movingreality
 from insole_training.datasets.fingerprints import SeenWalks
@@ -51,9 +50,7 @@ class Listing:
             seen.add(walk)
             walks.append(walk)
             if not walk.cycles:
-                warnings.warn(
-                    f"{file.path} has no usable steps; see insole steps", InsoleWarning, stacklevel=1
-                )
+                warn(f"{file.path} has no usable steps; see insole steps")
         return Dataset(self.name, self.credit, walks)
 
 

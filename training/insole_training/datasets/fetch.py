@@ -3,12 +3,11 @@
 import hashlib
 import logging
 import re
-import warnings
 from pathlib import Path
 
 import pooch
 
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_training.datasets import Progress, gaitpdb
 
 _SUMS = "SHA256SUMS.txt"
@@ -32,9 +31,7 @@ def fetch_gaitpdb(folder: Path, url: str, progress: Progress) -> int:
     if not walks:
         raise InsoleError(f"{url}{_SUMS} lists no gaitpdb walks; check the address")
     if hashlib.sha256("".join(sorted(walks.values())).encode()).hexdigest() != _KNOWN_DIGEST:
-        warnings.warn(
-            f"the walks at {url} are not exactly those of gaitpdb 1.0.0", InsoleWarning, stacklevel=1
-        )
+        warn(f"the walks at {url} are not exactly those of gaitpdb 1.0.0")
     files = walks | {name: digest for digest, name in _SUM_LINE.findall(listed) if name in _DESCRIPTIONS}
     for number, (name, digest) in enumerate(sorted(files.items())):
         if number % _FILES_A_REPORT == 0:

@@ -13,9 +13,9 @@ from insole_device.files.opening import open_unpacked, read_errors
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Block, Channels, Floats, Modality, Stream
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
+from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Cycle, Found, Step
+from insole_edge.steps.types import Cycle, GaitEvent, Step
 from insole_training.datasets.strides import Strides, strides_of
 
 Occasion = Literal["first", "later", "refit"]
@@ -41,7 +41,7 @@ class Walk:
     digest: str
     channels: Channels
     ticks: int
-    found: list[Found]
+    gait_events: list[GaitEvent]
     strides: Sequence[Strides] = ()
 
     @property
@@ -50,7 +50,7 @@ class Walk:
 
     @cached_property
     def cycles(self) -> list[Cycle]:
-        return [found.cycle for found in self.found if isinstance(found, Step) and found.cycle]
+        return [found.cycle for found in self.gait_events if isinstance(found, Step) and found.cycle]
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ class Dataset:
     def having(self, modalities: Collection[Modality]) -> Self:
         """The steps in which these are alive, of the people who have enough of them to enrol."""
 
-        def keeps(found: Found) -> bool:
+        def keeps(found: GaitEvent) -> bool:
             return not (isinstance(found, Step) and found.cycle) or found.cycle.alive.issuperset(modalities)
 
-        walks = [replace(walk, found=list(filter(keeps, walk.found))) for walk in self.walks]
+        walks = [replace(walk, gait_events=list(filter(keeps, walk.gait_events))) for walk in self.walks]
         return replace(self, walks=walks).only({walk.file.group for walk in walks if walk.can_enrol})
 
     @property
@@ -115,7 +115,7 @@ def file_digest(path: Path) -> str:
 
 
 def read_walk(file: WalkFile, layout: Layout | None, change: Change | None = None) -> Walk:
-    found: list[Found] = []
+    found: list[GaitEvent] = []
     ticks = 0
     samples: list[Floats] = []
 

@@ -15,9 +15,9 @@ from sklearn.preprocessing import normalize
 from sklearn.svm import OneClassSVM
 
 from insole_device.vocabulary.samples import Floats, Modality
+from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
-from insole_edge.recognition.svm import SvmSettings
+from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK
+from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
-from insole_training.evaluation.subjects import Bench, Split
+from insole_training.evaluation.subjects import EnrolledSubjects, Split
 from insole_training.fitting.training import common_modalities
 from insole_training.recipe import MIN_PEOPLE, Recipe
 
@@ -26,28 +26,28 @@ def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress
     sizes = sorted({min(size, most) for size in GALLERY_SIZES if most > 0})
     for number, split in enumerate(splits, 1):
         progress(f"field protocol, split {number} of {len(splits)}")
-        bench = Bench(split.bundle, split.test)
-        trials[MODEL] += bench.trials()
+        subjects = EnrolledSubjects(split.bundle, split.test)
+        trials[MODEL] += subjects.trials()
         branches = {
             part.branch
-            for fitted in bench.enrolments.values()
+            for fitted in subjects.enrolments.values()
             for part in fitted.templates
             if part.foot == fitted.foot
         }
         for index in sorted(branches) if len(branches) > 1 else ():
-            trials[f"{MODEL}, {split.bundle.manifest.branches[index].name} alone"] += bench.trials(
+            trials[f"{MODEL}, {split.bundle.manifest.branches[index].name} alone"] += subjects.trials(
                 branch=index
             )
         for name, found in _baselines(split, paper, cache, progress).items():
             trials[name] += found
         for strictness in FALSE_ACCEPTS_A_WALK:
-            made[strictness] += visits.visits(bench, strictness=strictness)
+            made[strictness] += visits.visits(subjects, strictness=strictness)
         for size in sizes:
-            made[size] += visits.visits(bench, size)
-        before, after = visits.visits_after_adding(bench)
+            made[size] += visits.visits(subjects, size)
+        before, after = visits.visits_after_adding(subjects)
         made["before"] += before
         made["after"] += after
-        delays += visits.handovers(bench)
+        delays += visits.handovers(subjects)
     return {
         **coverage([Coverage.of(walk) for split in splits for walk in split.test.walks]),
         "systems": {name: step_rates(found) for name, found in trials.items()},

@@ -10,17 +10,16 @@ import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import Layout
+from insole_edge.model.thresholds import HOUSEHOLD
 from insole_edge.recognition.adaptation import MOST_KEPT
 from insole_edge.recognition.calibration import calibrate
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.guess import ENOUGH_HELPERS
-from insole_edge.recognition.templates import Fitted
-from insole_edge.recognition.thresholds import HOUSEHOLD
+from insole_edge.recognition.templates import ENROLMENT_STEPS, Fitted
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.field import Coverage, coverage, step_rates
 from insole_training.evaluation.metrics import Outcome, Results, Trial, rate
-from insole_training.evaluation.subjects import Bench, Split
+from insole_training.evaluation.subjects import EnrolledSubjects, Split
 from insole_training.evaluation.visits import Visit, summarise, visit
 from insole_training.insoles import kinds, parts
 from insole_training.insoles.pair import Insoles
@@ -94,7 +93,9 @@ def insoles_protocol(splits: Sequence[Split], rows: Sequence[str], pairs: int, p
             enrolling = tested = split.test.walks
             if renderer and name != AS_RECORDED:
                 enrolling, tested = _rendered(row, renderer, split.test.walks, rng)
-            _try_pair(Bench(split.bundle, replace(split.test, walks=enrolling)), tested, rng, tally)
+            _try_pair(
+                EnrolledSubjects(split.bundle, replace(split.test, walks=enrolling)), tested, rng, tally
+            )
         results[name] = _summary(tally) | {"held_out": row.held_out}
     return results
 
@@ -113,19 +114,21 @@ def _rendered(
     return rendered, [renderer.walk(walk, later) for walk in walks]
 
 
-def _try_pair(bench: Bench, walks: Sequence[Walk], rng: np.random.Generator, tally: _Tally) -> None:
-    tally.walks += map(Coverage.of, bench.test.walks)
-    for person, first in bench.firsts.items():
-        measured = bench.gallery([person]).measured(bench.enrolments[person].foot)
+def _try_pair(
+    subjects: EnrolledSubjects, walks: Sequence[Walk], rng: np.random.Generator, tally: _Tally
+) -> None:
+    tally.walks += map(Coverage.of, subjects.test.walks)
+    for person, first in subjects.firsts.items():
+        measured = subjects.gallery([person]).measured(subjects.enrolments[person].foot)
         tally.measured.append(Outcome(first.file.group, measured, first.digest))
-    benches = {"uncalibrated": (bench, walks)}
-    if helpers := _helpers(bench, rng):
+    by_state = {"uncalibrated": (subjects, walks)}
+    if helpers := _helpers(subjects, rng):
         with warnings.catch_warnings(action="ignore", category=InsoleWarning):
-            calibration = calibrate({each.file.group: each.cycles for each in helpers}, bench.encoder)
+            calibration = calibrate({each.file.group: each.cycles for each in helpers}, subjects.encoder)
         groups = {each.file.group for each in helpers}
         others = [walk for walk in walks if walk.file.group not in groups]
-        benches["calibrated"] = bench.calibrated(calibration, without=groups), others
-    for state, (each, tested) in benches.items():
+        by_state["calibrated"] = subjects.calibrated(calibration, without=groups), others
+    for state, (each, tested) in by_state.items():
         homes = list(_homes(each, rng))
         tally.trials[state] += each.trials(tested)
         tally.visits[state].append(list(_visits(each, homes, tested, rng)))
@@ -133,31 +136,33 @@ def _try_pair(bench: Bench, walks: Sequence[Walk], rng: np.random.Generator, tal
             tally.visits["adapted"].append(list(_adapting_visits(each, homes, tested)))
 
 
-def _helpers(bench: Bench, rng: np.random.Generator) -> list[Walk]:
+def _helpers(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]:
     """Drawn anew for each pair, as far as possible from the people with one walk. They are not tested."""
-    firsts = list({walk.file.group: walk for walk in bench.firsts.values()}.values())
+    firsts = list({walk.file.group: walk for walk in subjects.firsts.values()}.values())
     if len(firsts) < ENOUGH_HELPERS + HOUSEHOLD + 1:
         return []
     firsts = [firsts[index] for index in rng.permutation(len(firsts))]
-    return sorted(firsts, key=lambda walk: len(bench.test.only([walk.file.group]).walks) > 1)[:ENOUGH_HELPERS]
+    return sorted(firsts, key=lambda walk: len(subjects.test.only([walk.file.group]).walks) > 1)[
+        :ENOUGH_HELPERS
+    ]
 
 
-def _homes(bench: Bench, rng: np.random.Generator) -> Iterator[list[str]]:
+def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[list[str]]:
     """Everybody has a home; the last one is filled up from the first."""
-    people = rng.permutation(list(bench.firsts)).tolist()
+    people = rng.permutation(list(subjects.firsts)).tolist()
     for start in range(0, len(people), HOUSEHOLD):
         by_group: dict[str, str] = {}
         for person in people[start:] + people[:start]:
             if len(by_group) < HOUSEHOLD:
-                by_group.setdefault(bench.firsts[person].file.group, person)
+                by_group.setdefault(subjects.firsts[person].file.group, person)
         yield list(by_group.values())
 
 
 def _visits(
-    bench: Bench, homes: list[list[str]], walks: Sequence[Walk], rng: np.random.Generator
+    subjects: EnrolledSubjects, homes: list[list[str]], walks: Sequence[Walk], rng: np.random.Generator
 ) -> Iterator[Visit]:
     """Each walk at some homes where it is a stranger's, and each but a first one at the walker's own."""
-    galleries = [bench.gallery(home) for home in homes]
+    galleries = [subjects.gallery(home) for home in homes]
     for walk in walks:
         own = [gallery for gallery in galleries if walk.file.person in gallery.names]
         if walk.file.occasion != "first":
@@ -166,13 +171,15 @@ def _visits(
         others = [
             gallery
             for gallery in galleries
-            if all(bench.firsts[name].file.group != walk.file.group for name in gallery.names)
+            if all(subjects.firsts[name].file.group != walk.file.group for name in gallery.names)
         ]
         for index in rng.permutation(len(others))[:_OTHER_HOMES_A_WALK]:
             yield visit(walk, others[index], vouching=others[index])
 
 
-def _adapting_visits(bench: Bench, homes: list[list[str]], walks: Sequence[Walk]) -> Iterator[Visit]:
+def _adapting_visits(
+    subjects: EnrolledSubjects, homes: list[list[str]], walks: Sequence[Walk]
+) -> Iterator[Visit]:
     """Each person's further walks in their order, with `adapt = true`."""
     kept: dict[str, list[tuple[str, Fitted]]] = defaultdict(list)
     for walk in walks:
@@ -182,9 +189,9 @@ def _adapting_visits(bench: Bench, homes: list[list[str]], walks: Sequence[Walk]
             yield Visit.failed(walk)
         elif walk.file.occasion != "first" and home:
             made = visit(
-                walk, bench.gallery(home, added=kept[person][-MOST_KEPT:]), vouching=bench.gallery(home)
+                walk, subjects.gallery(home, added=kept[person][-MOST_KEPT:]), vouching=subjects.gallery(home)
             )
-            kept[person] += [(user, bench.fit(cycles[:ENROLMENT_STEPS])) for user, cycles in made.kept]
+            kept[person] += [(user, subjects.fit(cycles[:ENROLMENT_STEPS])) for user, cycles in made.kept]
             yield made
 
 

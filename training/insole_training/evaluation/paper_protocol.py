@@ -14,11 +14,10 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
+from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Inputs
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.svm import SvmSettings
-from insole_edge.recognition.templates import fit_enrolments
+from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
 from insole_edge.steps.types import Cycle
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset

@@ -17,10 +17,9 @@ from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle, read_bundle, write_bundle
 from insole_edge.model.encoder import Embedded, Encoder
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.strictness import Strictness
-from insole_edge.recognition.templates import Calibration, Fitted, fit_enrolments
+from insole_edge.recognition.templates import ENROLMENT_STEPS, Calibration, Fitted, fit_enrolments
+from insole_edge.settings.strictness import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
 from insole_training.datasets import Progress
@@ -101,7 +100,7 @@ def held_out_split(bundle: Bundle, dataset: Dataset) -> Split:
     return Split(bundle, dataset.only(seen), dataset.without(seen))
 
 
-class Bench:
+class EnrolledSubjects:
     """The test people, each enrolled from the first usable steps of a first walk."""
 
     def __init__(self, bundle: Bundle, test: Dataset) -> None:

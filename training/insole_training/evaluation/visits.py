@@ -7,15 +7,15 @@ from typing import Self
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ, Block
-from insole_edge.events import Event
+from insole_edge.events import WalkEvent
 from insole_edge.recognition.adaptation import vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.recognition.strictness import Strictness
+from insole_edge.settings.strictness import Strictness
 from insole_edge.steps.types import Cycle, Step
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.metrics import Outcome, Results, rate
-from insole_training.evaluation.subjects import Bench
+from insole_training.evaluation.subjects import EnrolledSubjects
 from insole_training.insoles.rendering import samples_of
 
 USUAL_GALLERY = 10
@@ -57,31 +57,33 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
         return bool(kept)
 
     recognizer = Recognizer("", walk.channels, gallery, keep=keep if vouching else None)
-    events: list[Event] = []
+    events: list[WalkEvent] = []
     stood: list[bool] = []
-    for found in walk.found:
+    for found in walk.gait_events:
         events += recognizer.take(found)
         if isinstance(found, Step) and found.cycle and (stood or recognizer.decider.current.user == person):
             stood.append(recognizer.decider.current.user == person)
     decided = [index for index, event in enumerate(events) if event.get("state") in ("accepted", "rejected")]
-    accepted = [event for event in events if event.get("state") == "accepted"]
+    accepted = [event for event in events if event["event"] == "decision" and event["state"] == "accepted"]
     return Visit(
         walk.file.occasion if person in gallery.names else "stranger",
         walk.file.group,
         walk.digest,
         next((event["t"] for event in accepted if event["user"] == person), None),
-        sum(event.get("usable", False) for event in events[: decided[0]]) if decided else None,
+        sum(bool(event.get("usable")) for event in events[: decided[0]]) if decided else None,
         any(event["user"] != person for event in accepted),
         float(np.mean(stood)) if stood else None,
         kept,
     )
 
 
-def _companies(bench: Bench, walk: Walk, size: int, count: int = _GALLERIES_A_WALK) -> Iterator[list[str]]:
+def _companies(
+    subjects: EnrolledSubjects, walk: Walk, size: int, count: int = _GALLERIES_A_WALK
+) -> Iterator[list[str]]:
     """Random sets of other people, the same whatever else is measured."""
     others = [
         person
-        for person, first in bench.firsts.items()
+        for person, first in subjects.firsts.items()
         if first.file.group != walk.file.group and first.channels.layout.same_as(walk.channels.layout)
     ]
     rng = np.random.default_rng(int(walk.digest, 16))
@@ -90,54 +92,56 @@ def _companies(bench: Bench, walk: Walk, size: int, count: int = _GALLERIES_A_WA
 
 
 def visits(
-    bench: Bench,
+    subjects: EnrolledSubjects,
     size: int = USUAL_GALLERY,
     strictness: Strictness = "normal",
     walks: Sequence[Walk] | None = None,
 ) -> list[Visit]:
     """Each walk as a stranger's, and each but a first one as an enrolled person's too."""
     made = []
-    for walk in bench.test.walks if walks is None else walks:
-        for others in _companies(bench, walk, size):
-            made.append(visit(walk, bench.gallery(others, strictness)))
-            if walk.file.occasion != "first" and walk.file.person in bench.firsts:
-                made.append(visit(walk, bench.gallery([walk.file.person, *others[: size - 1]], strictness)))
+    for walk in subjects.test.walks if walks is None else walks:
+        for others in _companies(subjects, walk, size):
+            made.append(visit(walk, subjects.gallery(others, strictness)))
+            if walk.file.occasion != "first" and walk.file.person in subjects.firsts:
+                made.append(
+                    visit(walk, subjects.gallery([walk.file.person, *others[: size - 1]], strictness))
+                )
     return made
 
 
-def visits_after_adding(bench: Bench) -> tuple[list[Visit], list[Visit]]:
+def visits_after_adding(subjects: EnrolledSubjects) -> tuple[list[Visit], list[Visit]]:
     """Further refit walks, without and with the first one added to the enrolment."""
     before, after = [], []
-    for person in bench.firsts:
+    for person in subjects.firsts:
         refits = [
             walk
-            for walk in bench.test.walks
+            for walk in subjects.test.walks
             if (walk.file.person, walk.file.occasion) == (person, "refit") and len(walk.cycles) >= 10
         ]
-        added = [(person, bench.fit(walk.cycles)) for walk in refits[:1]]
+        added = [(person, subjects.fit(walk.cycles)) for walk in refits[:1]]
         for walk in refits[1:]:
-            for others in _companies(bench, walk, USUAL_GALLERY - 1):
-                before.append(visit(walk, bench.gallery([person, *others])))
-                after.append(visit(walk, bench.gallery([person, *others], added=added)))
+            for others in _companies(subjects, walk, USUAL_GALLERY - 1):
+                before.append(visit(walk, subjects.gallery([person, *others])))
+                after.append(visit(walk, subjects.gallery([person, *others], added=added)))
     return before, after
 
 
-def handovers(bench: Bench) -> list[tuple[Walk, float]]:
+def handovers(subjects: EnrolledSubjects) -> list[tuple[Walk, float]]:
     """Seconds for which an acceptance outlasts a stranger's walking on. The two walks are spliced."""
     delays = []
-    for walk in bench.test.walks:
+    for walk in subjects.test.walks:
         person = walk.file.person
-        if walk.file.occasion == "first" or person not in bench.firsts:
+        if walk.file.occasion == "first" or person not in subjects.firsts:
             continue
         own = samples_of(walk)[:_HANDOVER_TICK]
-        for stranger, *others in _companies(bench, walk, USUAL_GALLERY):
-            if bench.firsts[stranger].channels != walk.channels:
+        for stranger, *others in _companies(subjects, walk, USUAL_GALLERY):
+            if subjects.firsts[stranger].channels != walk.channels:
                 continue
-            recognizer = Recognizer("", walk.channels, bench.gallery([person, *others]))
+            recognizer = Recognizer("", walk.channels, subjects.gallery([person, *others]))
             recognizer.push(Block(0, own))
-            theirs = samples_of(bench.firsts[stranger])[_STRANGER_TICKS]
+            theirs = samples_of(subjects.firsts[stranger])[_STRANGER_TICKS]
             if recognizer.decider.current.user == person and len(theirs) > HANDOVER_LIMIT_S * RATE_HZ:
-                events: list[Event] = recognizer.push(Block(len(own), theirs))
+                events: list[WalkEvent] = recognizer.push(Block(len(own), theirs))
                 ends = (event["t"] - len(own) / RATE_HZ for event in events if event["event"] == "decision")
                 delays.append((walk, next(ends, len(theirs) / RATE_HZ)))
     return delays

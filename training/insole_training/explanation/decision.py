@@ -16,10 +16,10 @@ from torch import Tensor, nn
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import LEFT, RIGHT, Floats, Modality
-from insole_edge.gateway import Gateway
+from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.preprocessing import Inputs, Preprocessing, site_weights
-from insole_edge.recognition.cohort import Cohort
+from insole_edge.recognition.scoring_group import ScoringGroup
 from insole_edge.recognition.templates import usual_foot
 from insole_edge.recognition.view import View
 from insole_edge.recognition.window import Window
@@ -56,7 +56,7 @@ class Explanation:
 class _Member:
     """One of the user's enrolments, with its place in the gallery."""
 
-    cohort: Cohort
+    group: ScoringGroup
     index: int
     cycles: list[Cycle]
 
@@ -146,9 +146,9 @@ class Explainer:
     def _members_for(self, foot: int | None) -> list[_Member]:
         if foot not in self._members:
             self._members[foot] = [
-                _Member(cohort, index, [_given(cycle, cohort.foot) for cycle in enrolment.cycles()])
-                for cohort in self.gallery.cohorts(foot)
-                for index, (name, fitted) in enumerate(zip(cohort.owners, cohort.members, strict=True))
+                _Member(group, index, [_given(cycle, group.foot) for cycle in enrolment.cycles()])
+                for group in self.gallery.groups(foot)
+                for index, (name, fitted) in enumerate(zip(group.owners, group.members, strict=True))
                 if name == self._user and (enrolment := self._gateway.users.enrolment(fitted.number))
             ]
         return self._members[foot]
@@ -156,26 +156,24 @@ class Explainer:
     def _step(self, cycle: Cycle) -> _Explained | None:
         seen, scores = self.gallery.see(cycle), {}
         for member in self._members_for(cycle.foot):
-            if (
-                all_scores := member.cohort.scores(Window([seen[member.cohort.foot]]), exact=True)
-            ) is not None:
+            if (all_scores := member.group.scores(Window([seen[member.group.foot]]), exact=True)) is not None:
                 scores[member] = float(all_scores[member.index, 0])
         if not scores:
             return None
         member = max(scores, key=scores.__getitem__)
-        cohort, gamma = member.cohort, self._manifest.svm.gamma
-        cycle, (vector, alive) = _given(cycle, cohort.foot), seen[cohort.foot]
-        embeddings = {each.branch: vector[self._encoder.parts[each.branch]] for each in cohort.shares(alive)}
+        group, gamma = member.group, self._manifest.svm.gamma
+        cycle, (vector, alive) = _given(cycle, group.foot), seen[group.foot]
+        embeddings = {each.branch: vector[self._encoder.parts[each.branch]] for each in group.shares(alive)}
         shortfalls = {
             branch: float(
                 np.clip((bank.shortfalls(embeddings[branch][None]) * factors)[member.index, 0], 0, most)
             )
-            for branch, bank, factors, most in cohort.shares(alive)
+            for branch, bank, factors, most in group.shares(alive)
         }
         explained, absorbed = scores[member] - 1, 0.0
         found: dict[str, Floats] = {}
         for branch, shortfall in shortfalls.items():
-            template = cohort.templates(branch)[member.index]
+            template = group.templates(branch)[member.index]
             support = template.coefficients > 0
             weights, unit = template.weights[support], template.view(embeddings[branch])
             kernels = weights * np.exp(-gamma * ((unit - template.embeddings[support]) ** 2).sum(axis=1))
@@ -202,7 +200,7 @@ class Explainer:
         modalities = self._manifest.branches[branch].modalities
         if (member, branch) not in self._lrps:
             blend = self._blend if "pressure" in modalities else None
-            view = member.cohort.templates(branch)[member.index].view
+            view = member.group.templates(branch)[member.index].view
             self._lrps[member, branch] = Lrp(
                 _FromSensors(self._branches[branch], modalities, blend, view), _EPSILON
             )

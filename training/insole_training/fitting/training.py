@@ -1,6 +1,5 @@
 """From a recipe and a data set to an encoder with its manifest."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,13 +7,13 @@ from pathlib import Path
 import msgspec
 import torch
 
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import Modality
 from insole_edge.model.bundle import Bundle
+from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch, Manifest
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
-from insole_edge.recognition.hardware import Hardware
+from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_training.datasets import Progress
 from insole_training.datasets.fingerprints import marks_of
 from insole_training.datasets.walks import Dataset
@@ -66,7 +65,7 @@ def train(
             f"the thresholds rest on only {fewest} people, so the model errs toward rejecting; "
             f"{ENOUGH_FOR_THRESHOLDS} or more would do"
         )
-        warnings.warn(message, InsoleWarning, stacklevel=1)
+        warn(message)
     walks = list(
         {walk.digest: walk for part in parts.values() for walk in part.walks if walk.cycles}.values()
     )
@@ -123,7 +122,7 @@ def _parts(recipe: Recipe, dataset: Dataset, start: Bundle | None) -> dict[Modal
     parts = {modalities: dataset.having(modalities) for modalities in candidates}
     if short := sorted(set(dataset.groups).difference(*(part.groups for part in parts.values()))):
         message = f"left out, with under {ENROLMENT_STEPS} usable steps in a first walk: {', '.join(short)}"
-        warnings.warn(message, InsoleWarning, stacklevel=1)
+        warn(message)
     most = max((len(part.groups) for part in parts.values()), default=0)
     if most < MIN_PEOPLE:
         raise InsoleError(

@@ -11,11 +11,10 @@ import torch
 from insole_device.vocabulary.samples import Floats, Modality
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch
 from insole_edge.model.preprocessing import Preprocessing
+from insole_edge.model.thresholds import StrangerScores
 from insole_edge.recognition.decisions import peak_evidence, running_means
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.svm import SvmBank, spread
-from insole_edge.recognition.templates import with_svms, without_svm
-from insole_edge.recognition.thresholds import StrangerScores
+from insole_edge.recognition.templates import ENROLMENT_STEPS, with_svms, without_svm
 from insole_edge.recognition.view import View
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset, Walk

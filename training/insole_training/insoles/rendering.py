@@ -67,4 +67,4 @@ class Renderer:
     def walk(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> Walk:
         channels, values = self.samples(walk, insoles, ticks)
         found = Segmenter(channels).push(Block(0, values))
-        return replace(walk, channels=channels, ticks=len(values), found=found)
+        return replace(walk, channels=channels, ticks=len(values), gait_events=found)

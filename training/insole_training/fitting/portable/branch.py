@@ -8,13 +8,13 @@ import numpy as np
 import sklearn.svm  # noqa: F401  (once loaded, the many SVMs are fitted in this process)
 
 from insole_edge.model.estimator import Estimator, PairNetwork
+from insole_edge.model.manifest import SvmSettings
+from insole_edge.model.thresholds import StrangerScores
 from insole_edge.recognition import crowding
 from insole_edge.recognition.decisions import running_means
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
 from insole_edge.recognition.guess import Steps, guess_pair, view_and_traits
-from insole_edge.recognition.svm import SvmBank, SvmSettings
-from insole_edge.recognition.templates import with_svms, without_svm
-from insole_edge.recognition.thresholds import StrangerScores
+from insole_edge.recognition.svm import SvmBank
+from insole_edge.recognition.templates import ENROLMENT_STEPS, with_svms, without_svm
 from insole_edge.recognition.traits import PRESSURE_TRAITS, summary
 from insole_training.datasets import Progress
 from insole_training.fitting.augment import take

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT
+from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_edge.recognition.enrolment import ENROLMENT_STEPS
-from insole_edge.recognition.hardware import Hardware
+from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset, Walk

@@ -9,10 +9,10 @@ import numpy as np
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Estimator, Rule, Trait
+from insole_edge.model.thresholds import HOUSEHOLD, StrangerScores
 from insole_edge.recognition import crowding
 from insole_edge.recognition.decisions import ACCEPT_MARGINS, EARLY_STEPS, LATE_MARGIN
-from insole_edge.recognition.strictness import FALSE_ACCEPTS_A_WALK, Strictness
-from insole_edge.recognition.thresholds import HOUSEHOLD, StrangerScores
+from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK, Strictness
 from insole_training.fitting.doubt import cautious_deviations
 
 THRESHOLD = 0.5  # at `normal` in a household, for every branch

@@ -8,9 +8,9 @@ import msgspec
 import torch
 
 from insole_device.vocabulary.samples import Modality
+from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.recognition.hardware import Hardware
 from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.fitting.portable.branch import BranchFitting

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,7 @@ from insole_device.files.encodings import warn_of_legacy_bytes
 from insole_device.files.opening import open_unpacked
 from insole_device.recordings.table import Table
 from insole_device.recordings.text import Text
-from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_training.studies.waveforms import SUBJECT, Curves, Texts
 
 MAX_VALUES = 1 << 28
@@ -97,7 +96,7 @@ def mend(curves: Curves, source: Path) -> NDArray[np.bool_]:
             f"{source}: filled empty cells in {len(holed)} curves from their neighbours, and left out "
             f"{(~usable).sum()} trials that lack over {_MAX_MISSING:.0%} of a curve"
         )
-        warnings.warn(message, InsoleWarning, stacklevel=1)
+        warn(message)
     return usable
 
 

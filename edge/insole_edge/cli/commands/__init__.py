@@ -1,0 +1,26 @@
+"""A module for each group of commands. Each is imported on first use, which keeps --help quick."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = ["calibrate", "demo", "doctor", "examine", "history", "live", "recognise", "run", "schema", "users"]
+
+if TYPE_CHECKING:
+    from insole_edge.cli.commands import (
+        calibrate,
+        demo,
+        doctor,
+        examine,
+        history,
+        live,
+        recognise,
+        run,
+        schema,
+        users,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(name)
+        return import_module(f"{__name__}.{name}")

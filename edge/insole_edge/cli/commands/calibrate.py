@@ -1,0 +1,74 @@
+"""`insole calibrate`."""
+
+import itertools
+from argparse import Namespace
+
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import FEET
+from insole_edge.cli.console import Console
+from insole_edge.cli.options import named_layout, open_gateway, open_stream
+from insole_edge.events.commands import CalibrationFields
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.model.bundle import FIRST_CHECKSUM
+from insole_edge.recognition import calibration
+from insole_edge.recognition.templates import Calibration
+from insole_edge.steps.segmenter import find_steps
+from insole_edge.store.fits import all_calibrations, clear_calibrations
+
+
+def calibrate(arguments: Namespace, console: Console) -> None:
+    if bool(arguments.files) == (arguments.list or arguments.clear):
+        raise InsoleError("give either one walk each of about 8 people, or --list, or --clear")
+    with open_gateway(arguments) as gateway:
+        if arguments.list:
+            _list(gateway, console)
+        elif arguments.clear:
+            cleared = clear_calibrations(gateway.database, named_layout(arguments))
+            console.event({"event": "cleared", "calibrations": cleared}, f"calibrations cleared: {cleared}")
+        else:
+            _fit(gateway, arguments, console)
+
+
+def _fit(gateway: Gateway, arguments: Namespace, console: Console) -> None:
+    walks = {}
+    for source in arguments.files:
+        with open_stream(arguments, source, console) as stream:
+            gateway.encoder.require(stream.channels, source)
+            usable = (step.cycle for step in find_steps(stream) if step.cycle)
+            walks[source] = list(itertools.islice(usable, calibration.MAX_STEPS))
+    fitted = calibration.calibrate(walks, gateway.encoder)
+    gateway.models.current.fits.save_calibration(fitted)
+    console.event(
+        {"event": "calibrated", **_facts(fitted)},
+        f"calibrated these insoles ({fitted.hardware}) from {fitted.people} people, whose walks were not "
+        "kept; insole calibrate --clear undoes it",
+    )
+
+
+def _list(gateway: Gateway, console: Console) -> None:
+    found = all_calibrations(gateway.database)
+    if not found:
+        console.note("there are no calibrations")
+    for model, each in found:
+        in_use, remark = model == gateway.encoder.checksum, ""
+        if model == FIRST_CHECKSUM and gateway.models.stays_with_first(each.hardware.layout):
+            in_use, remark = True, "; it keeps these insoles on the first release's model until it is cleared"
+        elif not in_use:
+            remark = "; not in use, as it is for another model"
+        console.event(
+            {"event": "calibration", **_facts(each), "model": model, "in_use": in_use},
+            f"{each.hardware}, from {each.people} people{remark}",
+        )
+
+
+def _facts(calibration: Calibration) -> CalibrationFields:
+    hardware = calibration.hardware
+    facts = CalibrationFields(
+        layout=hardware.layout.name,
+        modalities=list(hardware.modalities),
+        coarse=hardware.coarse,
+        people=calibration.people,
+    )
+    if calibration.foot is not None:
+        facts["foot"] = FEET[calibration.foot]
+    return facts

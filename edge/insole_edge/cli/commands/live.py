@@ -1,0 +1,108 @@
+"""`insole record`, `scan` and `status`."""
+
+import contextlib
+import math
+import signal
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import msgspec
+
+from insole_device.captures.native import CaptureWriter
+from insole_device.receiving.receiver import Receiver, received_stream
+from insole_device.simulator.source import PREFIX, USUAL_SECONDS, Simulation
+from insole_device.sources import first_seconds
+from insole_device.transports.link_thread import LinkThread
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.samples import RATE_HZ
+from insole_device.vocabulary.traffic import Record
+from insole_edge.cli.console import Console
+from insole_edge.cli.options import named_layout, settings_of
+from insole_edge.cli.wording import describe_facts
+from insole_edge.events import InsoleEvent, RecordedEvent
+from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
+from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, live_traffic
+from insole_edge.settings.home import find_home, owning_radio
+from insole_edge.settings.loading import ANY_PAIR
+
+
+def record(arguments: Namespace, console: Console) -> None:
+    source = arguments.source or ANY_PAIR
+    receiver, ticks = Receiver(source, named_layout(arguments)), 0
+    writer = CaptureWriter(arguments.out)
+
+    def written(batches: Iterator[list[Record]]) -> Iterator[list[Record]]:
+        for batch in batches:
+            writer.write(batch)
+            yield batch
+
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with contextlib.closing(writer), _traffic(arguments) as batches:
+            stream = received_stream("live", receiver, written(batches), {}, wait_s=WAIT_FOR_INSOLES_S)
+            console.note("recording; Ctrl-C ends it")
+            with contextlib.suppress(KeyboardInterrupt):
+                for block in first_seconds(stream, arguments.seconds or math.inf).blocks:
+                    ticks = block.end
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+        if not writer.has_data:
+            arguments.out.unlink()
+    event = RecordedEvent(
+        event="recorded",
+        source=source,
+        file=str(arguments.out),
+        duration_s=ticks / RATE_HZ,
+        links=receiver.summary(),
+    )
+    facts = {key: value for key, value in event.items() if key not in ("event", "source")}
+    console.event(event, describe_facts(facts))
+
+
+def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[Iterator[list[Record]]]:
+    source, layout = arguments.source or "", named_layout(arguments)
+    if source.startswith(PREFIX):
+        return contextlib.nullcontext(
+            Simulation.parse(source).traffic(layout, arguments.seconds or USUAL_SECONDS)
+        )
+    if source and not is_live(source):
+        raise InsoleError(
+            f"{source} is not live, so there is nothing to record; use ble, serial:PORT or sim:NAME"
+        )
+    return live_traffic(source, find_home(arguments.home), settings_of(arguments), layout)
+
+
+def scan(arguments: Namespace, console: Console) -> None:
+    home, seconds = find_home(arguments.home), arguments.seconds
+    with ask_daemon(home, "scan", wait_s=seconds, seconds=seconds) as answer:
+        if answer:
+            found = answer.fields["found"]
+        else:
+            with owning_radio(home), LinkThread(settings_of(arguments).adapter) as links:
+                found = [asdict(each) for each in links.call(links.survey(seconds))]
+    for fields in found:
+        insole = msgspec.convert({"event": "insole", **fields}, InsoleEvent)
+        signal_text = "connected" if insole["rssi"] is None else f"{insole['rssi']} dBm"
+        kind = f"{insole['driver']} {insole['foot'] or ''}"
+        console.event(
+            insole,
+            f"{insole['address']}  {kind:20}  {signal_text:9}  {insole['name']!r}",
+        )
+    if not found:
+        console.note("found no insoles; switch them on, and close any app that is connected to them")
+
+
+def status(arguments: Namespace, console: Console) -> None:
+    home = find_home(arguments.home)
+    answer = daemon_status(home)
+    if answer is None:
+        raise InsoleError(f"no daemon is running in {home}; start insole run, or name its --home")
+    # People get each pair apart, and the faults in words, as sensor_warning.
+    left_out = ("pairs", "sensor_faults")
+    parts = [
+        {key: value for key, value in each.items() if value is not None and key not in left_out}
+        for each in (answer, *answer["pairs"])
+    ]
+    console.event({"event": "status", **answer}, "\n\n".join(map(describe_facts, parts)))

@@ -1,0 +1,85 @@
+"""`insole enroll`, `verify` and `replay`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.errors import InsoleError
+from insole_edge.cli.console import Console
+from insole_edge.cli.options import open_gateway, open_stream
+from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
+from insole_edge.events import StepEvent, WalkEvent
+from insole_edge.gateway.daemon_client import ask_daemon
+from insole_edge.gateway.enrolling import collect_cycles, enrol
+from insole_edge.gateway.watching import recognise
+from insole_edge.settings.home import find_home
+from insole_edge.settings.loading import ANY_PAIR
+from insole_edge.store.records import clean_name
+
+EXIT_NOT_ACCEPTED = 1
+
+
+def enroll(arguments: Namespace, console: Console) -> None:
+    name, source = clean_name(arguments.name), arguments.source or ANY_PAIR
+
+    def report(event: StepEvent) -> None:
+        console.event(event)
+        console.note(describe_progress(event))
+        if is_live(source):
+            progress = {key: event.get(key) for key in ("counted", "needed", "reason")} | {"user": name}
+            with suppress(InsoleError), ask_daemon(find_home(arguments.home), "enrolling", progress=progress):
+                pass  # for the live page, which is no reason to fail
+
+    with open_gateway(arguments) as gateway:
+        with open_stream(arguments, arguments.source, console) as stream:
+            encoder = gateway.models.for_layout(stream.channels.layout).encoder
+            cycles = collect_cycles(source, stream, encoder, report)
+        enrolled = enrol(gateway, name, cycles, add=arguments.add, source=source)
+    if enrolled["resembles"]:
+        console.note(
+            f"warning: this walker already matches {', '.join(enrolled['resembles'])}, so the gateway may "
+            "mix them up or accept neither. If they are one person, delete one of the names"
+        )
+    console.event(
+        enrolled,
+        f"enrolled {name}"
+        + (f" by the {enrolled['foot']} foot alone" if "foot" in enrolled else "")
+        + (", in place of the earlier enrolment" if enrolled["replaced"] else ""),
+    )
+
+
+def verify(arguments: Namespace, console: Console) -> int:
+    source = arguments.source or ANY_PAIR
+    with open_gateway(arguments) as gateway:
+        gateway.users.require(arguments.name)
+        with open_stream(arguments, arguments.source, console, patient=False) as stream:
+            for event in recognise(gateway, source, stream, only=arguments.name):
+                if event["event"] == "decision":
+                    console.event(event, describe_decision(event).strip())
+                    return 0 if event["state"] == "accepted" else EXIT_NOT_ACCEPTED
+                console.event(event)
+    console.say("undecided: too few usable steps; walk about 10 s in a straight line")
+    return EXIT_NOT_ACCEPTED
+
+
+def replay(arguments: Namespace, console: Console) -> None:
+    with open_gateway(arguments) as gateway:
+        if not gateway.users.entries():
+            console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
+        for source in arguments.files:
+            with open_stream(arguments, source, console) as stream:
+                show_walk(console, source, recognise(gateway, source, stream, all_scores=arguments.scores))
+
+
+def show_walk(console: Console, title: str, events: Iterator[WalkEvent]) -> None:
+    console.say(title)
+    decided = False
+    for event in events:
+        if event["event"] == "decision":
+            decided = True
+            console.event(event, describe_decision(event))
+        else:
+            console.event(event, describe_step(event) if "scores" in event else None)
+    if not decided:
+        console.say("  undecided: too few usable steps, or two users match alike; see insole steps")

@@ -1,0 +1,230 @@
+"""The commands and flags of `insole`. This module imports no numerical library; the commands do."""
+
+import argparse
+import contextlib
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from insole_edge.cli import commands
+from insole_edge.cli.console import Command, Parser, ShowVersion
+from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
+
+_FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
+_LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT] or sim:NAME"
+_SOURCE_HELP = f"a file, {_LIVE_HELP}; by default the only pair there is"
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def _id(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1 to 64 letters, digits, - or _")
+    return text
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    # SUPPRESS lets these stand before or after the command's name.
+    parser.add_argument(
+        "--home",
+        type=Path,
+        metavar="DIR",
+        default=argparse.SUPPRESS,
+        help="the gateway's folder (INSOLE_HOME)",
+    )
+    parser.add_argument(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        default=argparse.SUPPRESS,
+        help="instead of the home's settings.toml",
+    )
+    parser.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="JSON lines on stdout")
+
+
+class _CommandGroup:
+    def __init__(self, parser: Parser) -> None:
+        _add_common(parser)
+        self.subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def add(
+        self, name: str, load: Callable[[], Command], text: str, *, reads: bool = False, model: bool = False
+    ) -> Parser:
+        parser = self.subparsers.add_parser(name, help=text, description=text)
+        parser.set_defaults(load=load)
+        _add_common(parser)
+        if reads:
+            parser.add_argument(
+                "--layout", metavar="NAME|FILE", help="the insole, where the source does not say"
+            )
+        if model:
+            parser.add_argument("--model", type=Path, metavar="BUNDLE", help="instead of the shipped model")
+        return parser
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="insole", description="Knows who is wearing a pair of smart insoles.")
+    parser.add_argument("--version", action=ShowVersion, nargs=0, help="show the version")
+    parser.set_defaults(home=None, settings=None, layout=None, model=None, realtime=False, timeout=60)
+    group = _CommandGroup(parser)
+    demo = group.add(
+        "demo",
+        lambda: commands.demo.demo,
+        "enrol and recognise simulated walkers, in a temporary home",
+        model=True,
+    )
+    _add_outputs(demo)
+    demo.set_defaults(scores=False, record=None, history=False)
+    _add_recognition(group)
+    _add_live(group)
+    _add_files(group)
+    group.add("schema", lambda: commands.schema.schema, "print the JSON Schema of the events")
+    _add_users(
+        _CommandGroup(group.subparsers.add_parser("users", help="list, delete, rename or move people"))
+    )
+    return parser
+
+
+def _add_strictness(parser: Parser) -> None:
+    parser.add_argument("--strictness", choices=FALSE_ACCEPTS_A_WALK, help="toward strangers (normal)")
+
+
+def _add_outputs(parser: Parser) -> None:
+    parser.add_argument(
+        "--mqtt", metavar="URL", help="send decisions to mqtt://HOST:PORT, or mqtts:// for TLS"
+    )
+    parser.add_argument("--http", metavar="[ADDRESS:]PORT", help="serve the live page, metrics and health")
+    parser.add_argument("--id", type=_id, help="this gateway's name in MQTT topics")
+
+
+def _add_recognition(group: _CommandGroup) -> None:
+    enroll = group.add(
+        "enroll",
+        lambda: commands.recognise.enroll,
+        "enrol a person from 10 usable steps",
+        reads=True,
+        model=True,
+    )
+    verify = group.add(
+        "verify",
+        lambda: commands.recognise.verify,
+        "exit 0 if the walker is NAME, 1 if not or undecided",
+        reads=True,
+        model=True,
+    )
+    for parser in (enroll, verify):
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--from", dest="source", metavar="SOURCE", help=_SOURCE_HELP)
+        parser.add_argument(
+            "--timeout",
+            type=_seconds,
+            default=120,
+            metavar="SECONDS",
+            help="how long to follow live insoles (120)",
+        )
+    enroll.add_argument("--add", action="store_true", help="keep this person's earlier enrolments")
+    replay = group.add(
+        "replay", lambda: commands.recognise.replay, "recognise everyone enrolled", reads=True, model=True
+    )
+    replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
+    replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
+    calibrate = group.add(
+        "calibrate",
+        lambda: commands.calibrate.calibrate,
+        "refine the threshold on these insoles (optional)",
+        reads=True,
+        model=True,
+    )
+    calibrate.add_argument(
+        "files", nargs="*", metavar="FILE", help="one walk each of about 8 people who are not enrolled"
+    )
+    instead = calibrate.add_mutually_exclusive_group()
+    instead.add_argument("--list", action="store_true", help="show the calibrations")
+    instead.add_argument("--clear", action="store_true", help="erase them, or those of --layout")
+    for parser in (verify, replay):
+        _add_strictness(parser)
+    replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
+
+
+def _add_live(group: _CommandGroup) -> None:
+    daemon = group.add(
+        "run", lambda: commands.run.run, "the daemon: recognise whoever walks", reads=True, model=True
+    )
+    daemon.add_argument(
+        "--from",
+        dest="source",
+        metavar="SOURCE",
+        help=f"a file, {_LIVE_HELP}; by default the pairs in the settings",
+    )
+    daemon.add_argument("--realtime", action="store_true", help="play a file at the pace of the walk")
+    daemon.add_argument("--scores", action="store_true", help="add every user's score to each step")
+    daemon.add_argument("--record", type=Path, metavar="CAPTURE", help="also write a capture")
+    daemon.add_argument("--history", action="store_true", help="keep the decisions for insole history")
+    _add_strictness(daemon)
+    _add_outputs(daemon)
+    history = group.add(
+        "history", lambda: commands.history.history, "list the decisions that the daemon kept"
+    )
+    history.add_argument("name", nargs="?", metavar="NAME", help="only this person's")
+    history.add_argument("--limit", type=_count, default=100, help="the last so many (100)")
+    record = group.add("record", lambda: commands.live.record, "write a capture of live insoles", reads=True)
+    record.add_argument("--from", dest="source", metavar="SOURCE", help=_LIVE_HELP)
+    record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)
+    record.add_argument("--seconds", type=_seconds, help="stop after this long, and not at Ctrl-C")
+    scan = group.add("scan", lambda: commands.live.scan, "list the insoles in range")
+    scan.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
+    group.add("status", lambda: commands.live.status, "ask the daemon who is walking and how its links are")
+    group.add("doctor", lambda: commands.doctor.doctor, "check the set-up, and say what to mend", model=True)
+
+
+def _add_files(group: _CommandGroup) -> None:
+    steps = group.add(
+        "steps", lambda: commands.examine.steps, "list the contacts and steps of a file", reads=True
+    )
+    steps.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the cuts")
+    inspect = group.add("inspect", lambda: commands.examine.inspect, "say what a file holds", reads=True)
+    convert = group.add(
+        "convert", lambda: commands.examine.convert, "write a source as a plain CSV recording", reads=True
+    )
+    convert.add_argument("--out", type=Path, metavar="OUT.csv", required=True)
+    for parser in (steps, inspect, convert):
+        parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+
+
+def _add_users(group: _CommandGroup) -> None:
+    group.add("list", lambda: commands.users.list_users, "list the enrolled people")
+    delete = group.add("delete", lambda: commands.users.delete, "erase people and their steps")
+    delete.add_argument("names", nargs="+", metavar="NAME")
+    reset = group.add("reset", lambda: commands.users.reset, "erase the walks that adapt = true has kept")
+    reset.add_argument("names", nargs="*", metavar="NAME", help="everyone's, if none is named")
+    rename = group.add("rename", lambda: commands.users.rename, "change a person's name")
+    rename.add_argument("old", metavar="OLD")
+    rename.add_argument("new", metavar="NEW")
+    export = group.add(
+        "export", lambda: commands.users.export, "write people's enrolments to an owner-only file"
+    )
+    export.add_argument("names", nargs="*", metavar="NAME", help="everyone, if none is named")
+    export.add_argument("--out", type=Path, metavar="FILE", required=True)
+    load = group.add("import", lambda: commands.users.import_file, "enrol the people of an exported file")
+    load.add_argument("file", type=Path, metavar="FILE")
+    clash = load.add_mutually_exclusive_group()
+    for choice, text in (("add", "keep"), ("replace", "erase")):
+        clash.add_argument(
+            f"--{choice}",
+            dest="if_enrolled",
+            action="store_const",
+            const=choice,
+            help=f"{text} the enrolments that people of the same name have here",
+        )

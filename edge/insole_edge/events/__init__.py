@@ -1,0 +1,64 @@
+"""The events that scripts depend on, as typed dicts. Fields may be added, but never renamed or removed.
+
+`schema.json` is made from them, by `python -m tools.event_schema`.
+"""
+
+from insole_edge.events.commands import (
+    CalibratedEvent,
+    CalibrationEvent,
+    ClearedEvent,
+    ConvertedEvent,
+    DeletedEvent,
+    InsoleEvent,
+    RecordedEvent,
+    RenamedEvent,
+    ResetEvent,
+    TransferEvent,
+    UserEvent,
+)
+from insole_edge.events.status import CheckEvent, HistoryEvent, StatusEvent
+from insole_edge.events.walking import ContactEvent, DecisionEvent, EnrolledEvent, StepEvent, WalkEvent
+
+__all__ = [
+    "CalibratedEvent",
+    "CalibrationEvent",
+    "CheckEvent",
+    "ClearedEvent",
+    "ContactEvent",
+    "ConvertedEvent",
+    "DecisionEvent",
+    "DeletedEvent",
+    "EnrolledEvent",
+    "Event",
+    "HistoryEvent",
+    "InsoleEvent",
+    "RecordedEvent",
+    "RenamedEvent",
+    "ResetEvent",
+    "StatusEvent",
+    "StepEvent",
+    "TransferEvent",
+    "UserEvent",
+    "WalkEvent",
+]
+
+Event = (
+    ContactEvent
+    | StepEvent
+    | DecisionEvent
+    | EnrolledEvent
+    | StatusEvent
+    | CheckEvent
+    | HistoryEvent
+    | UserEvent
+    | DeletedEvent
+    | ResetEvent
+    | RenamedEvent
+    | TransferEvent
+    | CalibratedEvent
+    | CalibrationEvent
+    | ClearedEvent
+    | InsoleEvent
+    | RecordedEvent
+    | ConvertedEvent
+)

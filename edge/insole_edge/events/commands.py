@@ -1,0 +1,113 @@
+"""What the commands that manage people, calibrations and files report."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from insole_device.vocabulary.link_status import LinkStatus
+from insole_edge.events.walking import Foot
+
+
+class EnrolmentFields(TypedDict):
+    """One enrolment of a user, or a walk that `adapt = true` has kept."""
+
+    created: str
+    layout: str
+    adapted: bool
+
+
+class UserEvent(TypedDict):
+    """An enrolled person."""
+
+    event: Literal["user"]
+    user: str
+    enrolments: list[EnrolmentFields]
+
+
+class DeletedEvent(TypedDict):
+    """A person and their steps were erased."""
+
+    event: Literal["deleted"]
+    user: str
+
+
+class ResetEvent(TypedDict):
+    """So many adapted walks were erased."""
+
+    event: Literal["reset"]
+    walks: int
+
+
+class RenamedEvent(TypedDict):
+    """The person who was called `old` is now `user`."""
+
+    event: Literal["renamed"]
+    old: str
+    user: str
+
+
+class TransferEvent(TypedDict):
+    """People were written to a file, or enrolled from one."""
+
+    event: Literal["exported", "imported"]
+    file: str
+    users: list[str]
+
+
+class CalibrationFields(TypedDict):
+    """The kind of insoles that a calibration is for, and how many people walked for it."""
+
+    layout: str
+    modalities: list[str]
+    coarse: bool
+    people: int
+    foot: NotRequired[Foot]
+
+
+class CalibratedEvent(CalibrationFields):
+    """A calibration was saved."""
+
+    event: Literal["calibrated"]
+
+
+class CalibrationEvent(CalibrationFields):
+    """A stored calibration. `model` is the checksum of the bundle that it was made with."""
+
+    event: Literal["calibration"]
+    model: str
+    in_use: bool
+
+
+class ClearedEvent(TypedDict):
+    """So many calibrations were erased."""
+
+    event: Literal["cleared"]
+    calibrations: int
+
+
+class InsoleEvent(TypedDict):
+    """An insole in range. One that is connected has no `rssi`."""
+
+    event: Literal["insole"]
+    address: str
+    name: str
+    driver: str
+    foot: str | None
+    rssi: int | None
+
+
+class RecordedEvent(TypedDict):
+    """A capture was written."""
+
+    event: Literal["recorded"]
+    source: str
+    file: str
+    duration_s: float
+    links: list[LinkStatus]
+
+
+class ConvertedEvent(TypedDict):
+    """A plain recording was written."""
+
+    event: Literal["converted"]
+    source: str
+    file: str
+    layout: str

@@ -1,0 +1,87 @@
+"""How a daemon is doing."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from insole_device.vocabulary.link_status import LinkStatus
+from insole_edge.events.walking import Foot, State
+
+
+class SensorFaultFields(TypedDict):
+    """A pressure sensor that is dead, stuck, floating or barely responds."""
+
+    foot: Foot | None
+    sensor: str
+    condition: str
+
+
+class SensorStatus(TypedDict, total=False):
+    """The faulty sensors, and the same in words if there are any."""
+
+    sensor_faults: list[SensorFaultFields]
+    sensor_warning: str
+
+
+class PairStatus(SensorStatus):
+    """One source of the daemon."""
+
+    source: str
+    pair: str | None
+    state: State
+    user: str | None
+    threshold: float | None
+    # Of live insoles:
+    now_s: NotRequired[float | None]
+    problem: NotRequired[str | None]
+    dropped: NotRequired[int]
+    delivering_feet: NotRequired[list[str]]
+    missing_feet: NotRequired[list[str]]
+    links: NotRequired[list[LinkStatus]]
+
+
+class Status(TypedDict):
+    """The whole daemon. `problem` is set while it cannot read the store."""
+
+    version: str
+    pid: int
+    uptime_s: int
+    model: str
+    users: int
+    problem: str | None
+    output_problems: list[str]
+    dropped_events: int
+    pairs: list[PairStatus]
+
+
+class StatusEvent(Status):
+    """The daemon's answer to `insole status`."""
+
+    event: Literal["status"]
+
+
+class CheckEvent(TypedDict):
+    """One check of `insole doctor`. A `warning` fails nothing."""
+
+    event: Literal["check"]
+    check: str
+    ok: bool
+    warning: bool
+    detail: str
+
+
+class PastDecision(TypedDict):
+    """A decision as the history keeps it. `time` is the wall clock's, in ISO 8601."""
+
+    time: str
+    state: State
+    steps: NotRequired[int]
+    pair: NotRequired[str]
+    score: NotRequired[float]
+    threshold: NotRequired[float]
+    reason: NotRequired[str]
+
+
+class HistoryEvent(PastDecision):
+    """One line of `insole history`."""
+
+    event: Literal["history"]
+    user: str | None

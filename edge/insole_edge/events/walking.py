@@ -1,0 +1,78 @@
+"""What a walk gives. Times are seconds from the source's first sample."""
+
+from typing import Literal, NotRequired, TypedDict
+
+Foot = Literal["left", "right"]
+State = Literal["accepted", "rejected", "unknown"]
+
+
+class ContactEvent(TypedDict):
+    """One foot on the ground. `lifted` is there, and false, if it is still down when the data ends."""
+
+    event: Literal["contact"]
+    source: str
+    foot: Foot
+    strike: float
+    off: float
+    lifted: NotRequired[bool]
+
+
+class StepEvent(TypedDict):
+    """One walking cycle. Act on decisions, not on steps."""
+
+    event: Literal["step"]
+    source: str
+    t: float
+    end: float
+    usable: bool
+    reason: NotRequired[str]  # why it is not usable
+    foot: NotRequired[Foot]  # if it was cut from one alone
+    pair: NotRequired[str]
+    # While recognising:
+    candidate: NotRequired[str | None]
+    score: NotRequired[float | None]
+    accepted: NotRequired[bool]
+    scores: NotRequired[dict[str, float]]
+    # While enrolling:
+    counted: NotRequired[int]
+    needed: NotRequired[int]
+
+
+class DecisionEvent(TypedDict):
+    """The state or the user has changed. `user` is set only if the state is "accepted"."""
+
+    event: Literal["decision"]
+    source: str
+    t: float
+    state: State
+    user: str | None
+    steps: int
+    foot: NotRequired[Foot]  # if it rests on one alone
+    pair: NotRequired[str]
+    score: NotRequired[float]
+    threshold: NotRequired[float]
+    calibrated: NotRequired[bool]
+    nearest: NotRequired[str]  # of a rejection
+    hint: NotRequired[str]
+    reason: NotRequired[str]  # why the state is "unknown"
+    # Over MQTT:
+    gateway: NotRequired[str]
+    time: NotRequired[str]
+
+
+class EnrolledEvent(TypedDict):
+    """An enrolment was saved. `resembles` names the other users whom the walk would have been taken for."""
+
+    event: Literal["enrolled"]
+    source: str
+    user: str
+    replaced: bool
+    resembles: list[str]
+    calibrated: bool
+    steps: int
+    unlike_earlier: bool  # an added walk would not pass for this user's, even by a lenient threshold
+    sensor_faults: list[str]
+    foot: NotRequired[Foot]
+
+
+WalkEvent = StepEvent | DecisionEvent

@@ -1,0 +1,96 @@
+"""The commands' side of the daemon's socket: a JSON line each way, and then perhaps a pair's traffic."""
+
+import io
+import json
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, cast
+
+from insole_device.captures.native import Decoder
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.traffic import Record
+from insole_edge.events.status import Status
+from insole_edge.settings.home import SOCKET_FILE, opened_home
+
+PROTOCOL_VERSION = 1
+_TIMEOUT_S = 30
+_CHUNK_BYTES = 1 << 16
+
+Request = Literal["status", "scan", "listen", "history", "enrolling"]
+
+
+@contextmanager
+def socket_address(home: Path) -> Iterator[str]:
+    """An address holds about 100 bytes, so a home with a longer path is reached through its descriptor."""
+    with opened_home(home) as descriptor:
+        direct = str(home / SOCKET_FILE)
+        yield (
+            direct
+            if len(direct.encode(errors="replace")) < 100
+            else f"/proc/self/fd/{descriptor}/{SOCKET_FILE}"
+        )
+
+
+@contextmanager
+def _daemon_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise InsoleError(f"the daemon does not answer ({error}); see its log, or restart it") from None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The daemon's reply to one request."""
+
+    fields: dict[str, Any]
+    _file: io.BufferedReader
+
+    def records(self) -> Iterator[list[Record]]:
+        decoder = Decoder()
+        while True:
+            with _daemon_errors():
+                chunk = self._file.read1(_CHUNK_BYTES)
+            if not chunk:
+                raise InsoleError("the daemon stopped, or this command fell too far behind it; try again")
+            yield decoder.push(chunk)
+
+
+@contextmanager
+def ask_daemon(
+    home: Path, request: Request, *, wait_s: float = 0, **fields: object
+) -> Iterator[Answer | None]:
+    """None if no daemon is running in this home."""
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(_TIMEOUT_S + wait_s)
+        if not _connect(connection, home):
+            yield None
+            return
+        with connection.makefile("rb") as file:
+            with _daemon_errors():
+                message = {"version": PROTOCOL_VERSION, "request": request, **fields}
+                connection.sendall(json.dumps(message).encode() + b"\n")
+                answer = json.loads(file.readline())
+            if "error" in answer:
+                raise InsoleError(answer["error"])
+            yield Answer(answer, file)
+
+
+def daemon_status(home: Path) -> Status | None:
+    """None if no daemon is running in this home."""
+    with ask_daemon(home, "status") as answer:
+        return cast(Status, answer.fields) if answer else None
+
+
+def _connect(connection: socket.socket, home: Path) -> bool:
+    with socket_address(home) as address:
+        try:
+            connection.connect(address)
+        except (FileNotFoundError, ConnectionRefusedError):
+            return False
+        except OSError as error:
+            raise InsoleError(f"cannot reach the daemon ({error}); run as the user that it runs as") from None
+    return True

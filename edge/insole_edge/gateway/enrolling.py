@@ -1,0 +1,96 @@
+"""Enrolling a person: collecting their steps, comparing them with everyone else's, and saving them."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from insole_device.vocabulary.errors import InsoleError, warn
+from insole_device.vocabulary.samples import FEET, Stream
+from insole_edge.events import EnrolledEvent, StepEvent
+from insole_edge.gateway.cancelling import raise_if_cancelled
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
+from insole_edge.steps.events import step_event
+from insole_edge.steps.segmenter import find_steps
+from insole_edge.steps.sensors import describe_faults, find_faults
+from insole_edge.steps.types import Cycle
+from insole_edge.store.records import Enrolment, clean_name
+
+
+def collect_cycles(
+    source: str, stream: Stream, encoder: Encoder, report: Callable[[StepEvent], object]
+) -> list[Cycle]:
+    """The first usable steps of the same feet. Each step is reported, with the count so far."""
+    encoder.require(stream.channels, source)
+    cycles: list[Cycle] = []
+    not_counted: Counter[str] = Counter()
+    for found in find_steps(stream):
+        step = encoder.check(found)
+        if step.cycle:
+            if cycles and step.foot != cycles[0].foot:  # an insole has dropped out, or joined
+                not_counted["of other feet"] += len(cycles)
+                cycles = []
+            cycles.append(step.cycle)
+        else:
+            not_counted[str(step.reason)] += 1
+        report(step_event(source, step) | {"counted": len(cycles), "needed": ENROLMENT_STEPS})
+        if len(cycles) == ENROLMENT_STEPS:
+            return cycles
+    reasons = ", ".join(f"{count} {reason}" for reason, count in not_counted.most_common())
+    raise InsoleError(
+        f"{source}: found {len(cycles)} usable steps, need {ENROLMENT_STEPS}"
+        + (f" (not counted: {reasons})" if reasons else "")
+        + "; nothing was saved. Walk about 15 s in a straight line"
+    )
+
+
+def enrol(
+    gateway: Gateway, name: str, cycles: Sequence[Cycle], *, add: bool = False, source: str = ""
+) -> EnrolledEvent:
+    """Save the steps as that user's, in place of their earlier enrolments unless `add` is set."""
+    name, layout = clean_name(name), cycles[0].channels.layout
+    model, entries = gateway.models.for_layout(layout), gateway.entries()
+    calibrations = model.fits.calibrations()
+    (fitted,) = fit_enrolments([cycles], model.encoder, calibrations)
+
+    here = [each for each in entries if each.layout.same_as(layout)]
+    others = model.gallery([each for each in here if each.user != name], gateway.strictness)
+    earlier = model.gallery([each for each in here if each.user == name and add], "lenient")
+    faults = find_faults(cycles)
+    event = EnrolledEvent(
+        event="enrolled",
+        source=source,
+        user=name,
+        replaced=not add and any(each.user == name for each in entries),
+        resembles=_matched(others, cycles),
+        calibrated=Gallery([(name, fitted)], model.encoder, calibrations).measured(fitted.foot),
+        steps=len(cycles),
+        unlike_earlier=earlier.can_compare(cycles[0]) and not _matched(earlier, cycles),
+        sensor_faults=[str(fault) for fault in faults],
+    )
+    if fitted.foot is not None:
+        event["foot"] = FEET[fitted.foot]
+
+    raise_if_cancelled()
+    (number,) = gateway.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
+    model.save({number: fitted})
+    if event["unlike_earlier"]:
+        warn(
+            f"this walk does not resemble the earlier enrolments of {name!r}, and whoever walked will "
+            "now be accepted under that name. If it was someone else, enrol the right person again "
+            "without --add"
+        )
+    if faults:
+        warn(describe_faults(faults))
+    return event
+
+
+def _matched(gallery: Gallery, cycles: Sequence[Cycle]) -> list[str]:
+    """Whom the walk would be taken for, the best match first."""
+    if not gallery.names:
+        return []
+    peaks = gallery.walk_scores(cycles).max(axis=0)
+    return [gallery.names[index] for index in np.argsort(-peaks) if peaks[index] >= gallery.threshold]

@@ -1,0 +1,60 @@
+"""From a SOURCE, live or not, to its samples."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
+from insole_device.sources import first_seconds, open_source
+from insole_device.transports.pairs import is_live
+from insole_device.transports.pushed import SampleSource, pushed_stream
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.samples import Stream
+from insole_edge.gateway.cancelling import until_cancelled
+from insole_edge.settings.loading import ANY_PAIR, Settings
+
+
+@contextmanager
+def open_samples(
+    source: str | Path | None,
+    home: Path,
+    settings: Settings,
+    layout: Layout | None,
+    live_s: float = math.inf,
+    note: Callable[[str], None] = lambda _: None,
+    *,
+    patient: bool = True,
+) -> Iterator[Stream]:
+    """No source is the only live pair there is. Live insoles are followed for `live_s`.
+
+    Unless `patient`, a missing second insole is waited for only as briefly as the daemon does.
+    """
+    if isinstance(source, Path) or (source is not None and not is_live(source)):
+        with open_source(source, layout, settings.text) as stream:
+            yield _cancellable(stream)
+        return
+    from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, live_traffic
+
+    with live_traffic(source or "", home, settings, layout) as batches:
+        note("connecting")
+        receiver = Receiver(source or ANY_PAIR, layout, math.inf if patient else GRACE_S)
+        stream = received_stream("live", receiver, until_cancelled(batches), {}, wait_s=WAIT_FOR_INSOLES_S)
+        if len(receiver.feet) > 1:
+            note("both insoles are connected; walk in a straight line")
+        else:
+            if receiver.missing_feet:
+                note(receiver.lacking())
+            note(f"going on with the {receiver.feet[0]} insole alone; walk in a straight line")
+        yield first_seconds(stream, live_s)
+
+
+@contextmanager
+def open_pushed(source: SampleSource, layout: Layout | None, live_s: float) -> Iterator[Stream]:
+    with pushed_stream(source, layout, live_s) as stream:
+        yield _cancellable(stream)
+
+
+def _cancellable(stream: Stream) -> Stream:
+    return replace(stream, blocks=until_cancelled(stream.blocks))

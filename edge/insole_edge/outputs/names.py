@@ -1,0 +1,27 @@
+"""The names by which a gateway and its pairs appear in topics."""
+
+import hashlib
+import re
+import socket
+from contextlib import suppress
+from pathlib import Path
+
+
+def topic_level(text: str) -> str:
+    """In the characters that Home Assistant allows. A digest keeps texts apart that lose others."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:48]
+    return plain if plain == text else f"{plain}-{_digest(text)}".lstrip("-")
+
+
+def default_id(home: Path) -> str:
+    """The host's name alone will not do: every Pi starts as raspberrypi."""
+    machine = ""
+    with suppress(OSError):
+        machine = Path("/etc/machine-id").read_text()
+    return topic_level(
+        f"{socket.gethostname().partition('.')[0][:40]}-{_digest(f'{machine}{home.resolve()}')}"
+    )
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]

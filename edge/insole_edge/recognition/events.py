@@ -1,0 +1,55 @@
+"""Scores and decisions as events."""
+
+from insole_device.vocabulary.samples import FEET, RATE_HZ
+from insole_edge.events import DecisionEvent, StepEvent
+from insole_edge.recognition.decisions import Decision
+from insole_edge.recognition.gallery import Gallery, Match
+
+_SCORE_DIGITS = 4
+_NEAR_MISS = 0.15
+
+
+def add_match(event: StepEvent, match: Match | None, gallery: Gallery, *, all_scores: bool) -> None:
+    """Fill in whom a usable step resembles. There is no `match` while nobody is enrolled."""
+    if match is None:
+        event.update({"candidate": None, "score": None, "accepted": False})
+    else:
+        user = match.candidate if gallery.only is None else gallery.only
+        score, best = match.means.item(user, 0), match.means.item(match.candidate, 0)
+        event["candidate"] = gallery.names[user]
+        event["score"] = round(score, _SCORE_DIGITS)
+        event["accepted"] = score >= gallery.threshold and score >= best
+    if all_scores:
+        scores = match.scores.round(_SCORE_DIGITS).tolist() if match else []
+        event["scores"] = dict(zip(gallery.names, scores, strict=True))
+
+
+def decision_event(source: str, decision: Decision, gallery: Gallery) -> DecisionEvent:
+    event = DecisionEvent(
+        event="decision",
+        source=source,
+        t=decision.tick / RATE_HZ,
+        state=decision.state,
+        user=decision.user,
+        steps=decision.steps,
+    )
+    if decision.foot is not None:
+        event["foot"] = FEET[decision.foot]
+    if decision.score is not None:
+        event["score"] = round(decision.score, _SCORE_DIGITS)
+        event["threshold"] = round(gallery.threshold, _SCORE_DIGITS)
+        event["calibrated"] = gallery.measured(decision.foot, decision.user or decision.nearest)
+        if decision.nearest is not None:
+            event["nearest"] = decision.nearest
+            event["hint"] = _hint(gallery.threshold - decision.score)
+    if decision.reason:
+        event["reason"] = decision.reason
+    return event
+
+
+def _hint(shortfall: float) -> str:
+    if shortfall <= 0:
+        return "the walker matches that user better than the one claimed"
+    if shortfall < _NEAR_MISS:
+        return "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
+    return "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"

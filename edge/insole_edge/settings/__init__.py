@@ -1,0 +1,1 @@
+"""A gateway's home folder, and every option of its settings file."""

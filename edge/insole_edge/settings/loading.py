@@ -1,0 +1,141 @@
+"""The gateway's settings file."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from insole_device.drivers.registry import find_driver
+from insole_device.files.layouts import load_layout
+from insole_device.files.toml import read_toml
+from insole_device.transports.pairs import ANY_DRIVER, Pair, parse_source
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.formats import Strict
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.text_format import TextFormat
+from insole_edge.settings.home import SETTINGS_FILE
+from insole_edge.settings.outputs import HistoryOptions, HttpOptions, Id, MqttOptions
+from insole_edge.settings.strictness import Strictness
+
+SETTINGS_VERSION = 1
+ANY_PAIR = "ble"
+
+
+class _PairTable(Strict, frozen=True):
+    """One `[[pairs]]` table, as it is written."""
+
+    source: str
+    name: str = ""
+    layout: str | None = None
+    text: TextFormat | None = None
+    driver: str = ANY_DRIVER
+
+
+class _File(Strict, frozen=True):
+    """The file, as it is written. Every key is declared here, or in the tables that this names."""
+
+    version: Literal[1] = 1
+    adapter: Annotated[str, msgspec.Meta(pattern=r"^hci\d+$")] | None = None
+    model: str | None = None
+    strictness: Strictness = "normal"
+    text: TextFormat = TextFormat()
+    pairs: tuple[_PairTable, ...] = ()
+    id: Id | None = None
+    mqtt: MqttOptions = MqttOptions()
+    http: HttpOptions = HttpOptions()
+    history: HistoryOptions | None = None
+    adapt: bool = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings as the gateway uses them. The outputs' files are relative to `folder`."""
+
+    adapter: str | None = None
+    model: Path | None = None
+    strictness: Strictness = "normal"
+    text: TextFormat = field(default_factory=TextFormat)
+    pairs: tuple[Pair, ...] = ()
+    id: str | None = None
+    mqtt: MqttOptions = field(default_factory=MqttOptions)
+    http: HttpOptions = field(default_factory=HttpOptions)
+    history: HistoryOptions | None = None
+    folder: Path = Path()
+    adapt: bool = False
+
+    def pair(self, source: str, layout: Layout | None = None) -> Pair:
+        """The configured pair that `source` means, or else a new one with the general settings."""
+        pair = match_pair(source, self.pairs) or Pair(source, text=self.text)
+        parse_source(pair.source)
+        return replace(pair, layout=layout or pair.layout)
+
+
+def match_pair(source: str, pairs: tuple[Pair, ...]) -> Pair | None:
+    """`ble` alone means the only pair over Bluetooth, and the empty source the only pair of all."""
+    if source in ("", ANY_PAIR):
+        matching = [pair for pair in pairs if not source or pair.transport == "ble"]
+    else:
+        transport, places = parse_source(source)
+        matching = [pair for pair in pairs if (pair.transport, set(pair.places)) == (transport, set(places))]
+    if len(matching) > 1:
+        listed = " or ".join(pair.source for pair in matching)
+        raise InsoleError(f"there are {len(matching)} pairs; choose one with --from {listed}")
+    return matching[0] if matching else None
+
+
+def load_settings(home: Path, given: Path | None = None) -> Settings:
+    """From the `given` file, or else from the home's. A home without one has the defaults."""
+    path = given or home / SETTINGS_FILE
+    try:
+        if not given and not path.exists():
+            return Settings()
+    except PermissionError:
+        raise InsoleError(
+            f"cannot use {home}: no permission; run as its owner, or choose another --home"
+        ) from None
+    file = read_toml(path, _File, version=SETTINGS_VERSION)
+    try:
+        pairs = tuple(_pair_of(table, file, path.parent) for table in file.pairs)
+        _check_apart(pairs)
+    except InsoleError as error:
+        raise InsoleError(f"{path}: {error}") from None
+    return Settings(
+        adapter=file.adapter,
+        model=path.parent / file.model if file.model else None,
+        strictness=file.strictness,
+        text=file.text,
+        pairs=pairs,
+        id=file.id,
+        mqtt=file.mqtt,
+        http=file.http,
+        history=file.history,
+        folder=path.parent,
+        adapt=file.adapt,
+    )
+
+
+def _pair_of(table: _PairTable, file: _File, folder: Path) -> Pair:
+    if table.driver != ANY_DRIVER:
+        find_driver(table.driver)  # so that a misspelt one is refused at the start
+    return Pair(
+        source=table.source,
+        name=table.name,
+        layout=load_layout(table.layout, folder) if table.layout else None,
+        text=table.text or file.text,
+        driver=table.driver,
+    )
+
+
+def _check_apart(pairs: tuple[Pair, ...]) -> None:
+    _refuse_repeats([place for pair in pairs for place in pair.places])
+    _refuse_repeats([pair.name for pair in pairs if pair.name])
+    over_ble = [pair for pair in pairs if pair.transport == "ble"]
+    if len(over_ble) > 1 and not all(pair.places for pair in over_ble):
+        raise InsoleError('with several pairs, write each as "ble:ADDRESS,ADDRESS"; see insole scan')
+
+
+def _refuse_repeats(names: list[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InsoleError(f"{name!r} stands in two pairs; remove or rename one")
