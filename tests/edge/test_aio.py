@@ -10,6 +10,7 @@ import pytest
 
 import insole_edge
 from insole_edge import InsoleError, SampleSource, aio
+from tests.processes import wait_until
 from tests.walks import simulated, write_csv
 
 
@@ -63,16 +64,17 @@ def test_a_cancelled_enrolment_saves_nothing(steps):
     assert insole_edge.list_users() == []
 
 
-@pytest.mark.parametrize("source", ["serial:{}/no-port", None], ids=["connecting", "silent"])
-def test_a_call_that_waits_for_samples_can_be_cancelled(source, tmp_path):
+@pytest.mark.usefixtures("bluez")
+@pytest.mark.parametrize("source", ["ble", SampleSource(8)], ids=["connecting", "silent"])
+def test_a_call_that_waits_for_samples_can_be_cancelled(source):
     async def main():
         async with asyncio.timeout(2):
-            async for _ in aio.watch(source.format(tmp_path) if source else SampleSource(8)):
+            async for _ in aio.watch(source):
                 pass
 
     with pytest.raises(TimeoutError):
         asyncio.run(main())
-    assert call_threads() == []
+    wait_until(lambda: call_threads() == [])
 
 
 def test_leaving_the_loop_disconnects_the_insoles(bluez):
