@@ -21,6 +21,33 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 
+# What `tools/test --quick` runs. None needs a server, and each takes seconds.
+QUICK = (
+    "device/test_layouts",
+    "device/test_drivers",
+    "device/test_simulator",
+    "device/test_one_insole",
+    "device/test_recordings",
+    "edge/test_settings",
+    "edge/test_bundle",
+    "edge/test_swings",
+    "edge/test_motion",
+    "edge/test_standing_end",
+    "edge/test_events",
+    "edge/test_decisions",
+    "edge/test_svm",
+    "edge/test_segmenter",
+    "edge/test_store",
+    "faults/test_findings",
+    "formats/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(QUICK):
+            item.add_marker("quick")
+
 
 @dataclass
 class Result:

@@ -51,6 +51,7 @@ def test_a_failing_output_is_reported_once_and_the_others_go_on():
     log, told = [], []
     broken, sound = Output(), Output()
     outputs = Outputs([broken, sound], log.append)
+    broken.flush, sound.flush = lambda: 1 / 0, lambda: told.append(sound)
     for _ in range(2):
-        outputs.tell(lambda output: 1 / 0 if output is broken else told.append(output))
+        outputs.flush()
     assert (len(log), told) == (1, [sound, sound])

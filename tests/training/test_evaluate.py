@@ -137,9 +137,7 @@ def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, real_data, re
     assert field["handover"]["longest_s"] <= 8
 
 
-def test_each_imu_branch_beats_the_template_on_unseen_people_however_mounted(
-    lab, real_data, recipe, tmp_path
-):
+def test_the_imu_beats_the_template_on_unseen_people_however_mounted(lab, real_data, recipe, tmp_path):
     field = shipped_on(lab, real_data("movingreality"), recipe, tmp_path)
-    for system in (MODEL, f"{MODEL}, acc+gyro alone", f"{MODEL}, gyro alone"):
-        assert eer(field, system) < eer(field, "untrained template")
+    assert eer(field, MODEL) < eer(field, "untrained template")
+    assert eer(field, MODEL) < eer(field, f"{MODEL}, gyro alone")

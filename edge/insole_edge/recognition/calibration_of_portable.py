@@ -22,7 +22,7 @@ from insole_edge.steps.types import Cycle
 
 _SAME_PERSON_SHARE = 0.3  # of the usual shortfall between two helpers
 _RADIUS_MARGIN = 1.5
-_LEAST_STRETCH = 0.9
+_LEAST_STRETCH = 1.1  # a better centre raises the scores of strangers too
 
 
 def refine(
@@ -42,19 +42,21 @@ def refine(
         centre = means.mean(axis=0)
 
         # Each helper is enrolled with the help of the others alone.
-        drafts, farthest_guess = [], 0.0
+        drafts, farthest_guess, familiar = [], 0.0, False
         for helper, cycles in enumerate(walks):
             first = cycles[:ENROLMENT_STEPS]
             steps = dict(steps_by_part(first, Hardware.of(first), encoder))[Part(branch, foot)]
             guess = guess_pair(steps, estimator)
             farthest_guess = max(farthest_guess, guess.distance_from(centre))
+            familiar |= guess.familiar
             others_mean = np.delete(means, helper, axis=0).mean(axis=0)
             drafts.append(estimated_draft(steps, estimator, guess.refined(others_mean, len(walks))))
         templates = with_svms(drafts, encoder.manifest.svm, from_middle=True)
         apart = crowding.apart(templates, encoder.manifest.svm.gamma) * [[each.stretch] for each in templates]
 
         stretch = crowding.toward(estimator.crowding, crowding.crowding(apart), len(walks))
-        least = _LEAST_STRETCH if len(walks) >= ENOUGH_HELPERS else 1
+        centre_moves = len(walks) >= ENOUGH_HELPERS and not familiar
+        least = _LEAST_STRETCH if centre_moves else 1
         calibration.centres[branch] = tuple(centre.tolist())
         calibration.refinements[branch] = Refinement(_RADIUS_MARGIN * farthest_guess, max(stretch, least))
         if branch == branches[0]:

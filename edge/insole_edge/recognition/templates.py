@@ -26,6 +26,8 @@ from insole_edge.steps.types import Cycle
 ENROLMENT_STEPS = 10
 _SURE_LOG_ODDS = 2  # gently saturating sensors at the same places can reach even odds
 _MAX_LOG_STRETCH = 8
+# With fewer sensors, some pairs hide more of the difference between people than any enrolment shows.
+_ENOUGH_SENSORS, _FEWER_SENSORS_POWER = 4, 0.3
 
 
 class Refinement(Strict, frozen=True):
@@ -149,6 +151,8 @@ def draft(steps: Steps, manifest: Manifest, branch: int, calibration: Calibratio
 def estimated_draft(steps: Steps, estimator: Estimator, guess: Guess) -> Template:
     view, traits = view_and_traits(steps, guess)
     log_stretch = min(max(estimator.log_stretch(traits), -_MAX_LOG_STRETCH), _MAX_LOG_STRETCH)
+    if guess.centre is not None:
+        log_stretch += _FEWER_SENSORS_POWER * max(math.log(_ENOUGH_SENSORS / steps.sensors), 0)
     return replace(without_svm(steps.embeddings, view), stretch=math.exp(log_stretch))
 
 

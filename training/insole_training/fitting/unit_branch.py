@@ -1,5 +1,6 @@
 """A branch that gives unit vectors, with the thresholds of the insoles that it is trained on."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import NormalDist
@@ -29,6 +30,7 @@ from insole_training.recipe import LinearNetwork, PaperNetwork, Recipe
 _TIGHTEST_SHARE = 0.02
 _USUAL_CHANCE = 0.001
 _LEAST_SPREAD_OF_FEW = 0.2
+_MOST_CAUTIOUS_THRESHOLD = 0.85  # a higher one would shut out the owners too
 
 Fit = Callable[[Sequence[str], str], torch.nn.Module]
 """From the groups to train on, and a name for the checkpoint, to a branch."""
@@ -116,6 +118,9 @@ def _stranger_peaks(walks: dict[Walk, Floats], recipe: Recipe) -> list[float]:
 def _cautious(strangers: StrangerScores, folds: list[list[str]]) -> StrangerScores:
     """Widened by what so few people leave in doubt."""
     people, couples = sum(map(len, folds)), sum(len(fold) * (len(fold) - 1) // 2 for fold in folds)
-    widening = cautious_deviations(_USUAL_CHANCE, people, couples) / NormalDist().inv_cdf(1 - _USUAL_CHANCE)
+    deviations = NormalDist().inv_cdf(1 - _USUAL_CHANCE)
+    widening = cautious_deviations(_USUAL_CHANCE, people, couples) / deviations
     least = _LEAST_SPREAD_OF_FEW * (people < ENOUGH_FOR_THRESHOLDS)
-    return StrangerScores(strangers.mean, min(max(strangers.spread, least) * widening, 10))
+    widest = (math.atanh(_MOST_CAUTIOUS_THRESHOLD) - strangers.mean) / deviations
+    widened = min(max(strangers.spread, least) * widening, widest)
+    return StrangerScores(strangers.mean, max(widened, strangers.spread))

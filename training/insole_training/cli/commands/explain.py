@@ -46,9 +46,9 @@ def _one_decision(arguments: Namespace, console: Console) -> None:
             if len(cycles) == MAX_STEPS:
                 console.note(f"warning: only the first {MAX_STEPS} usable steps are explained")
                 break
-    if not cycles:
-        raise InsoleError(f"{source} has no usable steps to explain; see insole steps")
-    explanation = explainer.explain(cycles)
+        if not cycles:
+            raise InsoleError(f"{source} has no usable steps to explain; see insole steps")
+        explanation = explainer.explain(cycles)
     verdict = {
         "source": source,
         "user": user,
