@@ -77,7 +77,10 @@ def _replayed(
 def in_real_time(stream: Stream) -> Stream:
     """The same samples, each no sooner than it would have come from insoles."""
 
+    began = time.monotonic()
+
     def paced() -> Iterator[Block]:
+        nonlocal began
         began, tick = time.monotonic(), 0
         for block in stream.blocks:
             while tick < block.end:
@@ -89,7 +92,7 @@ def in_real_time(stream: Stream) -> Stream:
             if block.link_lost:
                 yield block
 
-    return replace(stream, blocks=paced())
+    return replace(stream, blocks=paced(), age_s=lambda time_s: time.monotonic() - began - time_s)
 
 
 def first_seconds(stream: Stream, seconds: float) -> Stream:

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from insole_device.files.layouts import load_layout
 from insole_device.transports.pushed import SampleSource
 from insole_device.vocabulary.samples import Stream
 from insole_edge.events import EnrolledEvent, StepEvent, UserEvent, WalkEvent
-from insole_edge.gateway.enrolling import collect_cycles, enrol
+from insole_edge.gateway.enrolling import enrol_walker
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.sources import open_pushed, open_samples
 from insole_edge.gateway.users import enrolled_users, open_users
+from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
 from insole_edge.settings.loading import ANY_PAIR, load_settings
@@ -35,9 +36,8 @@ def enroll(
 ) -> EnrolledEvent:
     """Enrol from the first 10 usable steps, and return the `enrolled` event."""
     name, named = clean_name(name), str(source or ANY_PAIR)
-    with _opened(source, home, layout, model, timeout, patient=True) as (gateway, stream):
-        encoder = gateway.models.for_layout(stream.channels.layout).encoder
-        return enrol(gateway, name, collect_cycles(named, stream, encoder, on_step), add=add, source=named)
+    with _opened(source, home, layout, model, timeout, patient=True) as (gateway, opening):
+        return enrol_walker(gateway, name, named, opening, on_step, add=add)
 
 
 def verify(
@@ -50,11 +50,9 @@ def verify(
     model: Place = None,
 ) -> bool:
     """Whether the first decision accepts the walker as `name`. No decision is False."""
-    with _opened(source, home, layout, model, timeout) as (gateway, stream):
-        for event in recognise(gateway, str(source or ANY_PAIR), stream, only=name):
-            if event["event"] == "decision":
-                return event["state"] == "accepted"
-    return False
+    with _opened(source, home, layout, model, timeout) as (gateway, opening):
+        decision = verify_walker(gateway, name, str(source or ANY_PAIR), opening)
+    return decision is not None and decision["state"] == "accepted"
 
 
 def watch(
@@ -66,7 +64,7 @@ def watch(
     model: Place = None,
 ) -> Generator[WalkEvent, None, None]:
     """The step and decision events, until the source ends or the generator is closed."""
-    with _opened(source, home, layout, model, math.inf) as (gateway, stream):
+    with _opened(source, home, layout, model, math.inf) as (gateway, opening), opening as stream:
         yield from recognise(gateway, str(source or ANY_PAIR), stream, all_scores=scores)
 
 
@@ -88,15 +86,16 @@ def _home(given: Place) -> Path:
 @contextmanager
 def _opened(
     source: Source, home: Place, layout: Place, model: Place, live_s: float, *, patient: bool = False
-) -> Iterator[tuple[Gateway, Stream]]:
+) -> Iterator[tuple[Gateway, AbstractContextManager[Stream]]]:
+    """The gateway, and the source that is yet to be entered."""
     folder = _home(home)
     settings = load_settings(folder)
     named_layout = load_layout(str(layout)) if layout else None
+    opening: AbstractContextManager[Stream]
     with ExitStack() as stack:
-        if isinstance(source, SampleSource):  # first, so that nothing is missed while the model loads
-            stream = stack.enter_context(open_pushed(source, named_layout, live_s))
-        gateway = stack.enter_context(Gateway.configured(folder, settings, Path(model) if model else None))
-        if not isinstance(source, SampleSource):
+        if isinstance(source, SampleSource):  # at once, so that nothing is missed while the model loads
+            opening = nullcontext(stack.enter_context(open_pushed(source, named_layout, live_s)))
+        else:
             opening = open_samples(source, folder, settings, named_layout, live_s, patient=patient)
-            stream = stack.enter_context(opening)
-        yield gateway, stream
+        with Gateway.configured(folder, settings, Path(model) if model else None) as gateway:
+            yield gateway, opening

@@ -130,6 +130,11 @@ def test_orphe_packets_keep_the_feet_in_step_over_a_poor_link():
     assert abs(lag(0) - lag(1)) <= 1
 
 
+def settled(decisions):
+    """Without the lapses: whether a turn outlasts an acceptance can hang on a single step."""
+    return [each for each, _ in itertools.groupby(each for each in decisions if each[0] != "unknown")]
+
+
 @pytest.mark.parametrize("device", ["brilliant-sole", "text"])
 def test_real_walks_give_the_same_decisions_over_a_poor_link(insole, gaitpdb, tmp_path, device):
     for person in WALKED_AGAIN:
@@ -142,4 +147,4 @@ def test_real_walks_give_the_same_decisions_over_a_poor_link(insole, gaitpdb, tm
                 writer.write(batch)
         writer.close()
         clean, poor = (insole("replay", source).decisions for source in (path, writer.path))
-        assert poor == clean, path.name
+        assert settled(poor) == settled(clean), path.name

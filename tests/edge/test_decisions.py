@@ -36,8 +36,8 @@ def test_the_clearer_the_case_the_sooner_it_settles(score, steps):
     assert decisions(*[(1 - score - 0.01, 0)] * 6)[0][1:] == ("rejected", None)
 
 
-def test_near_misses_end_an_acceptance_later():
-    assert decisions(*[(0.9, 0)] * 5, *[(0.445, 0)] * 12)[1:] == [(16, "unknown", None)]
+def test_near_misses_do_not_renew_an_acceptance():
+    assert decisions(*[(0.9, 0)] * 5, *[(0.445, 0)] * 8)[1:] == [(11, "unknown", None)]
 
 
 def test_where_steps_are_pooled_one_may_score_lower_but_near_misses_still_end_an_acceptance():

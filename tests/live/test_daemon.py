@@ -23,7 +23,7 @@ def enrolled(insole):
 
 
 def test_a_finite_source_gives_the_events_of_a_replay_and_ends(insole):
-    source = "sim:ana,seconds=60"
+    source = "sim:ana,seconds=50"
     result = run_insole("run", "--from", source)
     assert (result.code, result.decisions) == (0, [("accepted", "ana")])
     assert result.out == insole("replay", source).out

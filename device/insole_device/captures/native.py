@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from insole_device.files.opening import read_errors
+from insole_device.files.protection import refuse_if_protected
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import check_version
 from insole_device.vocabulary.traffic import Kind, Record
@@ -80,6 +81,7 @@ class CaptureWriter:
     """
 
     def __init__(self, path: Path) -> None:
+        refuse_if_protected(path)
         self.path = path
         self.has_data = False
         self._synced = time.monotonic()

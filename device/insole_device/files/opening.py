@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from insole_device.files.protection import protect
 from insole_device.vocabulary.errors import InsoleError
 
 MAX_UNPACKING_RATIO = 200
@@ -66,6 +67,7 @@ class _Unpacked(io.RawIOBase):
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[io.BufferedReader]:
     """Open a file for one pass, so that pipes work too. Gzip is known by content, not by name."""
+    protect(path)
     with ExitStack() as stack:
         with read_errors(path):
             stream = stack.enter_context(path.open("rb"))

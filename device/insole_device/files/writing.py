@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from insole_device.files.protection import refuse_if_protected
 from insole_device.vocabulary.errors import InsoleError
 
 
 @contextmanager
 def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
     """A file that replaces `path` only once it is complete. A private one is readable by its owner only."""
+    refuse_if_protected(path)
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must be written to, not replaced
             with path.open("wb") as file:
@@ -25,6 +27,7 @@ def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryI
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
+            refuse_if_protected(path)  # inputs may have been opened meanwhile
             draft.replace(path.resolve())
     except OSError as error:
         raise InsoleError(f"cannot write {path}: {error.strerror}; check its folder and the disk") from None

@@ -54,6 +54,9 @@ class Clock:
         if time_s - self._bin_start_s >= _BIN_S:
             self._steer(time_s)
         own_s = time_s + self._offset_s + self._slew * (time_s - self._bin_start_s)
+        if own_s - arrival_s > _LEAP_FORWARD_S:  # the warm-up saw only the start of a long backlog
+            self._restart()
+            return []
         if arrival_s - own_s < MAX_DELAY_S:
             self._on_time_s = arrival_s
         return [(own_s, reading.values)]

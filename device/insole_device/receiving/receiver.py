@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -120,6 +121,13 @@ class Receiver:
                 blocks += self._close(link, arrival_s)
                 self._on_change(link, kind, data)
         return blocks + self._pull()
+
+    def idle(self) -> list[Block]:
+        return [self._resampler.empty_block()] if self._resampler else []
+
+    def age_s(self, time_s: float, began: float) -> float:
+        """How long ago that time of the stream was, given when the records' clock `began`."""
+        return time.monotonic() - began - self.origin_s - time_s
 
     def finish(self) -> list[Block]:
         return self._pull(self._newest_s)
@@ -303,7 +311,8 @@ def received_stream(
         try:
             yield from first
             for batch in batches:
-                yield from receiver.push(batch)
+                # A live reader gets its turn also when nothing has come.
+                yield from receiver.push(batch) or (receiver.idle() if wait_s < math.inf else ())
             yield from receiver.finish()
         finally:
             details["links"] = receiver.summary()

@@ -137,9 +137,22 @@ def pushed_stream(source: SampleSource, layout: Layout | None, seconds: float) -
     """What is pushed in the next `seconds`."""
     usual = source._channels
     channels = Channels(choose_layout(usual.layout.sensors, layout, str(source)), usual.acc, usual.gyro)
+    is_live, oldest_pushed_at = not source._closed, time.monotonic()
+
+    def noting_their_age(batches: Iterator[list[_Piece]]) -> Iterator[list[_Piece]]:
+        nonlocal oldest_pushed_at
+        for pieces in batches:
+            oldest_pushed_at = pieces[0].pushed_at if pieces else oldest_pushed_at
+            yield pieces
+
+    def age_s(time_s: float) -> float:
+        """The caller's clock need not keep pace with ours, so this goes by when samples were pushed."""
+        return time.monotonic() - oldest_pushed_at
+
     with source._listening() as queue:
-        blocks = _resampled(source._batches(queue, seconds), Resampler(channels, source._rate_hz))
-        yield Stream("pushed", channels, blocks)
+        batches = noting_their_age(source._batches(queue, seconds))
+        blocks = _resampled(batches, Resampler(channels, source._rate_hz))
+        yield Stream("pushed", channels, blocks, age_s=age_s if is_live else None)
 
 
 def _resampled(batches: Iterator[list[_Piece]], resampler: Resampler) -> Iterator[Block]:

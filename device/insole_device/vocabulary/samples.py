@@ -1,6 +1,6 @@
 """Samples of two feet on one 100 Hz clock: what every source delivers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -16,6 +16,8 @@ LEFT, RIGHT = 0, 1
 MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 Floats = NDArray[np.float64]
+Age = Callable[[float], float]
+"""From a time of a live source to how many seconds ago that was."""
 Modality = Literal["pressure", "acc", "gyro"]
 
 
@@ -76,3 +78,4 @@ class Stream:
     channels: Channels
     blocks: Iterator[Block]
     details: dict[str, object] = field(default_factory=dict)
+    age_s: Age | None = None  # if it is live

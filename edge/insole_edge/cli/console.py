@@ -7,14 +7,17 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from insole_device.files.protection import protecting_files, refuse_if_protected
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
 if TYPE_CHECKING:
     from insole_edge.events import Event
 
 EXIT_ERROR = 2
+_OUTPUT_FLAGS = ("out", "plot", "record")
 
 
 def as_json_line(event: Mapping[str, Any]) -> str:
@@ -75,10 +78,11 @@ def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), protecting_files():
             warnings.simplefilter("default", InsoleWarning)
             warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
             command: Command = arguments.load()
+            _check_outputs(arguments)
             return command(arguments, console) or 0
     except KeyboardInterrupt:
         console.note(f"{parser.prog}: interrupted")
@@ -93,6 +97,23 @@ def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
             traceback.print_exc()
         console.note(f"{parser.prog}: error: {_explain(error)}")
         return EXIT_ERROR
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Before the work, which may be long. The command's inputs are protected as it opens them."""
+    outputs = [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]
+    if not outputs:
+        return
+    from insole_edge.settings.home import STORE_FILE, find_home
+    from insole_edge.settings.protection import protect_home
+
+    for home in {find_home(getattr(arguments, "home", None)), find_home(None)}:
+        protect_home(home, getattr(arguments, "settings", None))
+    for path in outputs:
+        folder = Path(os.path.realpath(path)).parent
+        if os.access(folder / STORE_FILE, os.F_OK):  # another gateway's home
+            protect_home(folder)
+        refuse_if_protected(path)
 
 
 def _explain(error: Exception) -> str:

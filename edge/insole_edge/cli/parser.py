@@ -90,6 +90,7 @@ def build_parser() -> Parser:
     _add_recognition(group)
     _add_live(group)
     _add_files(group)
+    _add_backups(group)
     group.add("schema", lambda: commands.schema.schema, "print the JSON Schema of the events")
     _add_users(
         _CommandGroup(group.subparsers.add_parser("users", help="list, delete, rename or move people"))
@@ -203,11 +204,19 @@ def _add_files(group: _CommandGroup) -> None:
         parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
 
 
+def _add_backups(group: _CommandGroup) -> None:
+    backup = group.add("backup", lambda: commands.backup.backup, "write the whole home to an owner-only file")
+    backup.add_argument("out", type=Path, metavar="FILE")
+    restore = group.add("restore", lambda: commands.backup.restore, "make the home as it was at a backup")
+    restore.add_argument("file", type=Path, metavar="FILE")
+    restore.add_argument("--replace", action="store_true", help="do not save what it replaces beside FILE")
+
+
 def _add_users(group: _CommandGroup) -> None:
     group.add("list", lambda: commands.users.list_users, "list the enrolled people")
     delete = group.add("delete", lambda: commands.users.delete, "erase people and their steps")
     delete.add_argument("names", nargs="+", metavar="NAME")
-    reset = group.add("reset", lambda: commands.users.reset, "erase the walks that adapt = true has kept")
+    reset = group.add("reset", lambda: commands.users.reset, "erase adapted walks and failed attempts")
     reset.add_argument("names", nargs="*", metavar="NAME", help="everyone's, if none is named")
     rename = group.add("rename", lambda: commands.users.rename, "change a person's name")
     rename.add_argument("old", metavar="OLD")

@@ -1,6 +1,7 @@
 """The daemon's processing loop. Reception runs on the link thread, and each output on its own."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ from insole_device.transports.pairs import Pair
 from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.samples import Stream
 from insole_device.vocabulary.traffic import Record
+from insole_edge.daemon.lease_keeper import keeping_leases
 from insole_edge.daemon.outputs import Outputs
 from insole_edge.daemon.pair_watcher import PairWatcher
 from insole_edge.daemon.server import Server
@@ -49,6 +51,7 @@ class Daemon:
         self._outputs, self._all_scores = Outputs(outputs, log), all_scores
         self._watchers: Sequence[SourceWatcher] = ()
         self._watchdog, self._version = Watchdog(), version("insole-id")
+        self._telling = threading.Lock()  # the loop and the keeper of the leases both tell the outputs
         self._began = self._status_due = time.monotonic()
 
     def serve(self, pairs: Mapping[str, Pair], capture: Callable[[list[Record]], None] | None = None) -> None:
@@ -75,7 +78,7 @@ class Daemon:
                     self._show_life()
 
     def play(self, source: str, stream: Stream) -> None:
-        watcher = SourceWatcher(source, self._people, all_scores=self._all_scores)
+        watcher = SourceWatcher(source, self._people, age_s=stream.age_s, all_scores=self._all_scores)
         self._watchers = [watcher]
         with self._running({}):
             for block in stream.blocks:
@@ -84,15 +87,17 @@ class Daemon:
                 self._publish(watcher, watcher.recognise(stream.channels, block))
                 self._show_life()
             self._watchers = ()  # a file's last decision stands, as in a replay
+            watcher.end("source ended")
 
     def _running(self, queues: Mapping[Pair, TrafficQueue]) -> ExitStack:
         stack = ExitStack()
         stack.enter_context(Server(self._links, queues, self._full_status, self._outputs).serving(self._home))
         stack.callback(self._end)
+        stack.enter_context(keeping_leases(self._watchers, self._expire))
         self._tell_status()
         notify("READY=1")
         self._log(
-            f"serving {', '.join(each.source for each in self._watchers)}; {self._people.users} enrolled"
+            f"serving {', '.join(each.source for each in self._watchers)}; {len(self._people.ids)} enrolled"
         )
         return stack
 
@@ -109,10 +114,18 @@ class Daemon:
         self._watchdog.feed()
 
     def _publish(self, watcher: SourceWatcher, events: list[WalkEvent]) -> None:
-        for event in events:
-            self._outputs.on_event(watcher, event)
-        if any(event["event"] == "decision" for event in events):
-            self._tell_status()
+        with self._telling:
+            decided = False
+            for event in watcher.vetted(events):
+                self._outputs.on_event(watcher, event)
+                decided |= event["event"] == "decision"
+            if decided:
+                self._tell_status()
+
+    def _expire(self, watcher: SourceWatcher) -> None:
+        with self._telling:
+            if ended := watcher.lease.expire():
+                self._outputs.on_event(watcher, ended)
 
     def _tell_status(self) -> None:
         self._status_due = time.monotonic() + _STATUS_EVERY_S
@@ -125,8 +138,9 @@ class Daemon:
             "pid": os.getpid(),
             "uptime_s": round(time.monotonic() - self._began),
             "model": self._people.gateway.encoder.manifest.name,
-            "users": self._people.users,
-            "problem": self._people.problem,
+            "users": len(self._people.ids),
+            "problem": self._people.listing.problem,
+            "set_aside": self._people.set_aside,
             "output_problems": self._outputs.problems,
             "dropped_events": self._outputs.dropped,
             "pairs": [watcher.status() for watcher in self._watchers],

@@ -36,7 +36,7 @@ class PairWatcher(SourceWatcher):
         *,
         all_scores: bool,
     ) -> None:
-        super().__init__(source, people, name=pair.name, all_scores=all_scores)
+        super().__init__(source, people, name=pair.name, age_s=self._age_s, all_scores=all_scores)
         self.traffic, self._log = traffic, log
         self._receiver = Receiver(source)
         self._problem: str | None = None
@@ -70,17 +70,17 @@ class PairWatcher(SourceWatcher):
             return _IDLE_S
         return max(self._recognizer.ticks_to_a_step / RATE_HZ + _DETECTION_S, _SHORTEST_WAIT_S)
 
-    def age_s(self, time_s: float) -> float | None:
-        age_s = time.monotonic() - self.traffic.began - self._receiver.origin_s - time_s
-        return None if math.isnan(age_s) else age_s
+    def _age_s(self, time_s: float) -> float:
+        """NaN before the first sample."""
+        return self._receiver.age_s(time_s, self.traffic.began)
 
     def status(self) -> PairStatus:
         links = self._receiver.summary()
-        age_s = self.age_s(0)
+        age_s = self._age_s(0)
         missing = self._receiver.missing_feet
         return {
             **super().status(),
-            "now_s": age_s and round(age_s, 3),
+            "now_s": None if math.isnan(age_s) else round(age_s, 3),
             "problem": self._problem,
             "dropped": self.traffic.dropped,
             "delivering_feet": [foot for foot in self._receiver.feet if foot not in missing],

@@ -94,7 +94,7 @@ class Server:
                 answer({})
             else:
                 traffic = self._find_traffic(request.source)
-                answer({"listening": traffic is not None})
+                answer({"listening": traffic is not None, "began": traffic.began if traffic else None})
                 if traffic:
                     await _forward(traffic, reader, writer)
         except InsoleError as error:

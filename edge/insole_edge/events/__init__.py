@@ -4,6 +4,7 @@
 """
 
 from insole_edge.events.commands import (
+    BackupEvent,
     CalibratedEvent,
     CalibrationEvent,
     ClearedEvent,
@@ -20,6 +21,7 @@ from insole_edge.events.status import CheckEvent, HistoryEvent, StatusEvent
 from insole_edge.events.walking import ContactEvent, DecisionEvent, EnrolledEvent, StepEvent, WalkEvent
 
 __all__ = [
+    "BackupEvent",
     "CalibratedEvent",
     "CalibrationEvent",
     "CheckEvent",
@@ -55,6 +57,7 @@ Event = (
     | ResetEvent
     | RenamedEvent
     | TransferEvent
+    | BackupEvent
     | CalibratedEvent
     | CalibrationEvent
     | ClearedEvent

@@ -52,6 +52,17 @@ class TransferEvent(TypedDict):
     users: list[str]
 
 
+class BackupEvent(TypedDict):
+    """The home was written to a file, or restored from one. `earlier` holds what a restore replaced."""
+
+    event: Literal["backed_up", "restored"]
+    file: str
+    users: list[str]
+    calibrations: int
+    files: list[str]
+    earlier: NotRequired[str]
+
+
 class CalibrationFields(TypedDict):
     """The kind of insoles that a calibration is for, and how many people walked for it."""
 

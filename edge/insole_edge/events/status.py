@@ -29,6 +29,7 @@ class PairStatus(SensorStatus):
     state: State
     user: str | None
     threshold: float | None
+    lease_s: NotRequired[float]  # how much longer a live acceptance holds without another step
     # Of live insoles:
     now_s: NotRequired[float | None]
     problem: NotRequired[str | None]
@@ -36,6 +37,14 @@ class PairStatus(SensorStatus):
     delivering_feet: NotRequired[list[str]]
     missing_feet: NotRequired[list[str]]
     links: NotRequired[list[LinkStatus]]
+
+
+class SetAside(TypedDict):
+    """An enrolment that the model cannot use. The others go on working."""
+
+    enrolment: int
+    user: str
+    problem: str
 
 
 class Status(TypedDict):
@@ -47,6 +56,7 @@ class Status(TypedDict):
     model: str
     users: int
     problem: str | None
+    set_aside: list[SetAside]
     output_problems: list[str]
     dropped_events: int
     pairs: list[PairStatus]

@@ -54,7 +54,8 @@ class DecisionEvent(TypedDict):
     calibrated: NotRequired[bool]
     nearest: NotRequired[str]  # of a rejection
     hint: NotRequired[str]
-    reason: NotRequired[str]  # why the state is "unknown"
+    reason: NotRequired[str]  # why the state is "unknown", or which guard rejected
+    wait_s: NotRequired[float]  # until the next attempt is allowed
     # Over MQTT:
     gateway: NotRequired[str]
     time: NotRequired[str]

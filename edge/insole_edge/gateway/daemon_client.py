@@ -1,6 +1,5 @@
 """The commands' side of the daemon's socket: a JSON line each way, and then perhaps a pair's traffic."""
 
-import io
 import json
 import socket
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from insole_edge.settings.home import SOCKET_FILE, opened_home
 
 PROTOCOL_VERSION = 1
 _TIMEOUT_S = 30
+_SILENCE_S = 0.25
 _CHUNK_BYTES = 1 << 16
 
 Request = Literal["status", "scan", "listen", "history", "enrolling"]
@@ -47,13 +47,21 @@ class Answer:
     """The daemon's reply to one request."""
 
     fields: dict[str, Any]
-    _file: io.BufferedReader
+    _connection: socket.socket
 
     def records(self) -> Iterator[list[Record]]:
-        decoder = Decoder()
+        """An empty batch now and then while the daemon is silent."""
+        decoder, silences = Decoder(), 0
+        self._connection.settimeout(_SILENCE_S)
         while True:
             with _daemon_errors():
-                chunk = self._file.read1(_CHUNK_BYTES)
+                try:
+                    chunk, silences = self._connection.recv(_CHUNK_BYTES), 0
+                except TimeoutError:
+                    if (silences := silences + 1) * _SILENCE_S > _TIMEOUT_S:
+                        raise
+                    yield []
+                    continue
             if not chunk:
                 raise InsoleError("the daemon stopped, or this command fell too far behind it; try again")
             yield decoder.push(chunk)
@@ -69,14 +77,14 @@ def ask_daemon(
         if not _connect(connection, home):
             yield None
             return
-        with connection.makefile("rb") as file:
+        with connection.makefile("rb", buffering=0) as file:  # unbuffered, as records may follow the line
             with _daemon_errors():
                 message = {"version": PROTOCOL_VERSION, "request": request, **fields}
                 connection.sendall(json.dumps(message).encode() + b"\n")
                 answer = json.loads(file.readline())
             if "error" in answer:
                 raise InsoleError(answer["error"])
-            yield Answer(answer, file)
+            yield Answer(answer, connection)
 
 
 def daemon_status(home: Path) -> Status | None:

@@ -1,7 +1,9 @@
 """Enrolling a person: collecting their steps, comparing them with everyone else's, and saving them."""
 
+import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -10,14 +12,38 @@ from insole_device.vocabulary.samples import FEET, Stream
 from insole_edge.events import EnrolledEvent, StepEvent
 from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.replay_memory import remember_walk
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.replays import MOST_REMEMBERED
 from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.sensors import describe_faults, find_faults
-from insole_edge.steps.types import Cycle
+from insole_edge.steps.types import Cycle, Step
 from insole_edge.store.records import Enrolment, clean_name
+
+
+def enrol_walker(
+    gateway: Gateway,
+    name: str,
+    source: str,
+    opening: AbstractContextManager[Stream],
+    on_step: Callable[[StepEvent], object],
+    *,
+    add: bool,
+) -> EnrolledEvent:
+    """Enrol from the first usable steps of the source that `opening` gives."""
+    rest: list[Cycle] = []
+    with opening as stream:
+        encoder, steps = gateway.models.for_layout(stream.channels.layout).encoder, find_steps(stream)
+        encoder.require(stream.channels, source)
+        cycles = _first_cycles(source, steps, encoder, on_step)
+        if gateway.guard.replays and stream.age_s is None:  # whoever gets the file has its other steps too
+            rest = list(itertools.islice((step.cycle for step in steps if step.cycle), MOST_REMEMBERED))
+    enrolled = enrol(gateway, name, cycles, add=add, source=source)
+    remember_walk(gateway, enrolled["user"], rest)
+    return enrolled
 
 
 def collect_cycles(
@@ -25,9 +51,15 @@ def collect_cycles(
 ) -> list[Cycle]:
     """The first usable steps of the same feet. Each step is reported, with the count so far."""
     encoder.require(stream.channels, source)
+    return _first_cycles(source, find_steps(stream), encoder, report)
+
+
+def _first_cycles(
+    source: str, steps: Iterator[Step], encoder: Encoder, report: Callable[[StepEvent], object]
+) -> list[Cycle]:
     cycles: list[Cycle] = []
     not_counted: Counter[str] = Counter()
-    for found in find_steps(stream):
+    for found in steps:
         step = encoder.check(found)
         if step.cycle:
             if cycles and step.foot != cycles[0].foot:  # an insole has dropped out, or joined

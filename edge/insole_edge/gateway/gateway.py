@@ -1,17 +1,21 @@
 """One home, opened: its store, and the models that make galleries of it."""
 
+import copy
 from pathlib import Path
 from typing import Self
 
+from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway.gallery_checks import check_gallery
 from insole_edge.gateway.models import Models
+from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.settings.guard import GuardOptions
 from insole_edge.settings.home import STORE_FILE
 from insole_edge.settings.loading import Settings
 from insole_edge.settings.strictness import Strictness
-from insole_edge.store.database import Database
+from insole_edge.store.database import BUSY_TIMEOUT_S, Database
 from insole_edge.store.records import clean_name
 from insole_edge.store.users import Entry, Users
 
@@ -20,19 +24,32 @@ class Gateway:
     """What enrolling and recognising both need. With `adapt`, kept walks count along with the enrolments."""
 
     def __init__(
-        self, home: Path, model: Path | None = None, strictness: Strictness = "normal", *, adapt: bool = False
+        self,
+        home: Path,
+        model: Path | None = None,
+        strictness: Strictness = "normal",
+        *,
+        adapt: bool = False,
+        guard: GuardOptions | None = None,
     ) -> None:
         self.encoder = Encoder.load(model)
         self.strictness = strictness
         self.adapt = adapt
-        self._open(home / STORE_FILE)
+        self.guard = guard or GuardOptions()
+        self._use(Database(home / STORE_FILE))
 
     @classmethod
     def configured(
         cls, home: Path, settings: Settings, model: Path | None = None, strictness: Strictness | None = None
     ) -> Self:
         """As the settings say, except for what the caller names."""
-        return cls(home, model or settings.model, strictness or settings.strictness, adapt=settings.adapt)
+        return cls(
+            home,
+            model or settings.model,
+            strictness or settings.strictness,
+            adapt=settings.adapt,
+            guard=settings.guard,
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -40,14 +57,14 @@ class Gateway:
     def __exit__(self, *_: object) -> None:
         self.database.close()
 
-    def reopen(self) -> None:
-        """Take up the file that now has the store's name."""
-        earlier = self.database
-        self._open(earlier.path)
-        earlier.close()
+    def reconnected(self, wait_s: float = BUSY_TIMEOUT_S) -> Self:
+        """The same on a new connection: for another thread, or for the file that now has the store's name."""
+        other = copy.copy(self)
+        other._use(Database(self.database.path, check=False, wait_s=wait_s))
+        return other
 
-    def _open(self, path: Path) -> None:
-        self.database = Database(path)
+    def _use(self, database: Database) -> None:
+        self.database = database
         self.users = Users(self.database)
         self.models = Models(self.database, self.encoder)
 
@@ -66,6 +83,20 @@ class Gateway:
             only = clean_name(only)
             wanted = [entry for entry in entries if entry.user == only]
         here = [entry for entry in entries if entry.layout.same_as(layout)]
-        gallery = self.models.for_layout(layout).gallery(here, self.strictness, only)
-        check_gallery(gallery, wanted, layout)
+        model = self.models.for_layout(layout)
+        gallery = model.gallery(here, self.strictness, only)
+        usable = [entry for entry in wanted if entry not in model.set_aside]
+        if wanted and not usable:
+            raise InsoleError(describe_set_aside(wanted[0], model.set_aside[wanted[0]]))
+        check_gallery(gallery, usable, layout)
         return gallery
+
+    def fit_everyone(self) -> dict[Entry, str]:
+        """Fit each enrolment on its own layout, and return those that must be set aside, with why."""
+        entries = self.entries()
+        set_aside: dict[Entry, str] = {}
+        for layout in {entry.layout for entry in entries}:
+            model = self.models.for_layout(layout)
+            model.gallery([entry for entry in entries if entry.layout == layout], self.strictness)
+            set_aside |= model.set_aside
+        return {entry: set_aside[entry] for entry in entries if entry in set_aside}

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.traffic_queue import TrafficQueue
@@ -17,22 +18,27 @@ WAIT_FOR_INSOLES_S = 20
 _BATCH_S = 0.05
 
 
+class LiveTraffic(NamedTuple):
+    """A pair's records, and when their clock began on the monotonic one. An older daemon does not say."""
+
+    batches: Iterator[list[Record]]
+    began: float | None
+
+
 @contextmanager
-def live_traffic(
-    source: str, home: Path, settings: Settings, layout: Layout | None
-) -> Iterator[Iterator[list[Record]]]:
+def live_traffic(source: str, home: Path, settings: Settings, layout: Layout | None) -> Iterator[LiveTraffic]:
     """The empty source is the only pair of the daemon, or else of the settings, or else in range."""
     with ExitStack() as stack:
         answer = stack.enter_context(ask_daemon(home, "listen", source=source))
         if answer and answer.fields["listening"]:
-            yield answer.records()
+            yield LiveTraffic(answer.records(), answer.fields.get("began"))
             return
         only = None if source else match_pair("", settings.pairs)
         pair = settings.pair(only.source if only else source or ANY_PAIR, layout)
         if pair.transport == "ble" and not answer:
             stack.enter_context(owning_radio(home))
         (traffic,) = stack.enter_context(LinkThread(settings.adapter)).receive(pair)
-        yield _batches(traffic)
+        yield LiveTraffic(_batches(traffic), traffic.began)
 
 
 def _batches(traffic: TrafficQueue) -> Iterator[list[Record]]:

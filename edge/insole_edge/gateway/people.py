@@ -1,82 +1,139 @@
-"""The enrolled people as recognition sees them, following every change that a command makes to the store."""
+"""The enrolled people as recognition sees them, following every change to the store."""
 
-import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
+from insole_edge.events.status import SetAside
 from insole_edge.gateway.adapting import keep_walk
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.replay_memory import ReplayMemory
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
-from insole_edge.store.fits import all_calibrations
+from insole_edge.store.database import BUSY_TIMEOUT_S, StoreLockedError
+from insole_edge.store.following import Listing, StoreFollower
+from insole_edge.store.users import Entry
 
-_NOBODY = ""  # stands for the changes that end no acceptance: calibrations and adapted walks
+Job = Callable[[Gateway], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Recognisable:
+    """A gallery, made of those `entries` and brought up to date with that `listing`."""
+
+    gallery: Gallery
+    entries: frozenset[Entry]
+    listing: Listing
+
+    def narrowed_to(self, listing: Listing) -> "Recognisable":
+        """Without whoever has left the store. Unlike adding people, that takes no time."""
+        entries = self.entries & listing.entries
+        return Recognisable(
+            self.gallery.keeping({(each.user, each.id) for each in entries}), entries, listing
+        )
+
+    def changed_since(self, earlier: "Recognisable") -> set[str]:
+        """The users whose enrolments differ. Adapted walks and calibrations end no acceptance."""
+        return {entry.user for entry in self.entries ^ earlier.entries if not entry.adapted}
 
 
 class EnrolledPeople:
-    """The galleries of a store, kept up to date. While the store cannot be read, nobody is enrolled.
+    """The galleries of a store, kept up to date by the caller's thread. For files, which can wait.
 
-    With `only`, nobody but that user can be accepted.
-    `enrolments` is replaced by another object when they change, and `ids` holds each user's in the store.
+    While the store cannot be read, nobody is enrolled. With `only`, nobody but that user can be accepted.
     """
+
+    _wait_for_a_lock_s: float = BUSY_TIMEOUT_S
 
     def __init__(self, gateway: Gateway, only: str | None = None) -> None:
         self.gateway, self._only = gateway, only
-        self.problem: str | None = None
-        self.enrolments: set[tuple[str, int, str]] = set()
-        self.ids: dict[str, int] = {}
-        self._revision: object = None
-        self._file = self._identify_file()
-        self._galleries: dict[Layout, Gallery] = {}
-        self.refresh()
+        self.memory = ReplayMemory(self.later) if gateway.guard.replays else None
+        self.listing = Listing()
+        self._failed: dict[Entry, str] = {}
+        self._made: dict[Layout, Recognisable] = {}
+        self._follower = StoreFollower(gateway.database.path)
+        self._own: Gateway | None = None  # the connection that jobs use
+        self._openings = 0
+        self._read(self._follower)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._follower.close()
+        self._disconnect()
 
     @property
-    def users(self) -> int:
-        return len(self.ids)
+    def ids(self) -> dict[str, int]:
+        """Each user's in the store."""
+        return {entry.user: entry.user_id for entry in self.listing.entries}
 
-    def refresh(self) -> None:
-        try:
-            if (file := self._identify_file()) != self._file:  # deleted, or restored from a backup
-                self.gateway.reopen()
-                self._file = file or self._identify_file()
-                self._revision = None
-            revision = self.gateway.database.revision()
-            if revision == self._revision:
-                return
-            entries = self.gateway.users.entries()
-            enrolments = {
-                (_NOBODY if entry.adapted else entry.user, entry.id, entry.created) for entry in entries
-            }
-            enrolments |= {(_NOBODY, 0, each.digest) for _, each in all_calibrations(self.gateway.database)}
-            self._revision, self.problem = revision, None
-        except InsoleError as error:
-            if str(error) != self.problem:
-                warn(str(error))
-            entries, enrolments, self._revision, self.problem = [], set(), None, str(error)
-        if enrolments != self.enrolments:
-            self.enrolments, self.ids = enrolments, {entry.user: entry.user_id for entry in entries}
-            self._galleries.clear()
+    @property
+    def set_aside(self) -> list[SetAside]:
+        return [
+            SetAside(enrolment=entry.id, user=entry.user, problem=problem)
+            for entry, problem in self._failed.items()
+            if entry in self.listing.entries
+        ]
 
     def load(self, layout: Layout) -> None:
-        """Make that layout's gallery now, and raise what `gallery` would only warn of."""
-        self._galleries[layout] = self.gateway.gallery(layout, self._only)
+        """Make that layout's gallery now, and raise what `recognisable` would only warn of."""
+        self._offer(layout, self.gateway.gallery(layout, self._only), self.listing)
 
-    def gallery(self, layout: Layout) -> Gallery:
-        if layout not in self._galleries:
-            self._galleries[layout] = Gallery([], self.gateway.encoder)
-            try:
-                if not self.problem:
-                    self.load(layout)
-            except InsoleError as error:
-                warn(str(error))
-        return self._galleries[layout]
+    def recognisable(self, layout: Layout) -> Recognisable | None:
+        """The same object for as long as nothing changes. None while the first is being made."""
+        self._read(self._follower)
+        if self._is_outdated(layout):
+            self._make(layout)
+        return self._made[layout]
+
+    def later(self, job: Job) -> None:
+        """Work on the store that recognition does not depend on. A fault only warns."""
+        try:
+            job(self._connected())
+        except InsoleError as error:
+            warn(str(error))
 
     def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
-        self._revision = None  # SQLite counts only the changes of other connections
-        return keep_walk(self.gateway, user, cycles)
+        return keep_walk(self._connected(), user, cycles)
 
-    def _identify_file(self) -> int | None:
-        with contextlib.suppress(OSError):
-            return self.gateway.database.path.stat().st_ino
-        return None
+    def _read(self, follower: StoreFollower) -> None:
+        follower.refresh()
+        if follower.listing != self.listing:
+            self.listing = follower.listing
+            if self.memory:
+                self.memory.forget()
+
+    def _is_outdated(self, layout: Layout) -> bool:
+        return layout not in self._made or self._made[layout].listing is not self.listing
+
+    def _make(self, layout: Layout) -> None:
+        listing, gallery = self.listing, Gallery([], self.gateway.encoder)
+        try:
+            if not listing.problem:
+                gateway = self._connected()
+                self._failed = gateway.fit_everyone()
+                gallery = gateway.gallery(layout, self._only)
+        except StoreLockedError:
+            raise
+        except InsoleError as error:
+            warn(str(error))
+        self._offer(layout, gallery, listing)
+
+    def _offer(self, layout: Layout, gallery: Gallery, listing: Listing) -> None:
+        # The gallery was read a moment after the listing, and must hold nobody whom that lacks.
+        self._made[layout] = Recognisable(gallery, listing.entries, listing).narrowed_to(listing)
+
+    def _connected(self) -> Gateway:
+        openings = self.listing.openings
+        if self._own is None or self._openings != openings:
+            self._disconnect()
+            self._own, self._openings = self.gateway.reconnected(self._wait_for_a_lock_s), openings
+        return self._own
+
+    def _disconnect(self) -> None:
+        if self._own:
+            self._own.database.close()
+        self._own = None

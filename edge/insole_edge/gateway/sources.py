@@ -1,5 +1,6 @@
 """From a SOURCE, live or not, to its samples."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,10 +38,12 @@ def open_samples(
         return
     from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, live_traffic
 
-    with live_traffic(source or "", home, settings, layout) as batches:
+    with live_traffic(source or "", home, settings, layout) as (batches, began):
         note("connecting")
         receiver = Receiver(source or ANY_PAIR, layout, math.inf if patient else GRACE_S)
         stream = received_stream("live", receiver, until_cancelled(batches), {}, wait_s=WAIT_FOR_INSOLES_S)
+        if began is not None:
+            stream = replace(stream, age_s=functools.partial(receiver.age_s, began=began))
         if len(receiver.feet) > 1:
             note("both insoles are connected; walk in a straight line")
         else:

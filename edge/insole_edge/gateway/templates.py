@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from insole_device.vocabulary.errors import InsoleError, warn
+from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.templates import Calibration, Fitted, find_calibration, fit_enrolments
 from insole_edge.settings.strictness import Strictness
-from insole_edge.store.database import Database
+from insole_edge.store.database import Database, StoreUnavailableError
 from insole_edge.store.fits import Fits
 from insole_edge.store.users import Entry, Users
 
@@ -20,12 +21,13 @@ class TemplateCache:
 
     def __init__(self, database: Database, encoder: Encoder) -> None:
         self.encoder = encoder
+        self.set_aside: dict[Entry, str] = {}  # those that failed to fit, with why
         self.fits, self._users = Fits(database, encoder.checksum), Users(database)
 
     def gallery(self, entries: Sequence[Entry], strictness: Strictness, only: str | None = None) -> Gallery:
         calibrations, fits = self.fits.calibrations(), self.fits.enrolments()
         current = {number: each for number, each in fits.items() if _is_current(each, calibrations)}
-        stale = [entry for entry in entries if entry.id not in current]
+        stale = [entry for entry in entries if entry.id not in current and entry not in self.set_aside]
         for start in range(0, len(stale), _REFITS_AT_ONCE):
             current |= self._refit(stale[start : start + _REFITS_AT_ONCE], calibrations)
         enrolments = [
@@ -42,15 +44,35 @@ class TemplateCache:
             warn(str(error))
 
     def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:
-        """From the stored steps, after an import or a change of model or calibration."""
-        steps = {
-            entry.id: enrolment.cycles()
-            for entry in entries
-            if (enrolment := self._users.enrolment(entry.id))
-        }
-        fits = dict(zip(steps, fit_enrolments(list(steps.values()), self.encoder, calibrations), strict=True))
+        """After an import or a change of model or calibration. A failure is narrowed down by halves."""
+        raise_if_cancelled()
+        try:
+            fits = self._fit(entries, calibrations)
+        except StoreUnavailableError:
+            raise
+        except Exception as error:  # whatever one enrolment does, the others must go on
+            if len(entries) == 1:
+                self.set_aside[entries[0]] = problem = str(error) or type(error).__name__
+                warn(describe_set_aside(entries[0], problem))
+                return {}
+            half = len(entries) // 2
+            return self._refit(entries[:half], calibrations) | self._refit(entries[half:], calibrations)
         self.save(fits)
         return fits
+
+    def _fit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:
+        steps = {}
+        for entry in entries:
+            if enrolment := self._users.enrolment(entry.id):
+                steps[entry.id] = enrolment.cycles()
+        return dict(zip(steps, fit_enrolments(list(steps.values()), self.encoder, calibrations), strict=True))
+
+
+def describe_set_aside(entry: Entry, problem: str) -> str:
+    return (
+        f"the enrolment of {entry.user!r} from {entry.created[:10]} is set aside, as it cannot be fitted "
+        f"({problem}); enrol that person again"
+    )
 
 
 def _is_current(fitted: Fitted, calibrations: Sequence[Calibration]) -> bool:

@@ -2,14 +2,17 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 
-from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Stream
+from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Stream
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus, SensorStatus
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.lease import Lease
+from insole_edge.gateway.live_people import LivePeople
+from insole_edge.gateway.people import EnrolledPeople, Recognisable
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.sensors import fault_facts
 
 RECENT_TICKS = 8 * RATE_HZ
@@ -19,84 +22,121 @@ _STORE_EVERY_S = 1.5
 class SourceWatcher:
     """Turns one source's samples into steps and decisions, and follows changes to the enrolled people.
 
-    `name` is the pair's in the settings, if any. `recent` holds the last few seconds of samples.
+    Its events must pass through `vetted` just before they are told. `name` is the pair's in the settings, if
+    any, and `age_s` is given for a live source. `recent` holds the last few seconds of samples.
     """
 
     def __init__(
-        self, source: str, people: EnrolledPeople, *, name: str = "", all_scores: bool = False
+        self,
+        source: str,
+        people: EnrolledPeople,
+        *,
+        name: str = "",
+        age_s: Age | None = None,
+        all_scores: bool = False,
     ) -> None:
-        self.source, self.name = source, name
+        self.source, self.name, self.age_s = source, name, age_s
+        self.lease = Lease(source, name, age_s)
         self.channels: Channels | None = None
         self.recent: deque[Block] = deque()
         self._people, self._all_scores = people, all_scores
         self._recognizer: Recognizer | None = None
-        self._enrolments, self._store_due = people.enrolments, 0.0
+        self._recognisable: Recognisable | None = None
+        self._store_due = 0.0
 
     def recognise(self, channels: Channels, block: Block) -> list[WalkEvent]:
-        if self._recognizer is None:
-            self._people.refresh()
-            gallery = self._people.gallery(channels.layout)
-            keep = self._people.keep if self._people.gateway.adapt else None
-            self._recognizer = Recognizer(
-                self.source, channels, gallery, all_scores=self._all_scores, keep=keep
-            )
-            self.channels, self._enrolments = channels, self._people.enrolments
-            self.recent.clear()
+        self.channels = channels
         self.recent.append(block)
         while self.recent[0].end < block.end - RECENT_TICKS or len(self.recent) > RECENT_TICKS:
             self.recent.popleft()
-        return self._named(self._recognizer.push(block, self._follow_store))
+        if self._recognizer:
+            return self._recognizer.push(block, self._follow_store)
+        self._recognisable = self._people.recognisable(channels.layout)
+        if self._recognisable is None:
+            return []  # `recent` keeps the samples until the gallery is ready
+        recognizer = self._recognizer = Recognizer(
+            self.source,
+            channels,
+            self._recognisable.gallery,
+            all_scores=self._all_scores,
+            keep=self._people.keep if self._people.gateway.adapt else None,
+            guard=ReplayGuard(self._people.memory) if self._people.memory else None,
+        )
+        return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
+
+    def vetted(self, events: Iterable[WalkEvent]) -> Iterator[WalkEvent]:
+        """The events as they may be told at the moment that each is taken."""
+        if ended := self.lease.expire():
+            yield ended
+        self._renew()
+        for event in events:
+            if self.name:
+                event["pair"] = self.name
+            if news := self.lease.vet(event):
+                yield news
+            if ended := self.lease.expire():
+                yield ended
+        self._renew()
+        if self._recognizer and self._recognizer.decider.current.user not in (None, self.lease.now()[1]):
+            self._recognizer.lapse("no fresh steps")  # already told; now new steps must decide anew
+
+    def _renew(self) -> None:
+        if self._recognizer:
+            decider = self._recognizer.decider
+            self.lease.renew(decider.current.user, decider.confirmed / RATE_HZ)
 
     def follow_store(self) -> list[WalkEvent]:
         """It happens by itself before each step; this is for a wearer who stands."""
-        return self._named(self._follow_store()) if time.monotonic() >= self._store_due else []
+        return self._follow_store() if time.monotonic() >= self._store_due else []
 
     def _follow_store(self) -> list[WalkEvent]:
         self._store_due = time.monotonic() + _STORE_EVERY_S
-        self._people.refresh()
-        if self._recognizer is None or self.channels is None or self._enrolments is self._people.enrolments:
+        if self._recognizer is None or self.channels is None or self._recognisable is None:
             return []
-        changed = {user for user, _, _ in self._enrolments ^ self._people.enrolments}
-        self._enrolments = self._people.enrolments
-        return self._recognizer.use(self._people.gallery(self.channels.layout), changed)
+        earlier, latest = self._recognisable, self._people.recognisable(self.channels.layout)
+        if latest is None or latest.gallery is earlier.gallery:
+            return []
+        self._recognisable = latest
+        return self._recognizer.use(latest.gallery, latest.changed_since(earlier))
 
     def end(self, reason: str) -> list[WalkEvent]:
+        """The next samples, if any come, begin a new stream."""
         recognizer, self._recognizer = self._recognizer, None
-        return self._named(recognizer.lapse(reason)) if recognizer else []
-
-    def age_s(self, time_s: float) -> float | None:
-        """How long ago that time of the source was, if it is live."""
-        return None
+        self.recent.clear()
+        if recognizer and recognizer.guard:
+            recognizer.guard.start_anew()
+        return recognizer.lapse(reason) if recognizer else []
 
     def status(self) -> PairStatus:
-        decider = self._recognizer.decider if self._recognizer else None
-        return {
-            "source": self.source,
-            "pair": self.name or None,
-            "state": decider.current.state if decider else "unknown",
-            "user": decider.current.user if decider else None,
-            "threshold": round(decider.gallery.threshold, 4) if decider else None,
-        }
+        recognizer, (state, user) = self._recognizer, self.lease.now()
+        status = PairStatus(
+            source=self.source,
+            pair=self.name or None,
+            state=state,
+            user=user,
+            threshold=round(recognizer.decider.gallery.threshold, 4) if recognizer else None,
+        )
+        if left_s := self.lease.left_s:
+            status["lease_s"] = round(left_s, 2)
+        return status
 
     def sensor_status(self) -> SensorStatus:
         """The faults that the last usable steps show. Too slow for every `status`."""
         recognizer = self._recognizer  # this runs on the link thread, so take what is needed at once
         return fault_facts(recognizer.recent_cycles if recognizer else [])
 
-    def _named(self, events: list[WalkEvent]) -> list[WalkEvent]:
-        if self.name:
-            for event in events:
-                event["pair"] = self.name
-        return events
-
 
 def recognise(
     gateway: Gateway, source: str, stream: Stream, *, only: str | None = None, all_scores: bool = False
-) -> Iterator[WalkEvent]:
+) -> Generator[WalkEvent, None, None]:
     """The events of a whole stream. With `only`, nobody but that user can be accepted."""
     gateway.encoder.require(stream.channels, source)
-    people = EnrolledPeople(gateway, only)
-    people.load(stream.channels.layout)
-    watcher = SourceWatcher(source, people, all_scores=all_scores)
-    for block in stream.blocks:
-        yield from watcher.recognise(stream.channels, block)
+    people = LivePeople(gateway, only) if stream.age_s else EnrolledPeople(gateway, only)
+    with people:
+        people.load(stream.channels.layout)
+        watcher = SourceWatcher(source, people, age_s=stream.age_s, all_scores=all_scores)
+        try:
+            for block in stream.blocks:
+                yield from watcher.vetted(watcher.recognise(stream.channels, block))
+        finally:
+            watcher.end("source ended")  # a source's last decision stands, so this is not told

@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from insole_device.files.opening import read_errors
+from insole_device.files.protection import protect
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import check_version
@@ -52,6 +53,7 @@ def write_bundle(path: Path, bundle: Bundle) -> None:
 
 
 def read_bundle(path: Path) -> Bundle:
+    protect(path)
     try:
         with read_errors(path):
             if path.is_char_device() or path.stat().st_size > MAX_ENCODER_BYTES + MAX_MANIFEST_BYTES:

@@ -16,7 +16,7 @@ from insole_edge.settings.secrets import read_secret
 
 PASSWORD_VARIABLE = "INSOLE_MQTT_PASSWORD"
 ANSWER_S = 5.0
-_KEEP_ALIVE_S = 15
+_KEEP_ALIVE_S = 5  # the broker sends the last will after one and a half times this
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -33,8 +33,10 @@ class Connection:
         if not message.is_published():
             raise TimeoutError("it stopped answering")
 
-    def subscribe(self, topic: str, listener: Callable[[bytes], None]) -> None:
-        self._client.message_callback_add(topic, lambda _, __, message: listener(bytes(message.payload)))
+    def subscribe(self, topic: str, listener: Callable[[str, bytes], None]) -> None:
+        self._client.message_callback_add(
+            topic, lambda _, __, message: listener(message.topic, bytes(message.payload))
+        )
         self._client.subscribe(topic)
 
 

@@ -7,6 +7,20 @@ from insole_device.vocabulary.samples import FEET
 from insole_edge.events.walking import State
 
 STATE_EVERY_S = 30
+# Home Assistant keeps an entity's last value while it, the broker or the gateway is away, and shows it again
+# afterwards. Only an expiry prevents that. So a name is sent with each step, and "nobody" often enough.
+WEARER_EXPIRES_S = 7
+NOBODY_EVERY_S = 2
+
+
+def own_discovery(prefix: str, gateway: str) -> str:
+    """The filter for all of that gateway's discovery topics."""
+    return f"{prefix}/+/{gateway}/+/config"
+
+
+def is_own(payload: bytes, gateway: str) -> bool:
+    """Another program may use the same name in its topics."""
+    return f'"unique_id": "insole-id/{gateway}/'.encode() in payload
 
 
 def discovery(
@@ -16,7 +30,12 @@ def discovery(
     state = {"state_topic": f"{base}/{pair}/state", "expire_after": 3 * STATE_EVERY_S}
     diagnostic = {**state, "entity_category": "diagnostic"}
     entities: dict[tuple[str, str], dict[str, Any]] = {
-        ("sensor", "wearer"): {**state, "value_template": "{{ value_json.user }}", "icon": "mdi:shoe-print"},
+        ("sensor", "wearer"): {
+            **state,
+            "expire_after": WEARER_EXPIRES_S,
+            "value_template": "{{ value_json.user }}",
+            "icon": "mdi:shoe-print",
+        },
         ("event", "decision"): {"state_topic": f"{base}/{pair}/event", "event_types": get_args(State)},
         ("binary_sensor", "link"): {
             **diagnostic,

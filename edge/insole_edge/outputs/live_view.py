@@ -66,12 +66,16 @@ class LiveView(Output):
             watchers, status = self._latest
             state["users"] = status["users"]
             state["problems"] = [each for each in (status["problem"], *status["output_problems"]) if each]
+            state["problems"] += [f"{each['user']} must enrol again" for each in status["set_aside"]]
             for watcher, pair in zip(watchers, status["pairs"], strict=True):
-                state["pairs"].append({**pair, **self._events(watcher), **_signals(watcher)})
+                verdict, user = watcher.lease.now()  # the status may be old, if the loop has stalled
+                lease = {"state": verdict, "user": user, "lease_s": watcher.lease.left_s}
+                state["pairs"].append({**pair, **lease, **self._events(watcher), **_signals(watcher)})
         return state
 
     def _events(self, watcher: SourceWatcher) -> dict[str, Any]:
         """Without the names of those who have been deleted since."""
+        enrolled = self._people.ids
         return {
             "steps": [
                 {name: step.get(name) for name in ("t", "end", "reason", "score")}
@@ -80,7 +84,7 @@ class LiveView(Output):
             "decisions": [
                 {name: each.get(name) for name in ("time", "state", "user", "score", "reason")}
                 for each in list(self._decisions[watcher])
-                if each["user"] is None or each["user"] in self._people.ids
+                if each["user"] is None or each["user"] in enrolled
             ],
         }
 

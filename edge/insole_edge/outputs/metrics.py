@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from insole_device.vocabulary.link_status import LinkStatus
 from insole_edge.events import WalkEvent
-from insole_edge.events.status import PairStatus, Status
+from insole_edge.events.status import PairStatus, SetAside, Status
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output
 
@@ -64,8 +64,8 @@ class Metrics(Output, Collector):
             self._decisions.labels(self._numbers[watcher], event["state"]).inc()
         elif event["event"] == "step":
             self._steps.labels(self._numbers[watcher], event.get("reason", "usable")).inc()
-            if (age_s := watcher.age_s(event["end"])) is not None:
-                self._latency.observe(age_s)
+            if watcher.age_s:
+                self._latency.observe(watcher.age_s(event["end"]))
 
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         self._status, self._heard = status, time.monotonic()
@@ -80,7 +80,10 @@ class Metrics(Output, Collector):
             return "stalled"
         if self._status is None:
             return "starting"
-        return "store unreadable" if self._status["problem"] else "ok"
+        if self._status["problem"]:
+            return "store unreadable"
+        users_set_aside = {each["user"] for each in self._status["set_aside"]}
+        return "enrolments set aside" if 0 < len(users_set_aside) == self._status["users"] else "ok"
 
     def collect(self) -> Iterator[Metric]:
         if not (status := self._status):
@@ -92,8 +95,19 @@ class Metrics(Output, Collector):
         yield CounterMetricFamily(
             "insole_events_dropped", "Events that an output lost", status["dropped_events"]
         )
+        yield from _set_aside_gauges(status["set_aside"])
         yield from _feet_gauges(status["pairs"])
         yield from _link_metrics(status["pairs"])
+
+
+def _set_aside_gauges(set_aside: Sequence[SetAside]) -> Iterator[Metric]:
+    yield GaugeMetricFamily("insole_enrolments_set_aside", "Enrolments that cannot be fitted", len(set_aside))
+    which = GaugeMetricFamily(
+        "insole_enrolment_set_aside", "By its number in the status", labels=["enrolment"]
+    )
+    for each in set_aside:
+        which.add_metric([str(each["enrolment"])], 1)
+    yield which
 
 
 def _link_metrics(pairs: Sequence[PairStatus]) -> Iterator[Metric]:

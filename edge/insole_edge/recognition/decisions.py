@@ -9,6 +9,7 @@ import numpy as np
 from insole_device.vocabulary.samples import RATE_HZ, Floats
 from insole_edge.events.walking import State
 from insole_edge.recognition.gallery import EmbeddedStep, Gallery, Match
+from insole_edge.recognition.replays import RUN_STEPS, ReplayGuard
 from insole_edge.recognition.window import WINDOW_STEPS
 from insole_edge.steps.types import Step
 
@@ -22,10 +23,9 @@ KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does 
 DOUBT_MARGIN = 0.25  # but not two steps this far under
 ALIEN_MARGIN = 0.35  # nor one step this far under
 STEP_ALLOWANCE = 0.25  # by so much, chance lets one step score under the mean of many
-MAX_UNCONFIRMED_S = 6  # of walking with no step that matches, usable or not; a small dip counts in part
-_LONGEST_STRIDE_S = 1.5  # the rest of a longer step is standing
 
-HOLD_S = 30
+LEASE_S = 6  # an acceptance ends so long after the last step that confirmed it
+HOLD_S = 30  # and a rejection so long after the last usable step
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class Decider:
         self.gallery = gallery
         self.current = Decision(0, "unknown")
         self._window: deque[EmbeddedStep] = deque(maxlen=WINDOW_STEPS)  # the latest first
-        self._expires: int | None = None
-        self._unconfirmed_s = 0.0
+        self.confirmed = 0  # the end of the last step that bore the decision out
+        self._doubted = False  # whether a usable step has fallen short since
         self._tries = 0
         self._foot: int | None = None
 
@@ -93,35 +93,43 @@ class Decider:
         self._window.appendleft(seen)
         return self.gallery.match(self._window, exact=exact)
 
-    def usable_step(self, step: Step, match: Match | None) -> Decision | None:
+    def usable_step(
+        self, step: Step, match: Match | None, guard: ReplayGuard | None = None
+    ) -> Decision | None:
         end = step.end
-        self._expires = end + HOLD_S * RATE_HZ
         if match is None:
+            self.confirmed = end
             full = len(self._window) == WINDOW_STEPS
             return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
         self._tries = 0 if self.current.state == "accepted" else self._tries + 1
         decision = self._weigh(end, match)
+        verdict = guard.verdict(decision.user) if guard and decision.user else "new"
+        if verdict == "replayed":
+            decision = Decision(end, "rejected", steps=RUN_STEPS, reason="replayed steps")
+        elif verdict == "doubtful" and self.current.user in (None, decision.user):
+            return self.time_passed(end)
+        elif verdict == "doubtful":
+            decision = Decision(end, "unknown", reason="no longer matches")
         if decision.user is not None and decision.user == self.current.user:
             shortfall = self._shortfall(match.means[self.gallery.names.index(decision.user)].tolist())
             if shortfall > 0:
-                return self._unconfirmed(step, "no longer matches", min(shortfall / KEEP_MARGIN, 1))
+                self._doubted = True
+                return self.time_passed(end)
         if self.current.user not in (None, decision.user):
             # The last wearer's steps must not vouch for the next.
             self._window = deque([self._window[0]], WINDOW_STEPS)
-        self._unconfirmed_s = 0
+        self.confirmed, self._doubted = end, False
         return self._change(decision)
 
     def unusable_step(self, step: Step) -> Decision | None:
-        return self._unconfirmed(step, "no usable steps")
-
-    def _unconfirmed(self, step: Step, reason: str, weight: float = 1) -> Decision | None:
-        self._unconfirmed_s += weight * min((step.end - step.start) / RATE_HZ, _LONGEST_STRIDE_S)
-        return self._forget(step.end, reason) if self._unconfirmed_s >= MAX_UNCONFIRMED_S else None
+        return self.time_passed(step.end)
 
     def time_passed(self, tick: int) -> Decision | None:
-        if self._expires is None or tick < self._expires:
+        accepted = self.current.state == "accepted"
+        expires = self.confirmed + (LEASE_S if accepted else HOLD_S) * RATE_HZ
+        if tick < expires:
             return None
-        return self.lapse(self._expires, "no usable steps")
+        return self.lapse(expires, "no longer matches" if accepted and self._doubted else "no usable steps")
 
     def use(self, gallery: Gallery, tick: int, changed: Collection[str]) -> Decision | None:
         """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
@@ -137,7 +145,6 @@ class Decider:
 
     def _forget(self, tick: int, reason: str) -> Decision | None:
         self._window.clear()
-        self._expires, self._unconfirmed_s = None, 0
         return self._change(Decision(tick, "unknown", reason=reason))
 
     @property

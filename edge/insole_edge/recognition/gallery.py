@@ -1,6 +1,6 @@
 """Everyone who can be recognised on one layout, with all scores brought to one scale."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,8 @@ class Gallery:
     ) -> None:
         self.encoder, self.pools_steps = encoder, encoder.manifest.portable
         self.enrolments = sorted((each for each in enrolments if each[1].templates), key=lambda each: each[0])
+        if only is not None and all(name != only for name, _ in self.enrolments):
+            self.enrolments = []  # or a rival could be accepted
         self.names = sorted({name for name, _ in self.enrolments})
         self.only = self.names.index(only) if only in self.names else None
         chances = sum(only in (None, name) for name, _ in self.enrolments)
@@ -67,9 +69,16 @@ class Gallery:
             self.threshold = strangers.threshold(chances, strictness, HOUSEHOLD)
         else:
             self.threshold = strangers.threshold(chances, strictness)
-        self._calibrations = calibrations
+        self._calibrations, self._strictness, self._only_name = calibrations, strictness, only
         self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
         self._by_foot: dict[int | None, _Groups] = {}
+
+    def keeping(self, kept: Collection[tuple[str, int]]) -> "Gallery":
+        """With only the enrolments of those names and numbers."""
+        enrolments = [(name, fitted) for name, fitted in self.enrolments if (name, fitted.number) in kept]
+        if len(enrolments) == len(self.enrolments):
+            return self
+        return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only_name)
 
     def groups(self, foot: int | None) -> list[ScoringGroup]:
         return self._groups_for(foot).groups

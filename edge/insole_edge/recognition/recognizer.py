@@ -8,6 +8,7 @@ from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision
 from insole_edge.recognition.events import add_match, decision_event
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Absence, Cycle, GaitEvent, Step
@@ -29,12 +30,14 @@ class Recognizer:
         *,
         all_scores: bool = False,
         keep: Keep | None = None,
+        guard: ReplayGuard | None = None,
     ) -> None:
         gallery.encoder.require(channels, source)
         self.decider = Decider(gallery)
         self._source, self._all_scores = source, all_scores
         self._segmenter = Segmenter(channels)
         self._follower = Follower(keep) if keep else None
+        self.guard = guard
         self._contacts = 0
 
     @property
@@ -68,6 +71,8 @@ class Recognizer:
         return []
 
     def use(self, gallery: Gallery, changed: Collection[str]) -> list[WalkEvent]:
+        if self.guard and changed:
+            self.guard.start_anew()  # its last steps may be the very ones that were enrolled
         return self._announce(self.decider.use(gallery, self._segmenter.now, changed))
 
     def lapse(self, reason: str) -> list[WalkEvent]:
@@ -79,7 +84,11 @@ class Recognizer:
             return [event, *self._announce(decider.unusable_step(step))]
         match = decider.match(decider.gallery.see(step.cycle), exact=self._all_scores)
         add_match(event, match, decider.gallery, all_scores=self._all_scores)
-        events: list[WalkEvent] = [event, *self._announce(decider.usable_step(step, match))]
+        if self.guard:
+            self.guard.see(step.cycle)
+        events: list[WalkEvent] = [event, *self._announce(decider.usable_step(step, match, self.guard))]
+        if self.guard:
+            self.guard.follow(decider.current.user)
         if self._follower and decider.current.user is not None:
             self._follower.take(step, decider.current.user)
         return events

@@ -12,8 +12,9 @@ from insole_device.files.toml import read_toml
 from insole_device.transports.pairs import ANY_DRIVER, Pair, parse_source
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
-from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.layouts import LAYOUTS, Layout
 from insole_device.vocabulary.text_format import TextFormat
+from insole_edge.settings.guard import GuardOptions
 from insole_edge.settings.home import SETTINGS_FILE
 from insole_edge.settings.outputs import HistoryOptions, HttpOptions, Id, MqttOptions
 from insole_edge.settings.strictness import Strictness
@@ -46,6 +47,7 @@ class _File(Strict, frozen=True):
     http: HttpOptions = HttpOptions()
     history: HistoryOptions | None = None
     adapt: bool = False
+    guard: GuardOptions = GuardOptions()
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class Settings:
     history: HistoryOptions | None = None
     folder: Path = Path()
     adapt: bool = False
+    guard: GuardOptions = field(default_factory=GuardOptions)
+    files: tuple[Path, ...] = ()  # all that the settings name
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
@@ -112,7 +116,16 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         history=file.history,
         folder=path.parent,
         adapt=file.adapt,
+        guard=file.guard,
+        files=_named_files(file, path.parent),
     )
+
+
+def _named_files(file: _File, folder: Path) -> tuple[Path, ...]:
+    mqtt = file.mqtt
+    secrets = [mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file, file.http.token_file]
+    layouts = [table.layout for table in file.pairs if table.layout not in LAYOUTS]
+    return tuple(folder / name for name in dict.fromkeys([file.model, *layouts, *secrets]) if name)
 
 
 def _pair_of(table: _PairTable, file: _File, folder: Path) -> Pair:

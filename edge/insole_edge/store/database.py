@@ -9,11 +9,12 @@ from pathlib import Path
 
 import msgspec
 
+from insole_device.files.protection import STORE_MARK
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import check_version
 
-_APPLICATION_ID = int.from_bytes(b"INSO")
-_BUSY_TIMEOUT_S = 30
+_APPLICATION_ID = int.from_bytes(STORE_MARK)
+BUSY_TIMEOUT_S = 30
 _CHECKSUM_BYTES = 4
 
 # Entry n takes a store from version n to n + 1. Released entries never change.
@@ -45,9 +46,32 @@ _MIGRATIONS = (
     (
         "ALTER TABLE enrolments ADD COLUMN adapted INTEGER NOT NULL DEFAULT 0",
         "DELETE FROM templates",  # they have a new form, and are made again from the steps
+        """CREATE TABLE seen_steps (
+            id INTEGER PRIMARY KEY,
+            user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE,
+            kind TEXT NOT NULL,
+            steps INTEGER NOT NULL,
+            record BLOB NOT NULL)""",
+        """CREATE TABLE attempts (
+            user INTEGER PRIMARY KEY REFERENCES users ON DELETE CASCADE,
+            failures INTEGER NOT NULL,
+            boot TEXT NOT NULL,
+            uptime REAL NOT NULL)""",
     ),
 )
 STORE_VERSION = len(_MIGRATIONS)
+
+
+class StoreUnavailableError(InsoleError):
+    """The store cannot be read or written just now, for a reason outside its content."""
+
+
+class StoreLockedError(StoreUnavailableError):
+    """Another program holds the store."""
+
+
+class StoreDamagedError(InsoleError):
+    """The store's content is not as it was written."""
 
 
 def sealed(record: object) -> bytes:
@@ -71,7 +95,8 @@ class Database:
     All of the file is checked first, so that nothing is written to a damaged one.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, check: bool = True, wait_s: float = BUSY_TIMEOUT_S) -> None:
+        """Leave out the `check` only if this process has just made it. A lock is waited for `wait_s`."""
         self.path = path
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -83,10 +108,11 @@ class Database:
         except OSError as error:
             raise InsoleError(f"cannot use {path}: {error.strerror}; choose another --home") from None
         with self._errors():
-            self._connection = sqlite3.connect(path, _BUSY_TIMEOUT_S, isolation_level=None)
+            self._connection = sqlite3.connect(path, wait_s, isolation_level=None)
         try:
             self._prepare()
-            self._check()
+            if check:
+                self._check()
         except BaseException:
             self.close()
             raise
@@ -146,12 +172,13 @@ class Database:
         try:
             yield
         except sqlite3.OperationalError as error:
-            raise InsoleError(
+            locked = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            raise (StoreLockedError if locked else StoreUnavailableError)(
                 f"cannot use {self.path}: {error}; check its owner, the free disk space, and that no other "
                 "program holds it"
             ) from None
         except (sqlite3.DatabaseError, msgspec.DecodeError, ValueError) as error:
-            raise InsoleError(
-                f"{self.path} is damaged ({error}) and was left as it is; restore it from a backup, or move "
-                "it away and enrol again"
+            raise StoreDamagedError(
+                f"{self.path} is damaged ({error}) and was left as it is; restore it from a backup with "
+                "insole restore, or move it away and enrol again"
             ) from None

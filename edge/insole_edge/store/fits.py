@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Mapping
+from contextlib import suppress
 
 import msgspec
 import numpy as np
@@ -46,10 +47,12 @@ class Fits:
             rows = connection.execute(
                 "SELECT enrolment, record FROM templates WHERE model = ?", (self._model,)
             )
-            return {
-                number: _fitted(msgspec.msgpack.decode(unsealed(record), type=_Record))
-                for number, record in rows
-            }
+            fits = {}
+            for number, record in rows:
+                content = unsealed(record)
+                with suppress(msgspec.DecodeError, ValueError):  # it is then fitted anew
+                    fits[number] = _fitted(msgspec.msgpack.decode(content, type=_Record))
+            return fits
 
     def save_enrolments(self, fits: Mapping[int, Fitted]) -> None:
         """Those that were deleted meanwhile are passed over."""

@@ -48,7 +48,10 @@ class Users:
         """None if another process has deleted it since it was listed."""
         with self._database.transaction() as connection:
             row = connection.execute("SELECT record FROM enrolments WHERE id = ?", (number,)).fetchone()
-            return _decoded(row[0]) if row else None
+            try:
+                return _decoded(row[0]) if row else None
+            except msgspec.DecodeError as error:  # its checksum holds, so the rest of the store may be sound
+                raise InsoleError(f"the steps of enrolment {number} cannot be read ({error})") from None
 
     def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> list[int]:
         """Save all or nothing, and return the new enrolments' ids."""
@@ -82,12 +85,17 @@ class Users:
                     connection.executemany("DELETE FROM enrolments WHERE id = ?", oldest)
                     _insert(connection, owner[0], walk)
 
-    def forget_adapted(self, names: Sequence[str]) -> int:
-        """Of those people, or of everyone if none is named. Returns how many walks there were."""
+    def reset(self, names: Sequence[str]) -> int:
+        """Erase the adapted walks and failed attempts of those people, or of everyone if none is named.
+
+        Returns how many walks there were.
+        """
         with self._database.transaction(write=True) as connection:
             if not names:
+                connection.execute("DELETE FROM attempts")
                 return connection.execute("DELETE FROM enrolments WHERE adapted").rowcount
             users = [(user,) for user in {_require(connection, name) for name in names}]
+            connection.executemany("DELETE FROM attempts WHERE user = ?", users)
             return connection.executemany("DELETE FROM enrolments WHERE adapted AND user = ?", users).rowcount
 
     def delete(self, names: Sequence[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Literal, TypeVar
 import msgspec
 
 from insole_device.files.opening import read_errors
+from insole_device.files.protection import protect
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict, check_version
@@ -64,6 +65,8 @@ class Run:
     def result(self) -> Trained:
         if not self.finished:
             raise InsoleError(f"{self.folder} is no finished run; run insole-lab train with it as --out")
+        for path in (self._plan, self._manifest, self._weights, self._probe):
+            protect(path, "a part of this run")
         manifest = self._read(self._manifest, Manifest)
         encoder = build_encoder(manifest)
         load_weights(encoder, load_arrays(self._weights))

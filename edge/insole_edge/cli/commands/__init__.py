@@ -3,10 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["calibrate", "demo", "doctor", "examine", "history", "live", "recognise", "run", "schema", "users"]
+__all__ = [
+    "backup",
+    "calibrate",
+    "demo",
+    "doctor",
+    "examine",
+    "history",
+    "live",
+    "recognise",
+    "run",
+    "schema",
+    "users",
+]
 
 if TYPE_CHECKING:
     from insole_edge.cli.commands import (
+        backup,
         calibrate,
         demo,
         doctor,

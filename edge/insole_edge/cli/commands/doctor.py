@@ -4,23 +4,24 @@ import asyncio
 import functools
 import os
 import shutil
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from insole_device.transports import bluez
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import settings_of
 from insole_edge.events import CheckEvent
 from insole_edge.gateway.daemon_client import daemon_status
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
-from insole_edge.settings.home import STORE_FILE, find_home, opened_home
+from insole_edge.settings.home import find_home, opened_home
 from insole_edge.settings.loading import Settings
 from insole_edge.steps.sensors import describe_faults, find_faults
-from insole_edge.store.database import Database
-from insole_edge.store.users import Users
 
 _MIN_FREE_MB = 20
 _MAX_LOSS = 0.05
@@ -57,7 +58,7 @@ def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
     yield "home", lambda: _home(home)
     yield "settings", lambda: f"pairs: {len(settings_of(arguments).pairs)}"
     yield "model", lambda: _model(arguments.model or settings.model)
-    yield "store", lambda: _store(home)
+    yield "store", lambda: _store(home, settings, arguments.model)
     if not settings.pairs or any(pair.transport == "ble" for pair in settings.pairs):
         yield "bluetooth", lambda: f"adapter {asyncio.run(bluez.find_adapter(settings.adapter)).name} is on"
     for port in (place for pair in settings.pairs if pair.transport == "serial" for place in pair.places):
@@ -80,16 +81,22 @@ def _model(path: Path | None) -> str:
     return f"{manifest.name}, trained on {manifest.people} people"
 
 
-def _store(home: Path) -> str:
-    enrolled, warnings = set(), []
-    with closing(Database(home / STORE_FILE)) as database:
-        users = Users(database)
-        for entry in users.entries():
-            if enrolment := users.enrolment(entry.id):
-                enrolled.add(entry.user)
-                if faults := find_faults(enrolment.cycles()):
-                    warnings.append(f"when {entry.user!r} enrolled: {describe_faults(faults)}")
-    return _passed(f"enrolled: {len(enrolled)}", warnings)
+def _store(home: Path, settings: Settings, model: Path | None) -> str:
+    try:
+        gateway = Gateway.configured(home, settings, model)
+    except InsoleError:  # the check of the model has said so, unless the store is at fault
+        gateway = Gateway(home)
+    findings = []
+    with gateway, warnings.catch_warnings(action="ignore", category=InsoleWarning):
+        if set_aside := gateway.fit_everyone():
+            raise InsoleError(". ".join(describe_set_aside(*each) for each in set_aside.items()))
+        entries = gateway.users.entries()
+        for entry in entries:
+            if (enrolment := gateway.users.enrolment(entry.id)) and (
+                faults := find_faults(enrolment.cycles())
+            ):
+                findings.append(f"when {entry.user!r} enrolled: {describe_faults(faults)}")
+    return _passed(f"enrolled: {len({entry.user for entry in entries})}", findings)
 
 
 def _port(port: str) -> str:
@@ -108,17 +115,18 @@ def _daemon(home: Path) -> str:
     pairs = status["pairs"]
     links = [link for pair in pairs for link in pair.get("links", ())]
     problems = [each for each in (status["problem"], *(pair.get("problem") for pair in pairs)) if each]
-    warnings = [f"{pair['source']}: {pair['sensor_warning']}" for pair in pairs if "sensor_warning" in pair]
+    findings = [f"{pair['source']}: {pair['sensor_warning']}" for pair in pairs if "sensor_warning" in pair]
     for pair in pairs:
         link_problems = [link["problem"] for link in pair.get("links", ()) if link["problem"]]
         if pair.get("missing_feet") and pair.get("delivering_feet"):
             missing = (
                 f"{pair['source']} works on one foot, as the {pair['missing_feet'][0]} insole is missing"
             )
-            warnings.append(f"{missing}: {'; '.join(link_problems) or 'switch it on, if there is one'}")
+            findings.append(f"{missing}: {'; '.join(link_problems) or 'switch it on, if there is one'}")
         else:
             problems += link_problems
     problems += status["output_problems"]
+    problems += [f"it has set aside {each['user']!r}: {each['problem']}" for each in status["set_aside"]]
     problems += [
         f"{link['address']} lost {link['lost']} packets and delivered {link['packets']}; bring it nearer. On "
         "a Pi, switch Wi-Fi off or use a USB adapter"
@@ -127,10 +135,10 @@ def _daemon(home: Path) -> str:
     ]
     if problems:
         raise InsoleError("; ".join(problems))
-    return _passed(f"running, links up: {sum(link['connected'] for link in links)}", warnings)
+    return _passed(f"running, links up: {sum(link['connected'] for link in links)}", findings)
 
 
-def _passed(detail: str, warnings: list[str]) -> str:
-    if warnings:
-        raise _CheckWarning(". ".join([detail, *dict.fromkeys(warnings)]))
+def _passed(detail: str, findings: list[str]) -> str:
+    if findings:
+        raise _CheckWarning(". ".join([detail, *dict.fromkeys(findings)]))
     return detail

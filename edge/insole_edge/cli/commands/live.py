@@ -23,7 +23,7 @@ from insole_edge.cli.options import named_layout, settings_of
 from insole_edge.cli.wording import describe_facts
 from insole_edge.events import InsoleEvent, RecordedEvent
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
-from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, live_traffic
+from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, LiveTraffic, live_traffic
 from insole_edge.settings.home import find_home, owning_radio
 from insole_edge.settings.loading import ANY_PAIR
 
@@ -40,7 +40,7 @@ def record(arguments: Namespace, console: Console) -> None:
 
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with contextlib.closing(writer), _traffic(arguments) as batches:
+        with contextlib.closing(writer), _traffic(arguments) as (batches, _):
             stream = received_stream("live", receiver, written(batches), {}, wait_s=WAIT_FOR_INSOLES_S)
             console.note("recording; Ctrl-C ends it")
             with contextlib.suppress(KeyboardInterrupt):
@@ -61,12 +61,11 @@ def record(arguments: Namespace, console: Console) -> None:
     console.event(event, describe_facts(facts))
 
 
-def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[Iterator[list[Record]]]:
+def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[LiveTraffic]:
     source, layout = arguments.source or "", named_layout(arguments)
     if source.startswith(PREFIX):
-        return contextlib.nullcontext(
-            Simulation.parse(source).traffic(layout, arguments.seconds or USUAL_SECONDS)
-        )
+        batches = Simulation.parse(source).traffic(layout, arguments.seconds or USUAL_SECONDS)
+        return contextlib.nullcontext(LiveTraffic(batches, None))
     if source and not is_live(source):
         raise InsoleError(
             f"{source} is not live, so there is nothing to record; use ble, serial:PORT or sim:NAME"

@@ -11,7 +11,8 @@ from insole_edge.cli.options import open_gateway, open_stream
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
 from insole_edge.events import StepEvent, WalkEvent
 from insole_edge.gateway.daemon_client import ask_daemon
-from insole_edge.gateway.enrolling import collect_cycles, enrol
+from insole_edge.gateway.enrolling import enrol_walker
+from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
 from insole_edge.settings.loading import ANY_PAIR
@@ -32,10 +33,8 @@ def enroll(arguments: Namespace, console: Console) -> None:
                 pass  # for the live page, which is no reason to fail
 
     with open_gateway(arguments) as gateway:
-        with open_stream(arguments, arguments.source, console) as stream:
-            encoder = gateway.models.for_layout(stream.channels.layout).encoder
-            cycles = collect_cycles(source, stream, encoder, report)
-        enrolled = enrol(gateway, name, cycles, add=arguments.add, source=source)
+        opening = open_stream(arguments, arguments.source, console)
+        enrolled = enrol_walker(gateway, name, source, opening, report, add=arguments.add)
     if enrolled["resembles"]:
         console.note(
             f"warning: this walker already matches {', '.join(enrolled['resembles'])}, so the gateway may "
@@ -52,15 +51,13 @@ def enroll(arguments: Namespace, console: Console) -> None:
 def verify(arguments: Namespace, console: Console) -> int:
     source = arguments.source or ANY_PAIR
     with open_gateway(arguments) as gateway:
-        gateway.users.require(arguments.name)
-        with open_stream(arguments, arguments.source, console, patient=False) as stream:
-            for event in recognise(gateway, source, stream, only=arguments.name):
-                if event["event"] == "decision":
-                    console.event(event, describe_decision(event).strip())
-                    return 0 if event["state"] == "accepted" else EXIT_NOT_ACCEPTED
-                console.event(event)
-    console.say("undecided: too few usable steps; walk about 10 s in a straight line")
-    return EXIT_NOT_ACCEPTED
+        opening = open_stream(arguments, arguments.source, console, patient=False)
+        decision = verify_walker(gateway, arguments.name, source, opening, console.event)
+    if decision is None:
+        console.say("undecided: too few usable steps; walk about 10 s in a straight line")
+        return EXIT_NOT_ACCEPTED
+    console.event(decision, describe_decision(decision).strip())
+    return 0 if decision["state"] == "accepted" else EXIT_NOT_ACCEPTED
 
 
 def replay(arguments: Namespace, console: Console) -> None:

@@ -24,6 +24,7 @@ from insole_edge.cli.options import named_layout, open_gateway, open_stream, set
 from insole_edge.cli.wording import describe_decision
 from insole_edge.daemon.loop import Daemon
 from insole_edge.events import WalkEvent
+from insole_edge.gateway.live_people import LivePeople
 from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.outputs.base import Output
 from insole_edge.outputs.history import History
@@ -48,12 +49,12 @@ def run(arguments: Namespace, console: Console) -> None:
         log = stack.enter_context(Outbox[str](functools.partial(_write_line, sys.stderr))).put
         warnings.simplefilter("always", InsoleWarning)  # "default" would remember each text for ever
         warnings.showwarning = lambda message, *_, **__: log(f"warning: {message}")
-        people = EnrolledPeople(gateway)
-        # A file can wait for its reader; a walker cannot.
-        stdout = stack.enter_context(
-            Outbox[WalkEvent](functools.partial(_show, console.as_json), patient=not pairs)
-        )
-        outputs = [Printed(stdout), *_outputs(arguments, settings, pairs, people, stack, log)]
+        # A file can wait for the store and for its reader; a walker cannot.
+        is_paced = bool(pairs) or arguments.realtime
+        people = stack.enter_context(LivePeople(gateway) if is_paced else EnrolledPeople(gateway))
+        printed = Printed(functools.partial(_show, console.as_json), patient=not is_paced)
+        stdout = stack.enter_context(printed.outbox)
+        outputs = [printed, *_outputs(arguments, settings, pairs, people, stack, log)]
         capture = _capturing(arguments.record, stack, log) if arguments.record else None
         links = stack.enter_context(LinkThread(settings.adapter))
         daemon = Daemon(home, people, links, outputs, log, all_scores=arguments.scores)
@@ -94,8 +95,9 @@ def _outputs(
         from insole_edge.outputs.mqtt import Mqtt
 
         names = {source: pair.name for source, pair in pairs.items()} or {arguments.source: ""}
+        configured = {pair.source: pair.name for pair in settings.pairs}
         options = msgspec.structs.replace(settings.mqtt, url=url)
-        mqtt = stack.enter_context(Mqtt(options, settings.folder, gateway, names, log))
+        mqtt = stack.enter_context(Mqtt(options, settings.folder, gateway, names, configured, log))
         if not pairs:
             mqtt.await_first_try()
         yield mqtt

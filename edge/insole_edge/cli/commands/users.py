@@ -30,7 +30,7 @@ def delete(arguments: Namespace, console: Console) -> None:
 
 def reset(arguments: Namespace, console: Console) -> None:
     with open_users(find_home(arguments.home)) as users:
-        walks = users.forget_adapted(arguments.names)
+        walks = users.reset(arguments.names)
     console.event({"event": "reset", "walks": walks}, f"adapted walks erased: {walks}; the enrolments stay")
 
 

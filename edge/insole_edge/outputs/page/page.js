@@ -4,6 +4,7 @@
 const FEET = ["left", "right"];
 const POLL_MS = 80, RETRY_MS = 1000, TIMEOUT_MS = 3000, STALE_S = 5;
 const RECENT_STEPS = 3;
+const NOBODY = { state: "unknown", steps: [], threshold: null, lease_s: null };
 // A right sole from above, 100 long with the toes at the top.
 const SOLE = "M24 104C10 104 7 94 8 80S7 56 4 40 3-6 18-6C32-6 44 12 44 32S39 62 40 80 37 104 24 104Z";
 const find = (selector, within = document) => within.querySelector(selector);
@@ -28,6 +29,9 @@ function showWho(section, pair) {
     .filter((step) => step.score !== null && step.end <= pair.now_s && step.end > pair.now_s - pair.span_s)
     .slice(-RECENT_STEPS).map((step) => step.score);
   const score = scores.reduce((sum, each) => sum + each, 0) / scores.length;
+  // The gateway may freeze while a request is under way, so the page ends an acceptance by itself.
+  clearTimeout(section.lease);
+  if (pair.lease_s) section.lease = setTimeout(() => showWho(section, { ...pair, ...NOBODY }), 1000 * pair.lease_s);
   section.className = `who ${pair.state}`;
   say(find(".name", section), `Wearer of ${pair.pair ?? "these insoles"}`);
   say(find(".verdict", section), verdict(pair));
@@ -158,7 +162,7 @@ async function poll() {
     document.body.className = "stale";
     showProblems(["The gateway does not answer."]);
     for (const section of document.querySelectorAll(".who")) {
-      showWho(section, { state: "unknown", steps: [], threshold: null });
+      showWho(section, NOBODY);
     }
     setTimeout(poll, RETRY_MS);
   }

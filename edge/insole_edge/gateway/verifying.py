@@ -1,0 +1,55 @@
+"""Checking one claimed name, within the limit on attempts."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing
+
+from insole_device.vocabulary.errors import warn
+from insole_device.vocabulary.samples import Stream
+from insole_edge.events import DecisionEvent, StepEvent
+from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.watching import recognise
+from insole_edge.store.attempts import Attempts
+
+
+def verify_walker(
+    gateway: Gateway,
+    name: str,
+    source: str,
+    opening: AbstractContextManager[Stream],
+    on_step: Callable[[StepEvent], object] = lambda _: None,
+) -> DecisionEvent | None:
+    """The first decision, if there is one. `opening` is entered only if an attempt is allowed."""
+    user = gateway.users.require(name)
+    attempts = Attempts(gateway.database, user, gateway.guard.attempts) if gateway.guard.attempts else None
+    if attempts and (wait_s := attempts.wait_s()):
+        return _refusal(name, source, wait_s)
+    begun, decision = False, None
+    with opening as stream, closing(recognise(gateway, source, stream, only=name)) as events:
+        for event in events:
+            if event["event"] == "decision":
+                decision = event
+                break
+            # Counted before its first score is shown, so that giving up early saves no attempt.
+            if attempts and event["usable"] and not begun:
+                if wait_s := attempts.begin():
+                    return _refusal(name, source, wait_s)
+                begun = True
+            on_step(event)
+    if attempts and begun:
+        attempts.end(accepted=decision is not None and decision["state"] == "accepted")
+    return decision
+
+
+def _refusal(name: str, source: str, wait_s: float) -> DecisionEvent:
+    warn(f"too many failed verifications of {name!r}; wait {math.ceil(wait_s)} s, or run insole users reset")
+    return DecisionEvent(
+        event="decision",
+        source=source,
+        t=0,
+        state="rejected",
+        user=None,
+        steps=0,
+        reason="too many attempts",
+        wait_s=math.ceil(wait_s),
+    )

@@ -1,0 +1,106 @@
+"""Noticing every change to the store: by a command, by a copy from a backup, or by damage."""
+
+import contextlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from insole_device.vocabulary.errors import InsoleError, warn
+from insole_edge.store.database import BUSY_TIMEOUT_S, Database, StoreLockedError
+from insole_edge.store.fits import all_calibrations
+from insole_edge.store.users import Entry, Users
+
+_UNSEEN_CHANGE_S = 4  # for so long a lock may hide a change, which could be a deletion
+_RETRY_S = 10
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What the store holds. While it has a `problem`, that is nothing.
+
+    `openings` counts the times that the file was replaced, after which other connections must be opened anew.
+    """
+
+    entries: frozenset[Entry] = frozenset()
+    calibrations: frozenset[str] = frozenset()
+    problem: str | None = None
+    openings: int = 0
+
+
+class _Stamp(NamedTuple):
+    inode: int
+    size: int
+    changed_ns: int
+
+
+class StoreFollower:
+    """Keeps a `listing` up to date, over a connection of its own. It is a new object only after a change."""
+
+    def __init__(self, path: Path, wait_s: float = BUSY_TIMEOUT_S) -> None:
+        self.listing = Listing()
+        self._path, self._wait_s = path, wait_s
+        self._database: Database | None = None
+        self._revision: int | None = None
+        self._stamp = self._read_stamp()
+        self._openings = 0
+        self._locked_since: float | None = None
+        self._retry_at = 0.0
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = self._revision = None
+
+    def refresh(self) -> None:
+        stamp = self._read_stamp()
+        if self.listing.problem and stamp == self._stamp and time.monotonic() < self._retry_at:
+            return
+        try:
+            self._read(stamp)
+        except StoreLockedError as error:
+            if stamp != self._stamp:
+                self._locked_since = self._locked_since or time.monotonic()
+                if time.monotonic() - self._locked_since > _UNSEEN_CHANGE_S:
+                    self._fail(error)
+            return
+        except InsoleError as error:
+            self._fail(error)
+            self._retry_at = time.monotonic() + _RETRY_S
+        self._stamp, self._locked_since = stamp, None
+
+    def _read(self, stamp: _Stamp | None) -> None:
+        if self._database and self._was_replaced(self._database, stamp):
+            self.close()
+            self._openings += 1
+        if self._database is None:  # the first time, whoever made this follower has just checked it
+            self._database = Database(self._path, check=self._openings > 0, wait_s=self._wait_s)
+        revision = self._database.revision()
+        if revision != self._revision:
+            entries = frozenset(Users(self._database).entries())
+            calibrations = frozenset(each.digest for _, each in all_calibrations(self._database))
+            self._set(Listing(entries, calibrations, None, self._openings))
+            self._revision = revision
+
+    def _was_replaced(self, database: Database, stamp: _Stamp | None) -> bool:
+        """Or written to past SQLite, which would then go on with the pages that it remembers."""
+        if stamp is None or self._stamp is None or stamp.inode != self._stamp.inode:
+            return True
+        return stamp != self._stamp and database.revision() == self._revision
+
+    def _fail(self, error: InsoleError) -> None:
+        if str(error) != self.listing.problem:
+            warn(str(error))
+        self.close()
+        self._openings += 1
+        self._set(Listing(problem=str(error)))
+
+    def _set(self, listing: Listing) -> None:
+        if listing != self.listing:
+            self.listing = listing
+
+    def _read_stamp(self) -> _Stamp | None:
+        with contextlib.suppress(OSError):
+            found = self._path.stat()
+            return _Stamp(found.st_ino, found.st_size, found.st_mtime_ns)
+        return None

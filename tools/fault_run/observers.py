@@ -1,0 +1,100 @@
+"""Each follows one of the daemon's outputs as its users would, and notes whom it shows."""
+
+import json
+import shutil
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from playwright.sync_api import sync_playwright
+
+from tools.fault_run.timeline import Timeline
+
+_LOOK_EVERY_MS = 100
+_WATCH_THE_VERDICT = """new MutationObserver(() => {
+  const text = document.querySelector(".verdict")?.textContent;
+  if (text !== window.told) tell(window.told = text);
+}).observe(document, { subtree: true, childList: true, characterData: true });"""
+
+
+def follow_stdout(lines: Iterable[str], shown: Timeline) -> None:
+    for event in map(json.loads, lines):
+        if event["event"] == "decision":
+            shown.set(event["user"])
+
+
+class WearerEntity:
+    """Home Assistant's rules for the wearer: the last value, while it is online and has not expired."""
+
+    def __init__(self, shown: Timeline) -> None:
+        self._shown, self._value = shown, Timeline()
+        self._online, self._expire_after_s = False, float("inf")
+
+    def on_message(self, message: MQTTMessage) -> None:
+        if message.topic.endswith("wearer/config") and message.payload:
+            self._expire_after_s = json.loads(message.payload)["expire_after"]
+        elif message.topic.endswith("/availability"):
+            self._online = message.payload == b"online"
+        elif message.topic.endswith("/state"):
+            self._value.set(json.loads(message.payload)["user"], self._expire_after_s)
+        self._show()
+
+    def on_disconnect(self) -> None:
+        self._online = False
+        self._show()
+
+    def _show(self) -> None:
+        self._shown.set(self._value.user if self._online else None, self._value.left_s)
+
+
+@contextmanager
+def following_mqtt(port: int, wearer: Timeline, decisions: Timeline) -> Iterator[None]:
+    """`decisions` gets the moment of each accepting decision and event, as those set off automations."""
+    entity, client = WearerEntity(wearer), Client(CallbackAPIVersion.VERSION2)
+
+    def on_message(message: MQTTMessage) -> None:
+        entity.on_message(message)
+        if message.topic.endswith(("/decision", "/event")):
+            decisions.set(json.loads(message.payload)["user"], for_s=0)
+
+    client.on_connect = lambda *_: client.subscribe("#", qos=1)
+    client.on_disconnect = lambda *_: entity.on_disconnect()
+    client.on_message = lambda _, __, message: on_message(message)
+    client.reconnect_delay_set(1, 1)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    try:
+        yield
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+@contextmanager
+def following_page(address: str, shown: Timeline) -> Iterator[None]:
+    opened, closing = threading.Event(), threading.Event()
+
+    def tell(verdict: str | None) -> None:
+        shown.set(verdict.removeprefix("✓ ") if verdict and verdict.startswith("✓") else None)
+
+    def look() -> None:
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            page.expose_function("tell", tell)
+            page.add_init_script(_WATCH_THE_VERDICT)
+            page.goto(address)
+            opened.set()
+            while not closing.is_set():
+                page.wait_for_timeout(_LOOK_EVERY_MS)
+
+    thread = threading.Thread(target=look, daemon=True)
+    thread.start()
+    try:
+        if not opened.wait(120):
+            raise TimeoutError("the browser did not open the page")
+        yield
+    finally:
+        closing.set()
+        thread.join()
