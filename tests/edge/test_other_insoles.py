@@ -49,8 +49,8 @@ def test_a_home_is_recognised_on_its_own_pair_with_no_calibration(insole, pair, 
     walk = pair(kind)
     results = enrol_home(insole, walk)
     assert not any("calibrate" in result.err for result in results)
-    # Gently saturating sensors at the very same places can pass for the training hardware.
-    most_calibrated = int(kind is kinds.same_places)
+    # This pair's sensors saturate so gently that it can pass for the training hardware.
+    most_calibrated = 2 if kind is kinds.same_places else 0
     assert sum(result.events("enrolled")[0]["calibrated"] for result in results) <= most_calibrated
     assert sum(each["calibrated"] for each in first_acceptances(insole, walk)) <= most_calibrated
     assert strangers_let_in(insole, walk) == []

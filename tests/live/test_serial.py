@@ -2,10 +2,9 @@
 
 import pytest
 
-from insole_device.simulator.firmware import TextFirmware
 from insole_device.vocabulary.layouts import GAITPDB, ORPHE
 from tests.processes import Daemon, run_insole, wait_until
-from tools.rigs.virtual_serial import VirtualPort
+from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
 OWN_FORMAT = """
@@ -20,10 +19,6 @@ time_unit = "us"
 OWN_TEXT = "[text]" + OWN_FORMAT.partition("[pairs.text]")[2]
 
 
-def default_line(foot, tick, values):
-    return b"".join(TextFirmware(foot, GAITPDB).sample(tick, values))
-
-
 def own_line(foot, tick, values):
     numbers = [tick % 65536, (10_000 * tick - 5_000_000 * foot) % 2**32, *map(round, values[:6])]
     return f"INS,{','.join(map(str, numbers))},{sum(numbers) % 256}\r\n".encode()
@@ -33,7 +28,7 @@ def test_both_feet_on_one_port_through_unplugging_and_silence(insole, tmp_path):
     insole("enroll", "ana", "--from", "sim:ana,walk=2,device=text")
     wearer = Wearer(GAITPDB)
     with (
-        VirtualPort(tmp_path / "port", wearer, [0, 1], default_line) as port,
+        VirtualPort(tmp_path / "port", wearer, [0, 1], usual_line) as port,
         Daemon("--from", f"serial:{port.path}") as daemon,
     ):
         daemon.decides("accepted", "ana")
@@ -67,7 +62,7 @@ def test_two_ports_with_their_own_columns(home, tmp_path):
 @pytest.mark.parametrize(
     ("line", "settings", "foot"),
     [
-        (default_line, "", "right"),
+        (usual_line, "", "right"),
         (own_line, OWN_TEXT, "left"),
         (own_line, OWN_TEXT + 'foot = "right"', "right"),
     ],

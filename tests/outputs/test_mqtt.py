@@ -96,6 +96,28 @@ def test_after_an_outage_the_present_state_is_sent_and_no_old_decision(broker):
     assert listener.heard("/decision") == listener.heard("/event") == []
 
 
+def test_the_state_goes_before_online_and_undoes_an_earlier_runs_wearer(broker):
+    with Listener(broker) as listener, Daemon("--from", "sim:bo", "--mqtt", broker.url):
+        wait_until(lambda: listener.heard("/availability"))
+    endings = [each.topic.rpartition("/")[2] for each in listener.messages]
+    assert {"state", "event"} <= set(endings[: endings.index("availability")])
+    assert (listener.heard("/state")[0]["user"], listener.heard("/event")[0]["user"]) == (None, None)
+
+
+def test_a_renamed_pair_leaves_no_device_behind_and_other_gateways_keep_theirs(broker, home):
+    def announced():
+        with Listener(broker) as late:
+            late.client.publish("end", "end", qos=1)
+            wait_until(lambda: late.heard("end"))
+        return {config["device"]["name"] for config in late.heard("/config") if config}
+
+    starts = [("a", "Hall", {"Hall"}), ("b", "Shed", {"Hall", "Shed"}), ("a", "Porch", {"Porch", "Shed"})]
+    for gateway, name, expected in starts:
+        (home / "settings.toml").write_text(f'[[pairs]]\nsource = "sim:ana"\nname = "{name}"')
+        with Daemon("--mqtt", broker.url, "--id", gateway):
+            wait_until(lambda: announced() == expected)  # noqa: B023
+
+
 def test_a_broker_that_never_answers_stalls_neither_recognition_nor_the_stop():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         url = f"mqtt://127.0.0.1:{mute.getsockname()[1]}"

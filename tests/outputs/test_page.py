@@ -1,5 +1,3 @@
-import http.client
-import re
 import shutil
 import socket
 import subprocess
@@ -10,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from insole_edge.outputs.web import MAX_CONNECTIONS
+from tests.outputs.requests import address_of, get
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 from tools.rigs.virtual_bluez import VirtualBluez
 
@@ -28,20 +27,6 @@ def page():
         yield page
         browser.close()
     assert not errors
-
-
-def address_of(daemon):
-    return re.search(r"http://\S+", "".join(daemon.log))[0]
-
-
-def get(daemon, path, method="GET", **headers):
-    connection = http.client.HTTPConnection(urlsplit(address_of(daemon)).netloc, timeout=30)
-    try:
-        connection.request(method, path, headers=headers)
-        response = connection.getresponse()
-        return response.status, response.read().decode()
-    finally:
-        connection.close()
 
 
 def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, monkeypatch):

@@ -16,7 +16,13 @@ Fault = Callable[[Site], Undo]
 
 # Those of one group exclude each other. Faults end in the order of the groups.
 _GROUPS: tuple[tuple[Fault, ...], ...] = (
-    (Site.lock_store, Site.damage_store, Site.delete_user, Site.delete_user_and_lock_store),
+    (
+        Site.lock_store,
+        Site.damage_store,
+        Site.import_crowd,
+        Site.delete_user,
+        Site.delete_user_and_lock_store,
+    ),
     (Site.stop_daemon, Site.kill_daemon),
     (Site.kill_broker,),
     (Site.unplug_insoles, Site.silence_insoles),

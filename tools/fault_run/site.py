@@ -1,31 +1,29 @@
 """A gateway with its insoles, broker and store, and the faults that can befall it."""
 
+import gzip
+import json
 import random
 import signal
 import sqlite3
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from insole_device.simulator.firmware import TextFirmware
 from insole_device.vocabulary.layouts import GAITPDB
 from tools.fault_run.observers import follow_stdout
 from tools.fault_run.timeline import Timeline
 from tools.rigs.mosquitto import Mosquitto, free_port
-from tools.rigs.virtual_serial import VirtualPort
+from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
 USERS, STRANGER = ("ana", "cy"), "bo"
+_CROWD = 600
 _INSOLE = (sys.executable, "-m", "insole_edge")
 
 Undo = Callable[[], object]
-
-
-def _line(foot: int, tick: int, values: Sequence[float]) -> bytes:
-    return b"".join(TextFirmware(foot, GAITPDB).sample(tick, values))
 
 
 class Site:
@@ -42,10 +40,11 @@ class Site:
         for user in USERS:
             self._insole("enroll", user, "--from", f"sim:{user},walk=2,device=text")
         self._insole("backup", self._backup)
+        self._crowd = self._export_crowd(folder / "crowd.json")
         self._restore()
         self._walker, self._wearer = USERS[0], Wearer(GAITPDB, USERS[0])
         self.walking.set(self._walker)
-        self._port = stack.enter_context(VirtualPort(folder / "port", self._wearer, [0, 1], _line))
+        self._port = stack.enter_context(VirtualPort(folder / "port", self._wearer, [0, 1], usual_line))
         self.broker, self.http_port = stack.enter_context(Mosquitto(folder)), free_port()
         self._start_daemon()
         stack.callback(lambda: (self.daemon.kill(), self.daemon.wait()))
@@ -83,6 +82,11 @@ class Site:
         self.enrolled[user].set(None)
         return lambda: (connection.close(), self._restore())
 
+    def import_crowd(self) -> Undo:
+        """The daemon must refit them all."""
+        self._insole("users", "import", self._crowd)
+        return self._restore
+
     def stop_daemon(self) -> Undo:
         self.absent.set("daemon")
         self.daemon.send_signal(signal.SIGSTOP)
@@ -107,6 +111,14 @@ class Site:
         self._port.silent = True
         self.walking.set(None)
         return lambda: (self.walking.set(self._walker), setattr(self._port, "silent", False))
+
+    def _export_crowd(self, path: Path) -> Path:
+        self._insole("enroll", "guest", "--from", "sim:guest,device=text")
+        self._insole("users", "export", "guest", "--out", path)
+        export = json.loads(gzip.decompress(path.read_bytes()))
+        export["users"] = {f"guest {number}": export["users"]["guest"] for number in range(_CROWD)}
+        path.write_text(json.dumps(export))
+        return path
 
     def _restore(self) -> None:
         for user, timeline in self.enrolled.items():

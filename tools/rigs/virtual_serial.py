@@ -9,10 +9,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
+from insole_device.simulator.firmware import TextFirmware
+from insole_device.vocabulary.layouts import GAITPDB
 from tools.rigs.wearer import Wearer
 
 Line = Callable[[int, int, Sequence[float]], bytes]
 """From foot, tick and values to what the insole sends."""
+
+
+def usual_line(foot: int, tick: int, values: Sequence[float]) -> bytes:
+    """The text protocol's own form, with eight pressures."""
+    return b"".join(TextFirmware(foot, GAITPDB).sample(tick, values))
 
 
 class VirtualPort:

@@ -22,8 +22,8 @@ _LAGS = (1, 2)
 _LEAST_LEVEL = 0.1  # of the mean sensor's, or an idle one's noise would count as much as a load
 _ONE_FOOT_DISCOUNT = 0.1  # chance matches one foot more easily than two
 # The likeness that new walks stay under grows with the number of steps that they are held against.
-_DOUBT_BASE, _DOUBT_GROWTH = 0.33, 0.05
-_SURE_MARGIN = 0.14
+_DOUBT_BASE, _DOUBT_GROWTH = 0.38, 0.05
+_SURE_MARGIN = 0.18  # the likest new walk of a tuning person came to 0.12
 _SHUT_OUT_STEPS = 20  # what follows a replayed run is likely the rest of that recording
 _REMEMBER_EVERY_STEPS = 30
 

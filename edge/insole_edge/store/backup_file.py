@@ -23,6 +23,7 @@ _MANIFEST, _FILES = "backup.json", "files/"
 class _Manifest(msgspec.Struct):
     format: Literal["insole-id backup"]
     version: int
+    files: tuple[str, ...] = ()  # a zip's own list has no checksum
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Backup:
 
 def write_backup(path: Path, backup: Backup) -> None:
     with writing_atomically(path, private=True) as file, zipfile.ZipFile(file, "w") as archive:
-        members = {_MANIFEST: msgspec.json.encode(_Manifest("insole-id backup", BACKUP_VERSION))}
-        members |= {STORE_FILE: backup.store}
+        manifest = _Manifest("insole-id backup", BACKUP_VERSION, tuple(backup.files))
+        members = {_MANIFEST: msgspec.json.encode(manifest), STORE_FILE: backup.store}
         members |= {_FILES + name: content for name, content in backup.files.items()}
         for name, content in members.items():
             member = zipfile.ZipInfo(name)  # with a fixed date: a Pi's clock may be before zip's first year
@@ -52,8 +53,7 @@ def read_backup(path: Path) -> Backup:
                 raise ValueError(f"it unpacks to over {MAX_BACKUP_BYTES >> 20} MB")
             manifest = msgspec.json.decode(archive.read(_MANIFEST), type=_Manifest)
             check_version(manifest.version, BACKUP_VERSION, str(path))
-            names = [name for name in archive.namelist() if name.startswith(_FILES) and name[-1] != "/"]
-            files = {_checked(name.removeprefix(_FILES)): archive.read(name) for name in names}
+            files = {_checked(name): archive.read(_FILES + name) for name in manifest.files}
             return Backup(archive.read(STORE_FILE), files)
     except (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError, ValueError, RuntimeError) as error:
         raise InsoleError(
