@@ -114,8 +114,12 @@ def test_a_renamed_pair_leaves_no_device_behind_and_other_gateways_keep_theirs(b
     starts = [("a", "Hall", {"Hall"}), ("b", "Shed", {"Hall", "Shed"}), ("a", "Porch", {"Porch", "Shed"})]
     for gateway, name, expected in starts:
         (home / "settings.toml").write_text(f'[[pairs]]\nsource = "sim:ana"\nname = "{name}"')
-        with Daemon("--mqtt", broker.url, "--id", gateway):
-            wait_until(lambda: announced() == expected)  # noqa: B023
+        with Listener(broker) as listener, Daemon("--mqtt", broker.url, "--id", gateway):
+            wait_until(lambda: "online" in listener.heard("/availability"))
+            assert announced() == expected
+    # Or the old device would show its last wearer for a moment.
+    payloads = [each.payload for each in listener.messages]
+    assert payloads[: payloads.index(b"online")].count(b"") == 5
 
 
 def test_a_broker_that_never_answers_stalls_neither_recognition_nor_the_stop():

@@ -1,6 +1,5 @@
 """A gateway with its insoles, broker and store, and the faults that can befall it."""
 
-import gzip
 import json
 import random
 import signal
@@ -115,7 +114,7 @@ class Site:
     def _export_crowd(self, path: Path) -> Path:
         self._insole("enroll", "guest", "--from", "sim:guest,device=text")
         self._insole("users", "export", "guest", "--out", path)
-        export = json.loads(gzip.decompress(path.read_bytes()))
+        export = json.loads(path.read_bytes())
         export["users"] = {f"guest {number}": export["users"]["guest"] for number in range(_CROWD)}
         path.write_text(json.dumps(export))
         return path

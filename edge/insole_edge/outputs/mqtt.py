@@ -114,13 +114,14 @@ class Mqtt(Output):
     def _greet(self, connection: Connection) -> None:
         """The state goes before "online", on which subscribers show whatever they heard last."""
         self.problem = None
-        for pair in self._pairs.values():
-            pair.catch_up(connection)
         prefix = self._options.discovery_prefix
         connection.subscribe(home_assistant.own_discovery(prefix, self._gateway), self._on_discovery)
+        for pair in self._pairs.values():
+            pair.catch_up(connection)
         if self._options.discovery:
             connection.subscribe(f"{prefix}/status", self._on_home_assistant)
         self._send_discovery(connection)
+        self._clear_unwanted(connection)  # known by now, as the broker answers in order
         connection.publish(f"{self._base}/availability", "online", retain=True)
         self._tried.set()
 
@@ -135,8 +136,7 @@ class Mqtt(Output):
                 self._send_discovery(connection)
                 for pair in self._pairs.values():
                     pair.catch_up(connection)
-            while self._unwanted:
-                connection.publish(self._unwanted.popleft(), "", retain=True)
+            self._clear_unwanted(connection)
             while self._waiting:
                 self._send_decision(connection, self._waiting[0])
                 self._waiting.popleft()
@@ -166,6 +166,10 @@ class Mqtt(Output):
         if topic not in self._still_wanted and home_assistant.is_own(payload, self._gateway):
             self._unwanted.append(topic)
             self._wake.set()
+
+    def _clear_unwanted(self, connection: Connection) -> None:
+        while self._unwanted:
+            connection.publish(self._unwanted.popleft(), "", retain=True)
 
     def _send_discovery(self, connection: Connection) -> None:
         for topic, payload in self._discovery.items():
