@@ -28,4 +28,4 @@ repos:
         name: the files of released formats never change
         entry: add a folder for the new version instead
         language: fail
-        files: ^tests/formats/v1/
+        files: ^tests/formats/v1/  # add each version at its release
