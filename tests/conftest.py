@@ -27,7 +27,7 @@ QUICK = (
     "device/test_drivers",
     "device/test_simulator",
     "device/test_one_insole",
-    "device/test_recordings",
+    "device/test_tables",
     "edge/test_settings",
     "edge/test_bundle",
     "edge/test_swings",

@@ -20,7 +20,7 @@ if __name__ == "__main__":
 
 import msgspec
 
-from insole_device.captures import btsnoop, native
+from insole_device.captures import native
 from insole_device.drivers.registry import BUILT_IN, make_driver
 from insole_device.recordings import plain
 from insole_device.simulator.source import Simulation
@@ -34,7 +34,10 @@ from insole_edge.store.database import Database
 from insole_edge.store.records import Enrolment
 from insole_edge.store.transfer import export_users, import_users
 from insole_edge.store.users import Users
+from tools.imitations import bluetooth
+from tools.imitations.recordings import RECORDINGS
 
+LOGS = bluetooth.OF_ADAPTERS | bluetooth.OF_PHONES
 # Records without checksums, which no fuzzer could guess: ms since the last, kind, link, port, size.
 _LOOSE = struct.Struct("<HBBBB")
 
@@ -83,8 +86,7 @@ def users(data: bytes, folder: Path) -> None:
 TARGETS: dict[str, Callable[[bytes, Path], None]] = {
     "drivers": drivers,
     "captures": captures,
-    "btsnoop": source,
-    "recordings": source,
+    **dict.fromkeys(("recordings", *RECORDINGS, *LOGS), source),
     "users": users,
 }
 
@@ -104,6 +106,10 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
         yield b"# time\tleft pressure 1[N/cm2]\tright pressure 1[N/cm2]\n0\t1\t2\n0.01\t3\t4\n"
         yield b"// Update Rate: 60Hz\nPacketCounter,Acc_X,Acc_Y,Acc_Z,Gyr_X,Gyr_Y,Gyr_Z\n1,0,0,9,0,0,0\n"
         yield b"".join(b"0.0%d" % row + b"\t1" * 16 + b"\t8\t8\n" for row in range(3))
+        for imitate in RECORDINGS.values():
+            yield next(iter(imitate(0.05).files.values())).encode()
+    elif target in RECORDINGS:
+        yield next(iter(RECORDINGS[target](0.05).files.values())).encode()
     elif target == "users":
         cycles = [step.cycle for step in find_steps(simulate("ana", seconds=6)) if step.cycle][:2]
         with closing(Database(folder / "seed.sqlite")) as database:
@@ -115,7 +121,13 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
             records = [each for batch in Simulation("ana", 1, 1, device).traffic(None) for each in batch]
             setup = max(index for index, each in enumerate(records) if each.kind == Kind.READY) + 1
             few = records[: setup + 16] + records[-8:]  # short inputs run faster
-            yield _snooped(few) if target == "btsnoop" else b"".join(_loosened(few, device))
+            if target not in LOGS:
+                yield b"".join(_loosened(few, device))
+            elif device == "text" or target in bluetooth.OF_ADAPTERS:
+                yield LOGS[target](bluetooth.notified_in(few))
+        if target == "drivers":
+            for line in (b"t:5,L1:0,R1:2\n", b'{"t":5,"p":[1,2]}\n', b"ms,foot,p1,p2\n5,L,1,2\n"):
+                yield 3 * (_LOOSE.pack(10, Kind.DATA, 0, 0, len(line)) + line)
 
 
 def _loosened(records: list[Record], device: str) -> Iterator[bytes]:
@@ -124,18 +136,6 @@ def _loosened(records: list[Record], device: str) -> Iterator[bytes]:
         data = msgspec.json.encode(LinkInfo("a", device)) if kind == Kind.OPEN else data
         yield _LOOSE.pack((time_us - last_us) // 1000, kind, link, port, len(data)) + data
         last_us = time_us
-
-
-def _snooped(records: list[Record]) -> bytes:
-    log = btsnoop.MAGIC + struct.pack(">II", 1, 1002)
-    for time_us, kind, link, data, port in records:
-        if kind == Kind.DATA:
-            packet = (
-                struct.pack("<BHHHHBH", 2, 0x2040 + link, len(data) + 7, len(data) + 3, 4, 0x1B, 16 + port)
-                + data
-            )
-            log += struct.pack(">IIIIq", len(packet), len(packet), 1, 0, time_us) + packet
-    return log
 
 
 def main() -> None:

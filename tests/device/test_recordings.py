@@ -1,8 +1,8 @@
 """One contract for every recording reader, and then what is particular to each."""
 
 import codecs
+import functools
 import gzip
-import math
 import re
 import tracemalloc
 import warnings
@@ -12,10 +12,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.sources import open_source
+from insole_device.sources import is_second_half, open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import GAITPDB, MOTICON
-from tests.walks import simulated, values_of, write_csv
+from tests.walks import values_of
+from tools.imitations.recordings import RECORDINGS, TABLES
 
 
 def rows_of(values, delimiter, times=None):
@@ -28,41 +29,17 @@ def header_of(names):
     return ",".join(["time", *(f"{foot}_{name}" for foot in ("left", "right") for name in names)]) + "\n"
 
 
-def plain_files():
-    channels, values = simulated(seconds=3)
-    return {"walk.csv": header_of(channels.names) + rows_of(values, ",")}, values
+@functools.cache
+def _imitation(form, seconds):
+    return RECORDINGS[form](seconds)
 
 
-def gaitpdb_files():
-    values = simulated(seconds=3)[1][..., :8]
-    table = np.hstack([values.reshape(-1, 16), values.sum(axis=2)])
-    return {"walk.txt": rows_of(table, "\t")}, values
+def files_of(form, seconds=3):
+    return dict(_imitation(form, seconds).files), _imitation(form, seconds).values.copy()
 
 
-def moticon_files():
-    values = simulated(seconds=3, layout=MOTICON)[1]
-    names = [f"pressure {n}[N/cm²]" for n in range(1, 17)]
-    names += [
-        f"{kind} {axis}[{unit}]"
-        for kind, unit in (("acceleration", "g"), ("angular", "dps"))
-        for axis in "XYZ"
-    ]
-    header = "\t".join(["time", *(f"{foot} {name}" for foot in ("left", "right") for name in names)])
-    return {"walk.txt": f"# Name: a walk\n# {header}\n" + rows_of(values, "\t")}, values
-
-
-def xsens_files():
-    values = simulated(seconds=3)[1][..., 8:]
-    in_si = values * np.repeat([9.80665, math.pi / 180], 3)
-    header = "// Update Rate: 100.0Hz\nPacketCounter\tAcc_X\tAcc_Y\tAcc_Z\tGyr_X\tGyr_Y\tGyr_Z\n"
-    counter = (np.arange(len(values)) + 65500) % 65536
-    sides = enumerate(("left", "right"))
-    return {
-        f"walk_{side}.txt": header + rows_of(in_si[:, foot], "\t", counter) for foot, side in sides
-    }, values
-
-
-FORMATS = {"csv": plain_files, "gaitpdb": gaitpdb_files, "moticon": moticon_files, "xsens": xsens_files}
+FORMATS = list(RECORDINGS)
+TABLE_FORMATS = [each.__name__ for each in TABLES]
 WAYS_TO_SAVE = {
     "clean": str.encode,
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -93,49 +70,77 @@ def read(path, layout=None):
         return stream, values_of(stream)
 
 
-@pytest.mark.parametrize("way", WAYS_TO_SAVE)
-@pytest.mark.parametrize("kind", FORMATS)
+def can_be_saved(kind, way):
+    """JSON is written by programs alone, and a spreadsheet does not open labelled lines."""
+    if kind.startswith("brilliant_sole"):
+        return way not in ("upper case", "title", "decimal commas", "last line cut short")
+    return way != "decimal commas" or kind not in ("serial_monitor", "labelled", "json_lines")
+
+
+@pytest.mark.parametrize(
+    ("kind", "way"), [(kind, way) for kind in FORMATS for way in WAYS_TO_SAVE if can_be_saved(kind, way)]
+)
 def test_reads_the_values_however_the_file_was_saved(tmp_path, kind, way):
-    files, expected = FORMATS[kind]()
+    files, expected = files_of(kind)
     stream, values = read(save(tmp_path, files, WAYS_TO_SAVE[way]))
-    assert stream.kind == kind
+    assert stream.kind == _imitation(kind, 3).kind
     np.testing.assert_allclose(values, expected, atol=0.005)
 
 
-@pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.parametrize("kind", TABLE_FORMATS)
 def test_names_the_line_of_a_word_among_numbers(tmp_path, kind):
-    files, _ = FORMATS[kind]()
+    files, _ = files_of(kind)
     name, text = next(iter(files.items()))
     lines = text.split("\n")
-    lines[99] = re.sub(r"(?<=[,\t])[-\d.]+", "oops", lines[99], count=1)
+    lines[99] = re.sub(r"(?<=[,\t]) ?-?\d+\.\d+", "oops", lines[99], count=1)
     with pytest.raises(InsoleError, match=r"line 100.*'oops' is not a number"):
         read(save(tmp_path, files | {name: "\n".join(lines)}))
 
 
 @pytest.mark.parametrize("cell", ["#REF!", "oops"])
-@pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.parametrize("kind", ["plain", "gaitpdb", "moticon", "xsens", "pedar"])
 def test_a_bad_first_cell_is_not_taken_for_a_comment(tmp_path, kind, cell):
-    files, _ = FORMATS[kind]()
+    files, _ = files_of(kind)
     name, text = next(iter(files.items()))
     with pytest.raises(InsoleError, match="is not a number"):
         read(save(tmp_path, files | {name: re.sub(r"(?m)^[\d.]+", cell, text, count=1)}))
 
 
-@pytest.mark.parametrize("kind", FORMATS)
-def test_refuses_time_that_runs_backwards(tmp_path, kind):
-    files, _ = FORMATS[kind]()
+@pytest.mark.parametrize("kind", TABLE_FORMATS)
+def test_late_rows_are_put_in_order_and_a_second_recording_is_refused(tmp_path, kind):
+    files, expected = files_of(kind)
     name, text = next(iter(files.items()))
-    lines = text.split("\n")
-    lines[99], lines[100] = lines[100], lines[99]
-    with pytest.raises(InsoleError, match=r"line 101.*runs backwards"):
-        read(save(tmp_path, files | {name: "\n".join(lines)}))
+    lines = text.splitlines(keepends=True)
+    late = [*lines[:99], *lines[100:110], lines[99], *lines[110:]]
+    np.testing.assert_allclose(read(save(tmp_path, files | {name: "".join(late)}))[1], expected, atol=0.005)
+    with pytest.raises(InsoleError, match=rf"line ({len(lines) + 1}|{len(lines) + 2}).*runs backwards"):
+        read(save(tmp_path, files | {name: "".join(lines + lines[10:20])}))
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_either_file_of_a_pair_gives_both_feet_and_a_single_one_its_own(tmp_path, kind):
+    files, expected = files_of(kind)
+    save(tmp_path, files)
+    *first, last = files
+    np.testing.assert_allclose(read(tmp_path / last)[1], expected, atol=0.005)
+    assert [is_second_half(tmp_path / name) for name in files] == [False, True][: len(files)]
+    for name in first:
+        (tmp_path / name).unlink()
+        expected[:, 0] = np.nan
+    np.testing.assert_allclose(read(tmp_path / last)[1], expected, atol=0.005)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_every_format_enrols_and_recognises(insole, tmp_path, kind):
+    path = save(tmp_path, files_of(kind, 24)[0])
+    enrolled = insole("enroll", "ana", "--from", path)
+    assert (enrolled.code, "warning" in enrolled.err) == (0, False), enrolled.err
+    assert insole("replay", path).decisions[0] == ("accepted", "ana")
 
 
 @pytest.mark.parametrize("kind", FORMATS)
 def test_damage_gives_samples_or_a_message(tmp_path, kind):
-    files, _ = FORMATS[kind]()
-    files = {name: "".join(text.splitlines(keepends=True)[:12]) for name, text in files.items()}
-    path = save(tmp_path, files)
+    path = save(tmp_path, files_of(kind, 0.08)[0])
     content = path.read_bytes()
     scraps = st.binary(max_size=4) | st.sampled_from(
         [b"nan", b"1e99", b'"', b"\n", b",", b"\t", b"inf", b"-"]
@@ -192,9 +197,9 @@ def test_any_number_of_sensors(tmp_path, sensors, layout):
 
 def with_one_foot(kind, foot, rewrite):
     """`rewrite` gives what becomes of each cell of the other foot, or None to leave its column out."""
-    files, expected = FORMATS[kind]()
+    files, expected = files_of(kind)
     ((name, text),) = files.items()
-    width, delimiter = expected.shape[2], "," if kind == "csv" else "\t"
+    width, delimiter = expected.shape[2], "," if kind == "plain" else "\t"
     others = {1 + (1 - foot) * width + channel for channel in range(width)} | {2 + 2 * width - foot}
     rows = (
         [rewrite(cell) if column in others else cell for column, cell in enumerate(line.split(delimiter))]
@@ -207,7 +212,7 @@ def with_one_foot(kind, foot, rewrite):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("foot", [0, 1])
-@pytest.mark.parametrize("kind", ["csv", "moticon"])
+@pytest.mark.parametrize("kind", ["plain", "moticon"])
 def test_the_columns_of_one_foot_are_enough(tmp_path, kind, foot):
     files, expected = with_one_foot(kind, foot, lambda _: None)
     stream, values = read(save(tmp_path, files))
@@ -217,7 +222,7 @@ def test_the_columns_of_one_foot_are_enough(tmp_path, kind, foot):
 
 @pytest.mark.parametrize("nothing", ["", "NaN"])
 @pytest.mark.parametrize("foot", [0, 1])
-@pytest.mark.parametrize("kind", ["csv", "gaitpdb", "moticon"])
+@pytest.mark.parametrize("kind", ["plain", "gaitpdb", "moticon"])
 def test_a_foot_without_values_warns_once(tmp_path, kind, foot, nothing):
     files, expected = with_one_foot(kind, foot, lambda cell: cell if cell[0].isalpha() else nothing)
     with pytest.warns(InsoleWarning, match=f"no values for the {('right', 'left')[foot]} foot") as warned:
@@ -228,7 +233,7 @@ def test_a_foot_without_values_warns_once(tmp_path, kind, foot, nothing):
 
 @pytest.mark.parametrize(("foot", "side"), [(0, "left"), (1, "right")])
 def test_a_single_xsens_file_is_one_foot_and_converts(insole, tmp_path, foot, side):
-    files, expected = xsens_files()
+    files, expected = files_of("xsens")
     expected[:, 1 - foot] = np.nan
     path = save(tmp_path, {f"walk_{side}.txt": files[f"walk_{side}.txt"]})
     assert insole("convert", path, "--out", tmp_path / "a.csv").err.count("warning") == 1
@@ -250,8 +255,8 @@ def test_columns_are_found_by_name_and_scaled_by_unit(tmp_path):
         ("time,left_p1,left_p2,right_p1\n0,1,1,1\n", "no column right_p2"),
         ("left_p1,right_p1\n0,1\n", "no column time"),
         ("time,left_p1,left_p1,right_p1\n0,1,1,1\n", "two columns"),
-        ("time,left_p0,right_p0\n0,1,1\n", "from 0"),
-        ("time,left_p1,right_p1\n0,1,1\n10,1,1\n20,1,1\n", "milliseconds"),
+        ("time,left_p1,right_p1\n0,1,1\n150,1,1\n300,1,1\n", "6.7 Hz"),
+        ("time,left_p1,right_p1\n0,1,1\n1,1,1\n2,1,1\n", "no known unit"),
         ("time[min],left_p1,right_p1\n0,1,1\n", "unknown unit"),
         ("time,left_p1,right_p1\n0,1,1\n0,01,1,5,1\n", "decimal commas"),
     ],
@@ -263,23 +268,23 @@ def test_says_what_is_wrong(tmp_path, text, cause):
 
 def test_refuses_a_layout_of_another_size(tmp_path):
     with pytest.raises(InsoleError, match="16 pressure sensors a foot, but layout 'gaitpdb' has 8"):
-        read(save(tmp_path, moticon_files()[0]), GAITPDB)
+        read(save(tmp_path, files_of("moticon")[0]), GAITPDB)
 
 
 def test_a_cut_gzip_file_is_an_error(tmp_path):
-    path = save(tmp_path, plain_files()[0], lambda text: gzip.compress(text.encode())[:-500])
+    path = save(tmp_path, files_of("plain")[0], lambda text: gzip.compress(text.encode())[:-500])
     with pytest.raises(InsoleError, match="cut short"):
         read(path)
 
 
-def test_a_long_file_is_never_held_whole(tmp_path):
-    channels, values = simulated(seconds=30)
+@pytest.mark.parametrize(("kind", "short_s"), [("plain", 60), ("row_a_foot", 80), ("brilliant_sole_sdk", 20)])
+def test_a_long_file_is_never_held_whole(tmp_path, kind, short_s):
     peaks = []
-    for repeats in (1, 10):
-        path = write_csv(tmp_path / "a.csv", channels, np.tile(values, (repeats, 1, 1)))
+    for seconds in (short_s, 3 * short_s):
+        path = save(tmp_path, RECORDINGS[kind](seconds).files)
         tracemalloc.start()
         with open_source(path) as stream:
-            assert sum(len(block.values) for block in stream.blocks) == repeats * len(values)
+            assert sum(len(block.values) for block in stream.blocks) == 100 * seconds
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.5 * peaks[0]

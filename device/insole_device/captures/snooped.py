@@ -1,11 +1,11 @@
 """From a Bluetooth log to the records that the gateway would have made. Insoles are known by their bytes."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from insole_device.captures.btsnoop import Change, Connection, Log, Value
+from insole_device.captures.hci import Change, Connection, Log, Value
 from insole_device.drivers.base import Driver
 from insole_device.drivers.registry import all_drivers, make_driver
 from insole_device.vocabulary.errors import warn
@@ -63,6 +63,8 @@ class _Translator:
         if isinstance(seen, Change):
             self._candidates.pop(connection, None)
             self._addresses[connection] = seen.address or ""
+            if seen.address and seen.foot is not None:
+                self._feet[seen.address] = seen.foot
             if found := self._found.pop(connection, None):
                 yield Record(self._now_us, Kind.DOWN, found[0], b"the link ended")
         elif found := self._found.get(connection):
@@ -95,7 +97,7 @@ class _Translator:
             foot = self._feet[info.address] = 1 - first if first in self._feet.values() else first
             warn(
                 f"the log does not show which foot {info.address} is, and it is taken as the {FEET[foot]}; "
-                "start the log before the insoles connect"
+                "start the log before the insoles connect, or name a phone's log after its foot"
             )
         info = msgspec.structs.replace(info, foot=self._feet[info.address])
         began_us = candidate.samples[0].time_us
@@ -107,8 +109,10 @@ class _Translator:
             yield Record(value.time_us, Kind.DATA, link, value.data, candidate.ports[value.attribute])
 
 
-def snooped_records(log: Log, text: TextFormat, details: dict[str, object]) -> Iterator[list[Record]]:
-    """`details` gets the log's notification counts once it has all been read."""
+def snooped_records(
+    log: Iterable[Value | Change], text: TextFormat, details: dict[str, object]
+) -> Iterator[list[Record]]:
+    """`details` gets an adapter log's notification counts once it has all been read."""
     translator = _Translator(text)
     batch: list[Record] = []
     for seen in log:
@@ -116,5 +120,6 @@ def snooped_records(log: Log, text: TextFormat, details: dict[str, object]) -> I
         if len(batch) >= _BATCH:
             yield batch
             batch = []
-    details["notifications"] = {str(handle): count for handle, count in sorted(log.notifications.items())}
+    if isinstance(log, Log):
+        details["notifications"] = {str(handle): count for handle, count in sorted(log.notifications.items())}
     yield batch

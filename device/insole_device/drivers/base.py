@@ -103,6 +103,7 @@ class Driver(ABC):
     characteristics: Sequence[str]
     channels: Channels | None = None  # until they are known, readings are passed over
     rate_hz: float = RATE_HZ
+    knows_its_units = False  # or its first strides are checked for wrong ones
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:
         self.info = info

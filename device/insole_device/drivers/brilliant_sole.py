@@ -93,6 +93,7 @@ class BrilliantSole(Driver):
     """The driver of Brilliant Sole insoles."""
 
     name = "brilliant-sole"
+    knows_its_units = True
     characteristics = (
         "ea6d1000-a725-4f9b-893d-c3913e33b39f",
         "ea6d1001-a725-4f9b-893d-c3913e33b39f",

@@ -46,6 +46,7 @@ class Orphe(Driver):
     """The driver of ORPHE insoles."""
 
     name = "orphe"
+    knows_its_units = True
     characteristics = ("f3f9c7ce-46ee-4205-89ac-abe64e626c0f", "24354f22-1c46-430e-a4ab-a1eeabbcdfc0")
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:

@@ -2,8 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from insole_device.columns.lines import check_sum, labelled_fields, plain_fields
+from insole_device.columns.plan import ColumnPlan
+from insole_device.columns.times import unit_of
+from insole_device.columns.units import SECONDS
+from insole_device.columns.working_out import work_out
 from insole_device.drivers.base import (
     SMALLEST_NOTIFICATION,
     Action,
@@ -16,19 +22,15 @@ from insole_device.drivers.base import (
     Write,
     wrapped_step,
 )
-from insole_device.vocabulary.layouts import Layout, choose_layout
-from insole_device.vocabulary.samples import LEFT, RIGHT, Channels
-from insole_device.vocabulary.text_format import ACC, GYRO, NORDIC_UART, pressure_columns
+from insole_device.vocabulary.feet import foot_named
+from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.text_format import IGNORED, NORDIC_UART, TextFormat
 from insole_device.vocabulary.traffic import LinkInfo
 
 MAX_LINE_BYTES = 1 << 14
 _LINES, _COMMANDS = 0, 1
 _LINE_END = re.compile(rb"[\r\n]+")
-_FIELD = re.compile(r"[^,;\s\[\]]+")
-_EMPTY_FIELD = re.compile(r"[,;]\s*[,;]")
-_FEET = {"l": LEFT, "left": LEFT, "r": RIGHT, "right": RIGHT}
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
-_USUAL_SENSORS = (8, 6)
+_FEWEST_NAMED = 3
 _MAX_MAGNITUDE = 1e20
 _MAX_LOST = 1000  # a longer leap is a restart of the insole
 
@@ -45,16 +47,23 @@ class Text(Driver):
         self.rate_hz = info.text.rate_hz
         self._layout = Layout("text", info.text.positions) if info.text.positions else info.layout
         self._unfinished = self._last_bad = b""
-        self._longest_packet = self._last_width = 0
-        self._columns: tuple[str, ...] = ()
-        self._values: list[tuple[int, float]] = []
+        self._longest_packet, self._time_unit_s = 0, 1.0
+        self._plan: ColumnPlan | None = None
+        self._labels: tuple[str, ...] = ()
+        self._last_line: tuple[tuple[str, ...], list[str]] | None = None
+        self._values: list[tuple[int | None, list[tuple[int, float]]]] = []
+        self._lost: list[float] = []
         self._last: dict[int | None, tuple[float, float, float]] = {}
         if info.text.columns:
-            self._use(info.text.columns)
+            self._use(ColumnPlan.described(info.text))
 
     @property
     def may_carry_both_feet(self) -> bool:
-        return "foot" in self._columns
+        return "foot" in self._columns or len(self._values) > 1
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return self._plan.words if self._plan else ()
 
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
@@ -94,49 +103,86 @@ class Text(Driver):
         return f"it sends {seen[:80]!r}, not {expected}; check baud and columns under [text] in the settings"
 
     def _parse(self, line: bytes) -> list[Reading]:
+        if len(line) > MAX_LINE_BYTES:
+            raise ValueError("too long")
         text = line.decode("ascii")
-        fields = _FIELD.findall(text)
-        if self._format.tag and fields[:1] != [self._format.tag]:
-            raise ValueError("another tag")
-        fields = fields[bool(self._format.tag) :]
-        if len(line) > MAX_LINE_BYTES or _EMPTY_FIELD.search(text):
-            raise ValueError("not a row")
-        if not self._columns and not self._learn_columns(fields):
+        fields = self._fields(text) if self._plan else self._learn(text)
+        if fields is None or self._plan is None:
             return []
-        named = dict(zip(self._columns, fields, strict=True))
-        foot = _foot(named["foot"]) if "foot" in named else None
-        values = [_number(fields[index]) * scale for index, scale in self._values]
+        named = dict(zip(self._plan.words, fields, strict=True))
+        said = _foot(named["foot"]) if "foot" in named else None
+        by_foot = [
+            (said if foot is None else foot, [_number(fields[index]) * scale for index, scale in own])
+            for foot, own in self._values
+        ]
         if "checksum" in named:
-            others = (field for name, field in named.items() if name not in ("checksum", "foot", "-"))
-            if sum(map(int, others)) % 256 != int(named["checksum"]):
-                raise ValueError("wrong checksum")
-        time_s = self._time_s(foot, *(_number(named.get(name, "0")) for name in ("time", "counter")))
-        return [] if time_s is None else [Reading(foot, time_s, values)]
+            check_sum(named)
+        time_s = self._time_s(said, *(_number(named.get(name, "0")) for name in ("time", "counter")))
+        if time_s is None:
+            return []
+        return [Reading(foot, time_s, values) for foot, values in by_foot if not self._is_lost(values)]
 
-    def _learn_columns(self, fields: list[str]) -> bool:
-        """Of the default line. Two lines must agree, since the first may have lost its end."""
-        _foot(fields[0] if fields else "")
-        width = len(fields) - 2
-        choices = (self._layout.sensors,) if self._layout else _USUAL_SENSORS
-        sensors = next((count for count in choices if width in (count, count + 6)), None)
-        if sensors is None:
-            raise ValueError("another number of columns")
-        if width != self._last_width:
-            self._last_width = width
-            return False
-        pressures = [f"p{number + 1}" for number in range(sensors)]
-        self._use(("foot", "time", *pressures, *ACC, *GYRO)[: len(fields)])
-        return True
+    def _fields(self, text: str) -> list[str]:
+        labelled = labelled_fields(text) if self._labels or self._format.columns else None
+        if labelled and (self._labels or len(labelled.fields) == len(self._format.columns)):
+            if self._labels and labelled.labels != self._labels:
+                raise ValueError("other labels")
+            return labelled.fields
+        fields, tag = plain_fields(text), self._format.tag
+        if self._labels or (tag and fields[:1] != [tag]):
+            raise ValueError("another tag")
+        return fields[bool(tag) :]
 
-    def _use(self, columns: tuple[str, ...]) -> None:
-        pressures = pressure_columns(columns)
-        layout = choose_layout(len(pressures), self._layout, self.info.address)
+    def _learn(self, text: str) -> list[str] | None:
+        """From a header, from labels, or as the usual line. Two lines must agree, as the first may be cut."""
+        plan, fields, labels = self._suggested_by(text)
+        if not fields:
+            self._use(plan)
+            return None
+        earlier, self._last_line = self._last_line, (plan.words, fields)
+        if earlier is None or earlier[0] != plan.words:
+            return None
+        if labels and "time" in plan.words and not plan.time_unit and self._format.time_unit == "ms":
+            times = [_number(each[plan.words.index("time")]) for each in (earlier[1], fields)]
+            plan = replace(plan, time_unit=None if "foot" in plan.words else unit_of(times))
+        self._labels = labels
+        self._use(plan)
+        return fields
+
+    def _suggested_by(self, text: str) -> tuple[ColumnPlan, list[str], tuple[str, ...]]:
+        """The plan, the line's fields and their labels. A header has no fields."""
+        fields = self._fields(text)
+        usual = ColumnPlan.usual(len(fields), self._layout)
+        if usual and foot_named(fields[0]) is not None and fields[1][0] in "-0123456789":
+            return usual, fields, ()
+        labelled = labelled_fields(text)
+        plan = work_out(labelled.labels if labelled else fields)
+        TextFormat(plan.words)  # raises unless steps can be found in these
+        if labelled:
+            return plan, labelled.fields, labelled.labels
+        if sum(word != IGNORED for word in plan.words) < max(_FEWEST_NAMED, 0.6 * len(fields)):
+            raise ValueError("a message, not a header")
+        return plan, [], ()
+
+    def _use(self, plan: ColumnPlan) -> None:
+        channels = plan.channels(self._layout, self.info.address)
         if self._layout is None:  # the positions are a guess, and it is not the hardware of that name
-            layout = Layout(layout.name, layout.positions)
-        self._columns = columns
-        self.channels = Channels(layout, ACC[0] in columns, GYRO[0] in columns)
-        scales = {"p": self._format.pressure_scale, "a": self._format.acc_scale, "g": self._format.gyro_scale}
-        self._values = [(columns.index(name), scales[name[0]]) for name in self.channels.names]
+            channels = replace(channels, layout=Layout(channels.layout.name, channels.layout.positions))
+        self._plan, self.channels = plan, channels
+        self._time_unit_s = SECONDS[plan.time_unit or self._format.time_unit]
+        feet: Sequence[int | None] = plan.feet or [None]
+        self._values = [(foot, plan.fields_of(foot, channels, self._format)) for foot in feet]
+        self._lost = [-self._format.pressure_scale] * channels.layout.sensors
+
+    def _is_lost(self, values: list[float]) -> bool:
+        """Marked by -1 in all pressures, on a board whose sensors never read -1 otherwise."""
+        if not self._lost or self._lost[0] not in (pressures := values[: len(self._lost)]):
+            return False
+        if pressures != self._lost:
+            self._lost = []
+            return False
+        self.counts.lost += 1
+        return True
 
     def _time_s(self, foot: int | None, stamp: float, counter: float) -> float | None:
         """From the time column, or else from the counter, or else by counting lines. None for a repeat."""
@@ -144,7 +190,7 @@ class Text(Driver):
             self._last[foot] = stamp, counter, 0.0
             return 0.0
         last_stamp, last_counter, time_s = self._last[foot]
-        elapsed_s = wrapped_step(stamp, last_stamp, self._format.time_wrap) * _SECONDS[self._format.time_unit]
+        elapsed_s = wrapped_step(stamp, last_stamp, self._format.time_wrap) * self._time_unit_s
         lines = elapsed_s * self.rate_hz if "time" in self._columns else 1.0
         if "counter" in self._columns:
             lines = wrapped_step(counter, last_counter, self._format.counter_wrap)
@@ -159,7 +205,7 @@ class Text(Driver):
 
 
 def _foot(field: str) -> int:
-    foot = _FEET.get(field.lower().rstrip("_:"))
+    foot = foot_named(field)
     if foot is None:
         raise ValueError("no foot")
     return foot

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from insole_device.files.protection import protect
 from insole_device.vocabulary.errors import InsoleError
@@ -30,6 +30,19 @@ def read_errors(path: Path) -> Iterator[None]:
         raise InsoleError(f"{path}: the gzip data is damaged or cut short ({error}); copy it again") from None
     except OSError as error:
         raise InsoleError(f"cannot read {path}: {error.strerror}; check the file and its owner") from None
+
+
+def read_bytes(path: Path, file: BinaryIO, size: int) -> bytes:
+    with read_errors(path):
+        return file.read(size)
+
+
+def refuse_if_too_large(path: Path, unpacked_bytes: int, packed_bytes: int) -> None:
+    if unpacked_bytes > max(_ALWAYS_UNPACKED_BYTES, MAX_UNPACKING_RATIO * packed_bytes):
+        raise InsoleError(
+            f"{path} unpacks to over {MAX_UNPACKING_RATIO} times its size, which no measurement "
+            "does; check that it is the right file, or unpack it yourself"
+        )
 
 
 class _Counted:
@@ -56,11 +69,7 @@ class _Unpacked(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         count = self._gzip.readinto1(buffer)
         self._count += count
-        if self._count > max(_ALWAYS_UNPACKED_BYTES, MAX_UNPACKING_RATIO * self._packed.count):
-            raise InsoleError(
-                f"{self._path} unpacks to over {MAX_UNPACKING_RATIO} times its size, which no measurement "
-                "does; check that it is the right file, or unpack it yourself"
-            )
+        refuse_if_too_large(self._path, self._count, self._packed.count)
         return count
 
 

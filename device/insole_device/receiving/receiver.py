@@ -12,11 +12,13 @@ import numpy as np
 from insole_device.drivers.base import Counts, Driver, Reading
 from insole_device.drivers.registry import make_driver
 from insole_device.receiving.clock import MAX_DELAY_S, Clock
+from insole_device.receiving.mending import SignalCheck
+from insole_device.receiving.pace import PaceCheck
 from insole_device.receiving.resampling import Resampler
 from insole_device.vocabulary.errors import InsoleError, NoSamplesError
 from insole_device.vocabulary.layouts import Layout, choose_layout
 from insole_device.vocabulary.link_status import LinkStatus
-from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Stream
+from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Notes, Stream
 from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
 
 MAX_RATE_HZ = 5000
@@ -37,6 +39,7 @@ class Link:
     counts: Counts = field(default_factory=Counts)
     feet: set[int] = field(default_factory=set)
     clocks: dict[int, Clock] = field(default_factory=dict)
+    pace: PaceCheck = field(default_factory=PaceCheck)
 
     def summary(self) -> LinkStatus:
         driver = self.driver
@@ -64,7 +67,13 @@ class Receiver:
     One link has less grace, or none if it cannot carry a second foot. That foot may still join later.
     """
 
-    def __init__(self, source: str, layout: Layout | None = None, grace_s: float = GRACE_S) -> None:
+    def __init__(
+        self, source: str, layout: Layout | None = None, grace_s: float = GRACE_S, *, mends: bool = True
+    ) -> None:
+        """Unless it `mends` implausible signals, the caller must."""
+        self.notes = Notes()
+        self._mends = mends
+        self._check: SignalCheck | None = None
         self.channels: Channels | None = None
         self.links: dict[int, Link] = {}
         self.fault: str | None = None
@@ -99,6 +108,9 @@ class Receiver:
             # The feet may report mirrored positions; the right one's hold.
             self.channels = self._described[max(self._described)]
             self._resampler = Resampler(self.channels, self._rate_hz)
+            drivers = [link.driver for link in self._owners.values() if link.driver]
+            if self._mends and not all(driver.knows_its_units for driver in drivers):
+                self._check = SignalCheck(self._source, self.channels, self.notes)
 
     def push(self, records: Iterable[Record]) -> list[Block]:
         blocks, tick, packet, expect = [], Kind.TICK, Kind.DATA, Kind.EXPECT
@@ -120,7 +132,7 @@ class Receiver:
             else:
                 blocks += self._close(link, arrival_s)
                 self._on_change(link, kind, data)
-        return blocks + self._pull()
+        return self._checked(blocks + self._pull())
 
     def idle(self) -> list[Block]:
         return [self._resampler.empty_block()] if self._resampler else []
@@ -130,7 +142,11 @@ class Receiver:
         return time.monotonic() - began - self.origin_s - time_s
 
     def finish(self) -> list[Block]:
-        return self._pull(self._newest_s)
+        return self._checked(self._pull(self._newest_s))
+
+    def _checked(self, blocks: list[Block]) -> list[Block]:
+        check = self._check
+        return [each for block in blocks for each in check.push(block)] if check else blocks
 
     def summary(self) -> list[LinkStatus]:
         return [link.summary() for _, link in sorted(self.links.items())]
@@ -188,8 +204,14 @@ class Receiver:
         if driver.epoch != epoch:
             link.clocks.clear()
         if link.ready:
+            if readings and not (link.pace.is_settled or driver.knows_its_units):
+                self._check_pace(link, readings, arrival_s)
             for reading in readings:
                 self._on_reading(link, driver, reading, arrival_s)
+
+    def _check_pace(self, link: Link, readings: list[Reading], arrival_s: float) -> None:
+        if fault := link.pace.take(readings, arrival_s):
+            self.notes.doubt(f"{link.address}: {fault}")
 
     def _on_reading(self, link: Link, driver: Driver, reading: Reading, arrival_s: float) -> None:
         foot = driver.info.foot if reading.foot is None else reading.foot
@@ -317,4 +339,4 @@ def received_stream(
         finally:
             details["links"] = receiver.summary()
 
-    return Stream(kind, receiver.channels, blocks(), details)
+    return Stream(kind, receiver.channels, blocks(), details, notes=receiver.notes)

@@ -1,27 +1,17 @@
 """The plain recording: CSV with `time`, `left_p1`... and `right_p1`..."""
 
+import re
 from typing import TextIO
 
 import numpy as np
 
-from insole_device.recordings.columns import is_channel, named_stream, split_unit
-from insole_device.recordings.table import Table
-from insole_device.recordings.text import Text
-from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import FEET, RATE_HZ, Stream
 
-
-def read(text: Text, layout: Layout | None) -> Stream | None:
-    table = Table.find(text, _is_header) or Table.find(text, _has_a_channel)
-    return named_stream("csv", table, layout) if table else None
+_HEADING = re.compile(r"(left|right)[\s_-]+(p\d+|[ag][xyz])\b")
 
 
-def _has_a_channel(names: list[str]) -> bool:
-    return any(is_channel(split_unit(name)[0]) for name in names)
-
-
-def _is_header(names: list[str]) -> bool:
-    return _has_a_channel(names) and any(split_unit(name)[0] == "time" for name in names)
+def is_plain(names: list[str]) -> bool:
+    return any(map(_HEADING.match, names))
 
 
 def write(stream: Stream, file: TextIO) -> None:

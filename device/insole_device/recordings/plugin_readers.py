@@ -12,11 +12,11 @@ from typing import BinaryIO
 import numpy as np
 
 from insole_device.plugins import load_plugins, only_warning
+from insole_device.recordings.lanes import Hints, Recorded, side_by_side
 from insole_device.recordings.table import Rows
-from insole_device.recordings.timeline import timed_stream
 from insole_device.vocabulary.errors import InsoleError
-from insole_device.vocabulary.layouts import Layout, choose_layout
-from insole_device.vocabulary.samples import LEFT, MAX_MAGNITUDE, RIGHT, Channels, Stream
+from insole_device.vocabulary.layouts import choose_layout
+from insole_device.vocabulary.samples import LEFT, MAX_MAGNITUDE, RIGHT, Channels
 
 ENTRY_POINTS = "insole_id.readers"
 _HEAD_BYTES = 4096
@@ -52,7 +52,7 @@ class PluginReader:
     title: str
     reader: Reader
 
-    def __call__(self, path: Path, file: io.BufferedReader, layout: Layout | None) -> Stream | None:
+    def __call__(self, path: Path, file: io.BufferedReader, hints: Hints) -> Recorded | None:
         recognised = False
         with only_warning(f"{self.title} failed"):
             recognised = self.reader.recognises(file.peek(_HEAD_BYTES)[:_HEAD_BYTES])
@@ -63,9 +63,13 @@ class PluginReader:
             channels = recording.channels
         except Exception as error:
             raise self._failure(path, error) from error
-        if layout:
-            channels = replace(channels, layout=choose_layout(channels.layout.sensors, layout, str(path)))
-        return timed_stream(self.name, path, channels, self._chunks(path, recording), recording.feet)
+        if hints.layout:
+            channels = replace(
+                channels, layout=choose_layout(channels.layout.sensors, hints.layout, str(path))
+            )
+        return Recorded(
+            self.name, channels, side_by_side(path, recording.feet, self._chunks(path, recording))
+        )
 
     def _chunks(self, path: Path, recording: Recording) -> Iterator[Rows]:
         try:

@@ -1,112 +1,145 @@
-"""From a file's rows, with the file's own times, to a stream at 100 Hz."""
+"""From a recording's lanes, with the file's own times, to a stream at 100 Hz."""
 
 import itertools
-import statistics
+import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
+from insole_device.columns.times import usual_interval
 from insole_device.receiving.resampling import Resampler
+from insole_device.recordings.holes import LostSamples, mend_empty_columns
+from insole_device.recordings.lanes import Lane, Recorded
+from insole_device.recordings.ordering import LATE_S, in_order
 from insole_device.recordings.table import Rows
 from insole_device.vocabulary.errors import InsoleError, warn
-from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Block, Channels, Floats, Stream
+from insole_device.vocabulary.samples import FEET, LEFT, MAX_MAGNITUDE, MIN_RATE_HZ, Block, Channels, Stream
 
-MIN_RATE_HZ = 15
 MAX_RATE_HZ = 20_000
-MAX_DURATION_S = 1e10
 _ROWS_FOR_RATE = 200
+_CHUNKS_TO_FIND_A_FOOT = 32
+# Clocks that differ by less are taken for one: in one file, and in two.
+_SAME_CLOCK_S, _SAME_START_S = 0.25, 2.0
+_ANOTHER_WALK_S = 600
 
 
-def timed_stream(
-    kind: str, path: Path, channels: Channels, chunks: Iterator[Rows], feet: Sequence[int] = (LEFT, RIGHT)
-) -> Stream:
-    """`chunks` hold the time in seconds, then the channels of each of `feet`."""
-    timed = _from_zero(path, chunks)
-    head: list[Floats] = []
-    for values in timed:
-        head.append(values)
-        if sum(map(len, head)) >= _ROWS_FOR_RATE:
-            break
-    if not head:
-        raise InsoleError(f"{path} has a header but no samples; check that the recording ran")
-    first = np.concatenate(head)
-    _refuse_empty_columns(path, channels, feet, first[:_ROWS_FOR_RATE])
-    rate_hz = _rate_hz(path, first[:_ROWS_FOR_RATE, 0])
-    blocks = _resampled(path, channels, feet, rate_hz, itertools.chain([first], timed))
-    return Stream(kind, channels, blocks, {"rate_hz": round(rate_hz, 1)})
+class _Reading:
+    """A lane as it is read. `reached_s` is the stream's time up to which it has been."""
+
+    def __init__(self, lane: Lane, channels: Channels) -> None:
+        self.lane, self.foot = lane, lane.foot or LEFT
+        self.origin_s, self.reached_s, self.has_values = 0.0, -math.inf, False
+        chunks, head = in_order(lane), Rows(np.empty(0, np.int64), np.empty((0, 1 + channels.width)))
+        for rows in itertools.islice(chunks, _CHUNKS_TO_FIND_A_FOOT):
+            head = rows.after(head)
+            if len(head.values) >= _ROWS_FOR_RATE:
+                break
+        self.times, self.lines = head.values[:, 0].copy(), head.line_numbers
+        self.chunks = itertools.chain([head], chunks)
+        self.mend = mend_empty_columns(lane, channels, head.values[:, 1:])
 
 
-def _from_zero(path: Path, chunks: Iterator[Rows]) -> Iterator[Floats]:
-    origin = previous = np.nan
-    for rows in chunks:
-        has_time = ~np.isnan(rows.values[:, 0])
-        untimed = ~has_time & ~np.isnan(rows.values).all(axis=1)
-        if untimed.any():
-            line = rows.line_numbers[untimed.argmax()]
-            raise InsoleError(f"{path}, line {line}: the row has no time; fill it in or delete the row")
-        values, lines = rows.values[has_time], rows.line_numbers[has_time]
-        if not len(values):
-            continue
-        if np.isnan(origin):
-            origin = previous = values[0, 0]
-        times = np.concatenate([[previous], values[:, 0]])
-        wrong = (np.diff(times) < 0) | (times[1:] - origin > MAX_DURATION_S)
-        if wrong.any():
-            at = int(wrong.argmax())
-            moves = "runs backwards" if times[at + 1] < times[at] else "jumps"
-            raise InsoleError(
-                f"{path}, line {lines[at]}: time {moves} from {times[at]:.12g} to {times[at + 1]:.12g} s; "
-                "sort the rows by time, or split the file there if it holds two recordings"
-            )
-        previous = times[-1]
-        # Rounding takes out the float error of Unix times, which would blur every sample.
-        values[:, 0] = np.round(values[:, 0] - origin, 6)
-        yield values
-
-
-def _refuse_empty_columns(path: Path, channels: Channels, feet: Sequence[int], values: Floats) -> None:
-    """One empty column among filled ones would make every sample of that foot count as missing."""
-    empty = np.isnan(values[:, 1:]).all(axis=0).reshape(len(feet), -1)
-    for (place, foot), columns in itertools.product(enumerate(feet), channels.columns.values()):
-        group = empty[place, columns]
-        if group.any() and not group.all():
-            name = channels.names[columns][int(group.argmax())]
-            raise InsoleError(
-                f"{path}: channel {FEET[foot]}_{name} has no values; fill it with 0 if that sensor is dead"
-            )
-
-
-def _rate_hz(path: Path, times: Floats) -> float:
-    intervals = np.diff(times)
-    if not len(intervals):
-        return 100.0
-    if not intervals.any():
-        raise InsoleError(f"{path}: time stands still; write each sample's time in seconds, with decimals")
-    interval = float(statistics.median(intervals[intervals > 0].tolist()))
-    if interval > 1 / MIN_RATE_HZ:
+def timed_stream(recorded: Recorded) -> Stream:
+    readings = [_Reading(lane, recorded.channels) for lane in recorded.lanes]
+    begun = [reading for reading in readings if len(reading.times)]
+    if not begun:
         raise InsoleError(
-            f"{path}: rows are {interval:g} s apart, and steps need at least {MIN_RATE_HZ} samples a second; "
-            "if the time is in milliseconds, call its column time_ms"
+            f"{readings[0].lane.path} has a header but no samples; check that the recording ran"
+        )
+    rate_hz = _rate_hz(max(begun, key=lambda reading: min(len(reading.times), _ROWS_FOR_RATE)))
+    offsets_s = {reading: _offset_s(begun[0], reading, recorded.own_clocks) for reading in begun}
+    origin_s = min(reading.times[0] - offset_s for reading, offset_s in offsets_s.items())
+    for reading in readings:
+        reading.origin_s = origin_s + offsets_s.get(reading, 0)
+    details = recorded.details | {"rate_hz": round(rate_hz, 2 if rate_hz < 50 else 1)}
+    blocks = _resampled(recorded, readings, rate_hz, details)
+    return Stream(recorded.kind, recorded.channels, blocks, details)
+
+
+def _rate_hz(reading: _Reading) -> float:
+    path, times = reading.lane.path, reading.times[: 5 * _ROWS_FOR_RATE]
+    if len(times) < 2:
+        return 100.0
+    interval = usual_interval(times.tolist())
+    if math.isnan(interval):
+        raise InsoleError(f"{path}: time stands still; write each sample's time, with decimals")
+    if interval > 1.02 / MIN_RATE_HZ:
+        raise InsoleError(
+            f"{path} has a rate of {1 / interval:.2g} Hz, and steps need at least "
+            f"{MIN_RATE_HZ} samples a second; record faster, or name the time's true unit in its "
+            "heading, as in time_ms"
         )
     if interval < 1 / MAX_RATE_HZ:
-        raise InsoleError(f"{path}: rows are only {interval:g} s apart; check that the time is in seconds")
+        raise InsoleError(f"{path}: rows are only {interval:g} s apart; check the time's unit")
     return 1 / interval
 
 
+def _offset_s(first: _Reading, other: _Reading, own_clocks: bool) -> float:
+    """How far the other lane's clock is ahead of the first's."""
+    if other.foot == first.foot:
+        return 0
+    apart_s = float(other.times[0] - first.times[0])
+    for wrap_s in other.lane.wraps_s[:1]:
+        wrapped_s = round(apart_s / wrap_s) * wrap_s
+        if wrapped_s and (not own_clocks or abs(apart_s - wrapped_s) <= _SAME_START_S):
+            return wrapped_s
+    if other.lane.path == first.lane.path:
+        among = (other.lines > first.lines.min()) & (other.lines < first.lines.max())
+        if not own_clocks or not among.any():
+            return 0
+        beside = np.interp(other.lines[among], np.sort(first.lines), first.times)
+        apart_s = float(np.median(other.times[among] - beside))
+        return apart_s if abs(apart_s) > _SAME_CLOCK_S else 0
+    files = f"{first.lane.path} and {other.lane.path}"
+    if own_clocks and abs(apart_s) > _SAME_START_S:
+        warn(f"the clocks of {files} are {abs(apart_s):.0f} s apart, so both are taken to begin together")
+        return apart_s
+    if abs(apart_s) > _ANOTHER_WALK_S:
+        raise InsoleError(
+            f"{files} begin {abs(apart_s) / 60:.0f} minutes apart; if they are two walks, rename one"
+        )
+    return 0
+
+
 def _resampled(
-    path: Path, channels: Channels, feet: Sequence[int], rate_hz: float, chunks: Iterator[Floats]
+    recorded: Recorded, readings: Sequence[_Reading], rate_hz: float, details: dict[str, object]
 ) -> Iterator[Block]:
-    resampler = Resampler(channels, rate_hz)
-    now, empty = 0.0, set(feet)
-    for values in chunks:
-        for foot, of_foot in zip(feet, np.split(values[:, 1:], len(feet), axis=1), strict=True):
-            resampler.push(foot, values[:, 0], of_foot)
-            if foot in empty and not np.isnan(of_foot).all():
-                empty.remove(foot)
-        now = float(values[-1, 0])
-        yield from resampler.pull(now)
-    yield from resampler.pull(now, final=True)
-    if empty:
+    resampler, lost = Resampler(recorded.channels, rate_hz), LostSamples(recorded.channels)
+    unfinished, now_s, end_s = list(readings), -math.inf, 0.0
+    while unfinished:
+        reading = min(unfinished, key=lambda each: each.reached_s)
+        if (rows := next(reading.chunks, None)) is None:
+            unfinished.remove(reading)
+        elif not len(rows.values):  # the others' turn
+            reading.reached_s = max(each.reached_s for each in unfinished)
+            unfinished.append(unfinished.pop(unfinished.index(reading)))
+        else:
+            # Rounding takes out the float error of Unix times, which would blur every sample.
+            times, values = np.round(rows.values[:, 0] - reading.origin_s, 6), rows.values[:, 1:]
+            if times[0] < now_s - 3 * LATE_S and not np.isnan(values).all():
+                raise InsoleError(
+                    f"{reading.lane.path}, line {rows.line_numbers[0]}: the {FEET[reading.foot]} "
+                    "foot's rows come "
+                    "long after the other's of the same time; sort the rows by time"
+                )
+            values[np.abs(values) > MAX_MAGNITUDE] = np.nan
+            lost.erase(values)
+            reading.mend(values)
+            resampler.push(reading.foot, times, values)
+            reading.has_values = reading.has_values or not np.isnan(values).all()
+            reading.reached_s, end_s = float(times[-1]), max(end_s, float(times[-1]))
+        if unfinished and (reached_s := min(each.reached_s for each in unfinished)) > now_s:
+            now_s = reached_s
+            yield from resampler.pull(now_s)
+    yield from resampler.pull(end_s, final=True)
+    _report(readings, lost.count, details)
+
+
+def _report(readings: Sequence[_Reading], lost: int, details: dict[str, object]) -> None:
+    path = readings[0].lane.path
+    if lost:
+        details["marked_as_lost"] = lost
+        warn(f"{path}: {lost} samples are marked as lost; short runs of them are bridged")
+    if empty := {each.foot for each in readings} - {each.foot for each in readings if each.has_values}:
         whose = "either foot" if len(empty) > 1 else f"the {FEET[min(empty)]} foot"
         warn(f"{path} has no values for {whose}; check that insole")

@@ -12,12 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from insole_device.receiving.clock import MAX_DELAY_S
+from insole_device.receiving.mending import mended, mended_live
 from insole_device.receiving.receiver import MAX_RATE_HZ
 from insole_device.receiving.resampling import Resampler
-from insole_device.recordings.timeline import MAX_DURATION_S, MIN_RATE_HZ
+from insole_device.recordings.ordering import MAX_DURATION_S
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout, choose_layout
-from insole_device.vocabulary.samples import FEET, LEFT, MAX_MAGNITUDE, RIGHT, Block, Channels, Floats, Stream
+from insole_device.vocabulary.samples import (
+    FEET,
+    LEFT,
+    MAX_MAGNITUDE,
+    MIN_RATE_HZ,
+    RIGHT,
+    Block,
+    Channels,
+    Floats,
+    Stream,
+)
 
 _FRESH_S = 2.0  # older samples may be of an earlier wearer, and a silence so long counts as a lost link
 _WAIT_S = 0.1
@@ -152,7 +163,8 @@ def pushed_stream(source: SampleSource, layout: Layout | None, seconds: float) -
     with source._listening() as queue:
         batches = noting_their_age(source._batches(queue, seconds))
         blocks = _resampled(batches, Resampler(channels, source._rate_hz))
-        yield Stream("pushed", channels, blocks, age_s=age_s if is_live else None)
+        stream = Stream("pushed", channels, blocks, age_s=age_s if is_live else None)
+        yield mended_live(str(source), stream) if is_live else mended(str(source), stream)
 
 
 def _resampled(batches: Iterator[list[_Piece]], resampler: Resampler) -> Iterator[Block]:

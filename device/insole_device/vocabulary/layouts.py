@@ -9,6 +9,7 @@ from insole_device.vocabulary.formats import Strict
 
 MAX_SENSORS = 1024
 LAYOUT_VERSION = 1
+_MOST_SINGLE_SENSORS = 64
 
 Fraction = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Position = tuple[Fraction, Fraction]
@@ -26,6 +27,11 @@ class Layout(Strict, frozen=True):
     @property
     def sensors(self) -> int:
         return len(self.positions)
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether it covers the whole sole, as only calibrated products do."""
+        return self.sensors > _MOST_SINGLE_SENSORS
 
     def same_as(self, other: "Layout") -> bool:
         """The unit is only a label: recognition does not depend on it."""
@@ -49,10 +55,25 @@ MOTICON = Layout("moticon", (
     (0.75, 0.54), (0.12, 0.74), (0.32, 0.74), (0.5, 0.73), (0.68, 0.71), (0.87, 0.68),
     (0.2, 0.91), (0.48, 0.9), (0.75, 0.85),
 ), "N/cm²")
+# Estimates too. Of stappone's, only the heel (8 and 11) and the toes (1 and 12) are known.
+STAPPONE = Layout("stappone", (
+    (0.3, 0.92), (0.15, 0.76), (0.35, 0.5), (0.45, 0.74), (0.28, 0.66), (0.65, 0.72), (0.72, 0.38),
+    (0.6, 0.1), (0.8, 0.64), (0.28, 0.3), (0.35, 0.12), (0.62, 0.87),
+), "count")
 # fmt: on
+_PEDAR_ROWS = (5, *[7] * 12, 6, 4)  # from the heel
+PEDAR = Layout(
+    "pedar",
+    tuple(
+        (round((place + 0.5) / count, 4), round((row + 0.5) / len(_PEDAR_ROWS), 4))
+        for row, count in enumerate(_PEDAR_ROWS)
+        for place in range(count)
+    ),
+    "kPa",
+)
 NO_PRESSURE = Layout("no-pressure", ())
 
-LAYOUTS = {layout.name: layout for layout in (GAITPDB, BRILLIANT_SOLE, ORPHE, MOTICON)}
+LAYOUTS = {layout.name: layout for layout in (GAITPDB, BRILLIANT_SOLE, ORPHE, MOTICON, PEDAR, STAPPONE)}
 
 
 def choose_layout(sensors: int, named: Layout | None, source: str) -> Layout:

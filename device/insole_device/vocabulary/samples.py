@@ -8,11 +8,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.layouts import Layout
 
 RATE_HZ = 100
 FEET: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 LEFT, RIGHT = 0, 1
+MIN_RATE_HZ = 15
+LOST_MARKS = (-1, -99, -999, -9999, -32768)  # in all of a foot's pressures
 MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 Floats = NDArray[np.float64]
@@ -71,6 +74,19 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Notes:
+    """What has been put right in a source so far, and what seems wrong with it and could not be."""
+
+    corrections: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def doubt(self, text: str) -> None:
+        if text not in self.doubts:
+            self.doubts.append(text)
+            warn(text)
+
+
+@dataclass(frozen=True)
 class Stream:
     """An open source. `blocks` can be read once, and `details` is complete when it has been."""
 
@@ -79,3 +95,4 @@ class Stream:
     blocks: Iterator[Block]
     details: dict[str, object] = field(default_factory=dict)
     age_s: Age | None = None  # if it is live
+    notes: Notes = field(default_factory=Notes)

@@ -27,7 +27,7 @@ class TextFormat(Strict, frozen=True, omit_defaults=True):
     columns: tuple[str, ...] = ()
     tag: str = ""
     foot: Literal["left", "right"] = "left"  # of a single insole whose lines do not say
-    time_unit: Literal["s", "ms", "us"] = "ms"
+    time_unit: Literal["s", "ms", "us", "ns"] = "ms"
     time_wrap: Wrap = 1 << 32
     counter_wrap: Wrap = 1 << 16
     rate_hz: Annotated[float, msgspec.Meta(ge=15, le=2000)] = 100
@@ -45,16 +45,27 @@ class TextFormat(Strict, frozen=True, omit_defaults=True):
             raise ValueError("a scale of 0 would erase its channels")
         if not self.columns:
             return
-        pressures = pressure_columns(self.columns)
-        for name in self.columns:
-            if name not in (*pressures, *ACC, *GYRO, *_OTHER_COLUMNS):
+        names = tuple(map(without_foot, self.columns))
+        pressures = pressure_columns(names)
+        channels = [name for name in (*pressures, *ACC, *GYRO) if name in names]
+        for column, name in zip(self.columns, names, strict=True):
+            if name not in channels and column not in _OTHER_COLUMNS:
                 raise ValueError(
-                    f"unknown column {name!r}: use foot, time, counter, checksum, p1 to pN with none left "
+                    f"unknown column {column!r}: use foot, time, counter, checksum, p1 to pN with none left "
                     f"out, ax to az, gx to gz, or {IGNORED!r}"
                 )
-            if name != IGNORED and self.columns.count(name) > 1:
-                raise ValueError(f"column {name!r} is named twice")
-        present = [sum(name in self.columns for name in axes) for axes in (ACC, GYRO)]
+            if column != IGNORED and self.columns.count(column) > 1:
+                raise ValueError(f"column {column!r} is named twice")
+        sides = {
+            column.removesuffix(name)
+            for column, name in zip(self.columns, names, strict=True)
+            if name in channels
+        }
+        if any(side + name not in self.columns for side in sides for name in channels) or sides > {""}:
+            raise ValueError(
+                "with left_ and right_, each foot needs the same channels, and none may lack its foot"
+            )
+        present = [sum(name in names for name in axes) for axes in (ACC, GYRO)]
         if any(count % 3 for count in present):
             raise ValueError("columns need all three axes of acceleration, and of rotation, or none")
         if not pressures and not present[1]:
@@ -66,3 +77,7 @@ class TextFormat(Strict, frozen=True, omit_defaults=True):
 def pressure_columns(columns: tuple[str, ...]) -> list[str]:
     count = len({name for name in columns if re.fullmatch(r"p\d+", name)})
     return [f"p{number + 1}" for number in range(count)]
+
+
+def without_foot(column: str) -> str:
+    return column.removeprefix("left_").removeprefix("right_")

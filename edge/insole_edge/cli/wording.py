@@ -40,7 +40,16 @@ def describe_decision(event: DecisionEvent) -> str:
 
 
 def describe_facts(facts: Mapping[str, object]) -> str:
-    return "\n".join(f"{key.replace('_', ' '):18} {_plain(value)}" for key, value in facts.items())
+    texts = {key: _columns(value) if key == "columns" else _plain(value) for key, value in facts.items()}
+    return "\n".join(f"{key.replace('_', ' '):18} {text}" for key, text in texts.items())
+
+
+def _columns(columns: object) -> str:
+    """A line for each heading, with what it was read as."""
+    pairs = columns.items() if isinstance(columns, dict) else ()
+    return f"\n{'':19}".join(
+        f"{repr(heading)[1:-1]}: {'not used' if word == '-' else word}" for heading, word in pairs
+    )
 
 
 def _plain(value: object) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import FEET, Stream
 from insole_edge.events import EnrolledEvent, StepEvent
+from insole_edge.gateway.advice import Adviser
 from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.replay_memory import remember_walk
@@ -36,9 +37,10 @@ def enrol_walker(
     """Enrol from the first usable steps of the source that `opening` gives."""
     rest: list[Cycle] = []
     with opening as stream:
-        encoder, steps = gateway.models.for_layout(stream.channels.layout).encoder, find_steps(stream)
+        encoder, adviser = gateway.models.for_layout(stream.channels.layout).encoder, Adviser(stream)
+        steps = find_steps(adviser.stream)
         encoder.require(stream.channels, source)
-        cycles = _first_cycles(source, steps, encoder, on_step)
+        cycles = _first_cycles(source, steps, encoder, on_step, adviser)
         if gateway.guard.replays and stream.age_s is None:  # whoever gets the file has its other steps too
             rest = list(itertools.islice((step.cycle for step in steps if step.cycle), MOST_REMEMBERED))
     enrolled = enrol(gateway, name, cycles, add=add, source=source)
@@ -51,16 +53,24 @@ def collect_cycles(
 ) -> list[Cycle]:
     """The first usable steps of the same feet. Each step is reported, with the count so far."""
     encoder.require(stream.channels, source)
-    return _first_cycles(source, find_steps(stream), encoder, report)
+    adviser = Adviser(stream)
+    return _first_cycles(source, find_steps(adviser.stream), encoder, report, adviser)
 
 
 def _first_cycles(
-    source: str, steps: Iterator[Step], encoder: Encoder, report: Callable[[StepEvent], object]
+    source: str,
+    steps: Iterator[Step],
+    encoder: Encoder,
+    report: Callable[[StepEvent], object],
+    adviser: Adviser,
 ) -> list[Cycle]:
     cycles: list[Cycle] = []
+    corrections = 0
     not_counted: Counter[str] = Counter()
     for found in steps:
         step = encoder.check(found)
+        if corrections != len(adviser.stream.notes.corrections):  # the steps so far had wrong signals
+            cycles, corrections = [], len(adviser.stream.notes.corrections)
         if step.cycle:
             if cycles and step.foot != cycles[0].foot:  # an insole has dropped out, or joined
                 not_counted["of other feet"] += len(cycles)
@@ -75,7 +85,7 @@ def _first_cycles(
     raise InsoleError(
         f"{source}: found {len(cycles)} usable steps, need {ENROLMENT_STEPS}"
         + (f" (not counted: {reasons})" if reasons else "")
-        + "; nothing was saved. Walk about 15 s in a straight line"
+        + f"; nothing was saved. {adviser.advice(15, not_counted)}"
     )
 
 

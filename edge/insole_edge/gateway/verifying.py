@@ -1,12 +1,14 @@
 """Checking one claimed name, within the limit on attempts."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.samples import Stream
 from insole_edge.events import DecisionEvent, StepEvent
+from insole_edge.gateway.advice import Adviser
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.watching import recognise
 from insole_edge.store.attempts import Attempts
@@ -18,6 +20,7 @@ def verify_walker(
     source: str,
     opening: AbstractContextManager[Stream],
     on_step: Callable[[StepEvent], object] = lambda _: None,
+    on_undecided: Callable[[str], object] = lambda _: None,
 ) -> DecisionEvent | None:
     """The first decision, if there is one. `opening` is entered only if an attempt is allowed."""
     user = gateway.users.require(name)
@@ -25,8 +28,10 @@ def verify_walker(
     if attempts and (wait_s := attempts.wait_s()):
         return _refusal(name, source, wait_s)
     begun, decision = False, None
-    with opening as stream, closing(recognise(gateway, source, stream, only=name)) as events:
-        for event in events:
+    unusable: Counter[str] = Counter()
+    with ExitStack() as stack:
+        adviser = Adviser(stack.enter_context(opening))
+        for event in stack.enter_context(closing(recognise(gateway, source, adviser.stream, only=name))):
             if event["event"] == "decision":
                 decision = event
                 break
@@ -35,7 +40,10 @@ def verify_walker(
                 if wait_s := attempts.begin():
                     return _refusal(name, source, wait_s)
                 begun = True
+            unusable.update([] if event["usable"] else [event["reason"]])
             on_step(event)
+    if decision is None:
+        on_undecided(f"undecided: too few usable steps. {adviser.advice(10, unusable)}")
     if attempts and begun:
         attempts.end(accepted=decision is not None and decision["state"] == "accepted")
     return decision

@@ -70,6 +70,8 @@ class SensorFault:
 
 def find_faults(cycles: Sequence[Cycle]) -> list[SensorFault]:
     """Of each foot that has pressure in at least `MIN_STEPS` of these steps."""
+    if cycles and cycles[0].channels.layout.is_grid:
+        return []  # many of its cells lie beside the foot
     strides: dict[int | None, list[Floats]] = {LEFT: [], RIGHT: [], None: []}
     for index in np.linspace(0, len(cycles) - 1, min(len(cycles), _MAX_STEPS)).round().astype(int):
         for foot, stride in _strides(cycles[index]):

@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
-from insole_device.recordings.xsens import is_right_half
+from insole_device.sources import is_second_half
 from insole_training.datasets.walks import Occasion, WalkFile
 
-_NOT_WALKS = {".md", ".toml", ".json", ".ini", ".db", ".png", ".jpg", ".jpeg", ".pdf", ".html"}
+_NOT_WALKS = {".md", ".toml", ".ini", ".db", ".png", ".jpg", ".jpeg", ".pdf", ".html"}
+_IN_A_WALK_OF_JSON = (b'"sensorData"', b'"deviceSide"', b'"RX"')
 
 
 def list_walks(folder: Path) -> list[WalkFile]:
@@ -14,7 +15,7 @@ def list_walks(folder: Path) -> list[WalkFile]:
     walks = []
     for person in sorted(path for path in folder.iterdir() if path.is_dir() and _is_visible(path, folder)):
         paths = [path for path in person.rglob("*") if _is_walk(path) and _is_visible(path, folder)]
-        paths = [path for path in paths if not is_right_half(path)]
+        paths = [path for path in paths if not is_second_half(path)]
         for number, path in enumerate(sorted(paths, key=_walk_order)):
             occasion: Occasion = "first" if number == 0 else "refit" if _is_refit(path) else "later"
             walks.append(WalkFile(path, person.name, person.name, occasion))
@@ -27,7 +28,12 @@ def _is_visible(path: Path, folder: Path) -> bool:
 
 def _is_walk(path: Path) -> bool:
     is_note = path.stem.lower() in ("readme", "notes", "license")
-    return path.is_file() and path.suffix.lower() not in _NOT_WALKS and not is_note
+    if not path.is_file() or is_note:
+        return False
+    if path.suffix.lower() == ".json":  # notes are JSON too
+        with path.open("rb") as file:
+            return any(mark in file.peek(4096) for mark in _IN_A_WALK_OF_JSON)
+    return path.suffix.lower() not in _NOT_WALKS
 
 
 def _is_refit(path: Path) -> bool:

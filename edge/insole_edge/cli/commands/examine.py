@@ -109,6 +109,7 @@ def _facts(stream: Stream) -> dict[str, object]:
         **(tally.summary() if has_steps else {}),
         **(fault_facts(tally.cycles) if channels.layout.sensors and tally.usable >= MIN_STEPS else {}),
         **stream.details,
+        **{name: notes for name, notes in dataclasses.asdict(stream.notes).items() if notes},
     }
 
 

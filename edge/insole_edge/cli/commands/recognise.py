@@ -52,9 +52,8 @@ def verify(arguments: Namespace, console: Console) -> int:
     source = arguments.source or ANY_PAIR
     with open_gateway(arguments) as gateway:
         opening = open_stream(arguments, arguments.source, console, patient=False)
-        decision = verify_walker(gateway, arguments.name, source, opening, console.event)
+        decision = verify_walker(gateway, arguments.name, source, opening, console.event, console.say)
     if decision is None:
-        console.say("undecided: too few usable steps; walk about 10 s in a straight line")
         return EXIT_NOT_ACCEPTED
     console.event(decision, describe_decision(decision).strip())
     return 0 if decision["state"] == "accepted" else EXIT_NOT_ACCEPTED

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from insole_device.files.encodings import warn_of_legacy_bytes
 from insole_device.files.opening import open_unpacked
+from insole_device.files.text import Text
 from insole_device.recordings.table import Table
-from insole_device.recordings.text import Text
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_training.studies.waveforms import SUBJECT, Curves, Texts
 

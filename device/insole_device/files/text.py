@@ -1,9 +1,11 @@
 """A text file as a stream of lines, with its first lines at hand for finding the format."""
 
+import copy
 import io
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Self
 
 from insole_device.files.encodings import detect_encoding, with_legacy_bytes
 from insole_device.files.opening import read_errors
@@ -25,6 +27,7 @@ class Text:
         self._file = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
         weakref.finalize(self, self._file.close)
         self.head = self._read_lines()
+        self._more: Callable[[], list[str]] | None = None
 
     def chunks(self, skip: int) -> Iterator[tuple[int, list[str]]]:
         """The lines after the first `skip`, in chunks, each with the number of its first line."""
@@ -32,8 +35,23 @@ class Text:
         while True:
             yield number, lines
             number += len(lines)
-            if not (lines := self._read_lines()):
+            if not (lines := self._next_lines()):
                 return
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Those that are not empty, each with its number."""
+        for first, lines in self.chunks(0):
+            yield from ((number, line) for number, line in enumerate(lines, first) if line)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> Self:
+        """The same file with each line changed. Read only one of the two."""
+        other = copy.copy(self)
+        other.head = list(map(rewrite, self.head))
+        other._more = lambda: list(map(rewrite, self._next_lines()))
+        return other
+
+    def _next_lines(self) -> list[str]:
+        return self._more() if self._more else self._read_lines()
 
     def _read_lines(self) -> list[str]:
         with read_errors(self.path):

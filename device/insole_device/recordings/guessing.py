@@ -1,0 +1,83 @@
+"""A description for the user to correct, where a file's columns cannot be worked out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from insole_device.columns.plan import ColumnPlan
+from insole_device.columns.times import is_moment, unit_of
+from insole_device.recordings.table import as_number
+from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.feet import foot_named
+from insole_device.vocabulary.samples import FEET
+from insole_device.vocabulary.text_format import IGNORED, TextFormat
+
+_OPPOSITE = -0.3  # the correlation of two feet's loads is well under this
+
+
+def unclear(path: Path, reason: str, samples: list[list[str]], words: Sequence[str] = ()) -> InsoleError:
+    """`words` are what the header suggests, if there is one."""
+    return InsoleError(
+        f"{path}: cannot work out the columns, as {reason}. Correct this guess, and add it to the "
+        "settings or "
+        f"pass it with --settings FILE:\n{_guess(samples, words).description()}"
+    )
+
+
+def _guess(samples: list[list[str]], known: Sequence[str]) -> ColumnPlan:
+    width = len(known or samples[0])
+    columns = [[cells[index] for cells in samples] for index in range(width)]
+    by_values = _by_values(columns) if samples else list(known)
+    words = list(known) if _is_valid(known) else by_values
+    times = [as_number(cell) for cell in columns[words.index("time")]] if "time" in words else []
+    times = [time for time in times if np.isfinite(time)]
+    unit = unit_of(times) if times else "s"
+    if unit is None:
+        words = [IGNORED if word == "counter" else "counter" if word == "time" else word for word in words]
+    return ColumnPlan(tuple(words), unit)
+
+
+def _is_valid(words: Sequence[str]) -> bool:
+    try:
+        return bool(TextFormat(tuple(words)).columns)
+    except ValueError:
+        return False
+
+
+def _by_values(columns: list[list[str]]) -> list[str]:
+    """What rises throughout is a time or a counter, and any other number a pressure."""
+    words, sensors = [IGNORED] * len(columns), {}
+    for index, cells in enumerate(columns):
+        numbers = np.array(list(map(as_number, cells)))
+        word = IGNORED
+        if all(foot_named(cell) is not None for cell in cells):
+            word = "foot"
+        elif all(map(is_moment, cells)):
+            word = "time"
+        elif not np.isfinite(numbers).all():
+            continue
+        elif (np.diff(numbers) >= 0).all() and len(set(cells)) > max(len(cells) / 3, 1):
+            word = "counter" if set(np.diff(numbers)) <= {0, 1} else "time"
+        else:
+            sensors[index] = numbers
+        words[index] = IGNORED if word in words else word
+    sides = (
+        [f"{foot}_" for foot in FEET]
+        if "foot" not in words and _are_two_feet(list(sensors.values()))
+        else [""]
+    )
+    names = [f"{side}p{number + 1}" for side in sides for number in range(len(sensors) // len(sides))]
+    for index, name in zip(sensors, names, strict=True):
+        words[index] = name
+    return words
+
+
+def _are_two_feet(sensors: list[np.ndarray]) -> bool:
+    if not sensors or len(sensors) % 2:
+        return False
+    with np.errstate(all="ignore"):
+        first, second = (
+            half - half.mean() for half in np.reshape(sensors, (2, len(sensors) // 2, -1)).sum(axis=1)
+        )
+        return bool(first @ second < _OPPOSITE * np.linalg.norm(first) * np.linalg.norm(second))

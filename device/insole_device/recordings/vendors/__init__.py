@@ -1,0 +1,1 @@
+"""The exports of vendors' programs, and of public data sets."""
