@@ -142,6 +142,12 @@ def test_boot_messages_repeated_headers_and_spoilt_lines_are_passed_over(read):
     assert_same(values[kept], VALUES[kept])
 
 
+def test_a_row_of_totals_is_left_out(read):
+    lines = [["", *row] for row in rows()]
+    with pytest.warns(InsoleWarning, match="line 802"):
+        assert_same(read(table(["note", "t", *SENSORS], [*lines, ["Total", *np.sum(rows(), axis=0)]])))
+
+
 def test_a_board_that_resets_goes_on_after_a_pause(read):
     with pytest.warns(InsoleWarning, match="starts anew"):
         values = read(2 * table(["t", *SENSORS], rows()))
@@ -177,7 +183,11 @@ def test_an_empty_column_costs_only_its_own_sensor(read):
         assert_same(read(table(["t", *SENSORS], ([*row[:6], "", *row[7:]] for row in rows()))), expected)
 
 
-@pytest.mark.parametrize("header", [(), ["when", *"abcdefgh"]], ids=["no header", "unknown words"])
+@pytest.mark.parametrize(
+    "header",
+    [(), ["when", *"abcdefgh"], ["ms", *(f"s{n}" for n in range(8))]],
+    ids=["none", "unknown words", "no feet"],
+)
 def test_the_description_in_the_message_can_be_passed_in(insole, tmp_path, header):
     sensors = [0, 2, 5, 7]
     values = walk(8)[..., sensors]

@@ -14,6 +14,8 @@ from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.text_format import IGNORED, TextFormat
 
 _OPPOSITE = -0.3  # the correlation of two feet's loads is well under this
+_AT_REST, _SHORTEST_SWING = 0.44, 0.1
+_FEWEST_ROWS = 100
 
 
 def unclear(path: Path, reason: str, samples: list[list[str]], words: Sequence[str] = ()) -> InsoleError:
@@ -73,11 +75,21 @@ def _by_values(columns: list[list[str]]) -> list[str]:
     return words
 
 
+def holds_two_feet(samples: list[list[str]], words: Sequence[str]) -> bool:
+    """Whether pressures that name no foot are those of both."""
+    sensors = [index for index, word in enumerate(words) if word.startswith("p")]
+    values = np.array([[as_number(cells[index]) for cells in samples] for index in sensors])
+    return len(sensors) >= 4 and len(samples) > _FEWEST_ROWS and _are_two_feet(list(values))
+
+
 def _are_two_feet(sensors: list[np.ndarray]) -> bool:
+    """Their halves bear load in turn, and never do all rest together."""
     if not sensors or len(sensors) % 2:
         return False
     with np.errstate(all="ignore"):
-        first, second = (
-            half - half.mean() for half in np.reshape(sensors, (2, len(sensors) // 2, -1)).sum(axis=1)
-        )
-        return bool(first @ second < _OPPOSITE * np.linalg.norm(first) * np.linalg.norm(second))
+        values = np.array(sensors) - np.min(sensors, axis=1, keepdims=True)
+        load = values.sum(axis=0) / values.max(axis=1).sum()
+        halves = values.reshape(2, len(sensors) // 2, -1).sum(axis=1)
+        first, second = halves - halves.mean(axis=1, keepdims=True)
+        in_turn = first @ second < _OPPOSITE * np.linalg.norm(first) * np.linalg.norm(second)
+        return bool(in_turn and (np.abs(load - 0.5) > _AT_REST).mean() < _SHORTEST_SWING)

@@ -58,7 +58,7 @@ class _Clock:
     def __init__(self, lane: Lane) -> None:
         self._lane = lane
         self._last: tuple[float, int] | None = None  # the time as it was written, and its line
-        self._shift_s = 0.0
+        self._shift_s, self._count = 0.0, 0
         self._has_warned = False
 
     def steadied(self) -> Iterator[Rows]:
@@ -70,8 +70,13 @@ class _Clock:
             held = None if is_empty else rows.only(slice(-1, None))
             if is_empty or len(rows.values) > 1:
                 yield self._steady(rows, len(rows.values) - (not is_empty))
-        if held:
+        if held and self._last and self._is_stray(held.values[0, 0] - self._last[0]):  # as in a row of totals
+            self._warn_once(held.line_numbers[0], "has a stray time")
+        elif held:
             yield self._steady(held, 1)
+
+    def _is_stray(self, leap_s: float) -> bool:
+        return abs(leap_s) > LATE_S and not self._wrap_s(leap_s) and self._count > _ROWS_TO_AVERAGE
 
     def _timed(self, rows: Rows) -> Rows:
         untimed = np.isnan(rows.values[:, 0])
@@ -103,6 +108,7 @@ class _Clock:
                 shifts[at:] += shift_s
         kept[count:] = False
         steady = rows.only(kept)
+        self._count += len(steady.values)
         if len(steady.values):
             self._last, self._shift_s = (steady.values[-1, 0], int(steady.line_numbers[-1])), shifts[-1]
             steady.values[:, 0] += shifts[kept]

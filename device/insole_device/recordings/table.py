@@ -264,6 +264,12 @@ class Table:
                 return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
             except ValueError:
                 pass
+        if column in self.converters:
+            raise InsoleError(
+                f"{self.path}, line {line}, column {self.names[column]}: {cell[:40]!r} is not like "
+                "the column's "
+                "other cells; correct it, or delete the row"
+            )
         example = "1234,5" if decimal_comma else "1234.5"
         raise InsoleError(
             f"{self.path}, line {line}, column {self.names[column]}: {cell[:40]!r} is not a number; "

@@ -1,14 +1,16 @@
 """Recorded walks through modelled insoles and the gateway's segmenter."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from insole_device.receiving.mending import mended
 from insole_device.sources import open_source
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import Block, Channels, Floats
-from insole_edge.steps.segmenter import Segmenter
+from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Walk
 from insole_training.insoles.pair import Insoles
@@ -66,5 +68,7 @@ class Renderer:
 
     def walk(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> Walk:
         channels, values = self.samples(walk, insoles, ticks)
-        found = Segmenter(channels).push(Block(0, values))
+        stream = Stream("rendered", channels, iter([Block(0, values)]))
+        with warnings.catch_warnings(action="ignore", category=InsoleWarning):
+            found = list(segment(mended("", stream)))
         return replace(walk, channels=channels, ticks=len(values), gait_events=found)
