@@ -9,7 +9,7 @@ import numpy as np
 from insole_device.receiving.mending import mended
 from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
-from insole_device.vocabulary.samples import Block, Channels, Floats
+from insole_device.vocabulary.samples import Block, Channels, Floats, Stream
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Walk
