@@ -125,6 +125,14 @@ def test_live_lines_are_put_right_within_some_strides_and_enrol_like_sound_ones(
     assert insole("replay", capture_of(tmp_path / "b.cap", later)).decisions == [("accepted", "ana")]
 
 
+def test_steps_from_before_a_correction_are_not_enrolled(insole, home, tmp_path):
+    late = VALUES.copy()
+    late[..., GYRO] *= RADIANS
+    late[:550, :, ACC] = 1 / np.sqrt(3)  # so that nothing proves the swings at first
+    result = insole("enroll", "ana", "--from", capture_of(tmp_path / "a.cap", late))
+    assert [each["counted"] for each in result.events("step") if each["usable"]].count(1) == 2
+
+
 def test_a_live_clock_in_another_unit_is_named(insole, tmp_path):
     insole("enroll", "ana", "--from", capture_of(tmp_path / "a.cap", VALUES, 10_000)).refused("time_unit")
 

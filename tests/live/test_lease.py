@@ -50,6 +50,16 @@ def test_a_locked_store_does_not_hold_up_a_change_of_walker(insole, home):
     assert "no fresh steps" not in {each.get("reason") for each in daemon.decisions}
 
 
+def test_a_deletion_behind_a_lock_ends_the_acceptance(insole, home):
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+    with Daemon("--from", "sim:ana") as daemon, closing(sqlite3.connect(home / "store.sqlite")) as other:
+        daemon.decides("accepted", "ana")
+        with other:
+            other.execute("PRAGMA locking_mode = EXCLUSIVE")
+            other.execute("DELETE FROM users")
+        assert daemon.decides("unknown")["reason"] == "enrolment changed"
+
+
 def test_a_caller_who_falls_behind_gets_no_old_acceptance(insole, tmp_path):
     insole("enroll", "ana", "--from", "sim:ana,walk=2,device=text")
     wearer, states = Wearer(GAITPDB), []
