@@ -70,6 +70,11 @@ def test_sound_insoles_are_left_alone(pair, kind):
 def test_what_is_not_certain_is_named_with_its_setting(insole, tmp_path):
     counts = facts_of(insole, write_csv(tmp_path / "a.csv", CHANNELS, changed(GYRO, 65.5)))
     assert ("gyro_scale" in counts["doubts"][0], "corrections" in counts) == (True, False)
+    mixed = np.stack([VALUES[:, 0], changed(PRESSURE, -1)[:, 1]], axis=1)
+    assert (
+        "right foot's pressure falls"
+        in facts_of(insole, write_csv(tmp_path / "a.csv", CHANNELS, mixed))["doubts"][0]
+    )
     silent = VALUES.copy()
     silent[:, 1] = 7
     assert (

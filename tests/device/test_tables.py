@@ -10,7 +10,8 @@ from insole_device.columns.working_out import work_out
 from insole_device.drivers.registry import make_driver
 from insole_device.files.partners import partner_of
 from insole_device.sources import open_source
-from insole_device.vocabulary.errors import InsoleWarning
+from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.traffic import LinkInfo
 from tests.walks import values_of
 from tools.imitations.recordings import joined, moment, table, time_of_day, walk
@@ -62,6 +63,7 @@ def assert_same(values, expected=VALUES):
         ),
         ("pc_time,device_time,p1,p2", "- time p1 p2"),
         ("time,left_p1,right_p1,left_heel,left_temp1,foot,p1", "time left_p1 right_p1 - - - -"),
+        ("time,gx,gy,gz,rot1,rot2,rot3", "time gx gy gz - - -"),
         ("time,1,2,3", "time p1 p2 p3"),
     ],
 )
@@ -105,6 +107,20 @@ def test_rows_that_were_stamped_in_bursts_are_spread_evenly(read, burst):
         read(table(["time", *SENSORS], rows(lambda tick: time_of_day(tick - tick % burst))))[:790],
         VALUES[:790],
     )
+
+
+def test_a_time_and_a_foot_are_known_by_their_cells(read):
+    lines = (
+        [10 * tick, f"insole_{side}", *row[foot]]
+        for tick, row in enumerate(VALUES)
+        for foot, side in enumerate(FEET)
+    )
+    assert_same(read(table(["Zeitstempel", "device", *(f"velostat_{n}_adc" for n in range(4))], lines)))
+
+
+def test_json_of_another_form_is_refused(read):
+    with pytest.raises(InsoleError, match="one object a line"):
+        read(json.dumps([{"t": row[0], "L": row[1:5]} for row in rows()], indent=1))
 
 
 def test_a_stamp_is_the_time_where_the_board_sends_none(read):
@@ -156,7 +172,7 @@ def test_a_board_that_resets_goes_on_after_a_pause(read):
     assert np.isnan(values[820:1080]).all()
 
 
-@pytest.mark.parametrize(("mark", "offset"), [(-1, 0), (-999, 0), (0, 3)])
+@pytest.mark.parametrize(("mark", "offset"), [(-1, 0), (65535, 0), (0, 3)])
 def test_marks_of_lost_samples_are_bridged(read, mark, offset):
     expected = VALUES + offset * VALUES.max()
     marked, lost = expected.copy(), np.arange(len(VALUES)) % 70 == 30

@@ -59,6 +59,7 @@ _BRACKETS = re.compile(r"[\[(]([^\])]*)[\])]?")
 _LAST_UNIT = re.compile(r"[\s_]+(m[/_]s\^?[2²]|mps2|ms2|(?:deg|rad|°)[/_]s(?:ec)?)$")
 _TOKEN = re.compile(r"[^\W\d_]+|[0-9]{1,6}")
 _LONGEST_HEADING = 60
+_LONGEST_SERIES = 2  # words
 
 Kind = Literal["time", "counter", "foot", "pressure", "acc", "gyro"]
 
@@ -156,6 +157,6 @@ def _pressure(words: list[str], number: int | None, foot: int | None) -> Meaning
     if set(rest) <= set(PRESSURE_WORDS):
         if rest or position or number is not None or foot is not None:
             return Meaning("pressure", number=number, series=series, position=position)
-    elif len(rest) == 1 and number is not None and series not in _NO_PRESSURE:
-        return Meaning("pressure", number=number, series=series)  # only if there is no better series
+    elif len(rest) <= _LONGEST_SERIES and number is not None and not set(rest) & _NO_PRESSURE:
+        return Meaning("pressure", number=number, series=" ".join(rest))  # only if there is no better series
     return None

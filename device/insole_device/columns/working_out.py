@@ -11,6 +11,7 @@ from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.text_format import ACC, GYRO, IGNORED, without_foot
 
 _FEWEST_OF_AN_UNKNOWN_SERIES = 3
+_SIZES_OF_VECTORS = (3, 4, 9)  # beside an IMU, so many values of no known name are likely its own
 _CHANNEL_KINDS = ("pressure", "acc", "gyro")
 
 Meanings = dict[int, Meaning]
@@ -79,7 +80,10 @@ def _best_series(channels: Meanings, *, has_motion: bool) -> Meanings:
     sensors = {index: each for index, each in pressures.items() if each.number is not None or each.position}
     counts, known = Counter(each.series for each in sensors.values()), (*PRESSURE_WORDS, "")
     choices = [series for series in known if series in counts]
-    choices += [series for series, count in counts.most_common(1) if count >= _FEWEST_OF_AN_UNKNOWN_SERIES]
+    for series, count in counts.most_common(1):
+        a_foot = count // len({each.foot for each in sensors.values()})
+        is_a_vector = has_motion and a_foot in _SIZES_OF_VECTORS
+        choices += [series] * (count >= _FEWEST_OF_AN_UNKNOWN_SERIES and not is_a_vector)
     if choices:
         return {index: each for index, each in sensors.items() if each.series == choices[0]}
     return {

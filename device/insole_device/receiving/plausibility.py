@@ -162,6 +162,15 @@ def _direction(loads: list[Floats], sensors: int) -> Iterator[Finding]:
         np.array([load < _AT_AN_END for load in loads]),
     )
     tops, bottoms = at_top.mean(axis=1), at_bottom.mean(axis=1)
+    falls, rises = (
+        first > np.maximum(_SHORTEST_SWING_SHARE, 4 * second)
+        for first, second in ((tops, bottoms), (bottoms, tops))
+    )
+    if falls.any() and rises.any() and sensors > 2:
+        yield Finding(
+            f"the {FEET[falls.argmax()]} foot's pressure falls with load, but not the other's; wire "
+            "both alike"
+        )
     if tops.min() < _SHORTEST_SWING_SHARE or (len(loads) > 1 and _together(at_top) > 0.02):
         return
     if (bottoms < 0.4 * tops).all() and sensors > 2 and tops.max() < 0.5:

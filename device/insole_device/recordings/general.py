@@ -7,7 +7,7 @@ from insole_device.columns.headings import meaning_of
 from insole_device.columns.plan import ColumnPlan, ColumnsError
 from insole_device.columns.working_out import count_channels, stated_time_unit, time_fields, work_out
 from insole_device.files.text import Text
-from insole_device.recordings.guessing import holds_two_feet, unclear
+from insole_device.recordings.guessing import completed, holds_two_feet, unclear
 from insole_device.recordings.lanes import (
     Hints,
     Recorded,
@@ -102,7 +102,7 @@ def _warn_of_unknown_columns(table: Table, plan: ColumnPlan) -> None:
 
 def worked_out(headings: Sequence[str], samples: list[list[str]]) -> ColumnPlan:
     """Of several times, the first that tells the rows apart is taken."""
-    plan, times = work_out(headings), time_fields(headings)
+    plan, times = completed(work_out(headings), samples), time_fields(headings)
     if not plan.feet and "foot" not in plan.words and holds_two_feet(samples, plan.words):
         raise ColumnsError("its sensors are of two feet, but do not say of which", [IGNORED] * len(headings))
     if len(times) > 1:

@@ -16,6 +16,7 @@ from insole_device.vocabulary.text_format import IGNORED, TextFormat
 _OPPOSITE = -0.3  # the correlation of two feet's loads is well under this
 _AT_REST, _SHORTEST_SWING = 0.44, 0.1
 _FEWEST_ROWS = 100
+_MOSTLY = 0.95
 
 
 def unclear(path: Path, reason: str, samples: list[list[str]], words: Sequence[str] = ()) -> InsoleError:
@@ -30,7 +31,7 @@ def unclear(path: Path, reason: str, samples: list[list[str]], words: Sequence[s
 def _guess(samples: list[list[str]], known: Sequence[str]) -> ColumnPlan:
     width = len(known or samples[0])
     columns = [[cells[index] for cells in samples] for index in range(width)]
-    by_values = _by_values(columns) if samples else list(known)
+    by_values = _by_values(columns) if len(samples) > 1 else list(known)
     words = list(known) if _is_valid(known) else by_values
     times = [as_number(cell) for cell in columns[words.index("time")]] if "time" in words else []
     times = [time for time in times if np.isfinite(time)]
@@ -40,6 +41,16 @@ def _guess(samples: list[list[str]], known: Sequence[str]) -> ColumnPlan:
     return ColumnPlan(tuple(words), unit)
 
 
+def completed(plan: ColumnPlan, samples: list[list[str]]) -> ColumnPlan:
+    """With a time or a foot that no heading names, but a column's cells do."""
+    for word in ("time",) if plan.feet else ("time", "foot"):
+        if word not in plan.words and len(samples) > _FEWEST_ROWS:
+            unused = [index for index, each in enumerate(plan.words) if each == IGNORED]
+            fitting = [index for index in unused if _role([cells[index] for cells in samples]) == word]
+            plan = plan.with_word(fitting[0], word) if fitting else plan
+    return plan
+
+
 def _is_valid(words: Sequence[str]) -> bool:
     try:
         return bool(TextFormat(tuple(words)).columns)
@@ -47,23 +58,27 @@ def _is_valid(words: Sequence[str]) -> bool:
         return False
 
 
-def _by_values(columns: list[list[str]]) -> list[str]:
+def _role(cells: list[str]) -> str:
     """What rises throughout is a time or a counter, and any other number a pressure."""
+    if all(foot_named(cell) is not None for cell in cells):
+        return "foot"
+    if all(map(is_moment, cells)):
+        return "time"
+    numbers = np.array(list(map(as_number, cells)))
+    if not np.isfinite(numbers).all():
+        return IGNORED
+    if (np.diff(numbers) >= 0).mean() > _MOSTLY and len(set(cells)) > max(len(cells) / 3, 1):
+        return "counter" if np.isin(np.diff(numbers), (0, 1)).mean() > _MOSTLY else "time"
+    return "pressure"
+
+
+def _by_values(columns: list[list[str]]) -> list[str]:
     words, sensors = [IGNORED] * len(columns), {}
     for index, cells in enumerate(columns):
-        numbers = np.array(list(map(as_number, cells)))
-        word = IGNORED
-        if all(foot_named(cell) is not None for cell in cells):
-            word = "foot"
-        elif all(map(is_moment, cells)):
-            word = "time"
-        elif not np.isfinite(numbers).all():
-            continue
-        elif (np.diff(numbers) >= 0).all() and len(set(cells)) > max(len(cells) / 3, 1):
-            word = "counter" if set(np.diff(numbers)) <= {0, 1} else "time"
-        else:
-            sensors[index] = numbers
-        words[index] = IGNORED if word in words else word
+        if (role := _role(cells)) == "pressure":
+            sensors[index] = np.array(list(map(as_number, cells)))
+        elif role not in words:
+            words[index] = role
     sides = (
         [f"{foot}_" for foot in FEET]
         if "foot" not in words and _are_two_feet(list(sensors.values()))

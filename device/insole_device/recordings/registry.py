@@ -36,6 +36,7 @@ FileReader = Callable[[Path, io.BufferedReader, Hints], Recorded | None]
 _TEXT_READERS = (
     *(vendor.read for vendor in (fscan, xsensor, pedar, loadsol, xsens, stappone, orphe, moticon)),
     saved_logs.read_labelled,
+    saved_logs.refuse_other_json,
     saved_logs.read_stamped,
     general.read,
     gaitpdb.read,

@@ -14,6 +14,7 @@ from insole_device.recordings import general
 from insole_device.recordings.guessing import unclear
 from insole_device.recordings.lanes import Hints, Recorded
 from insole_device.recordings.table import Table, is_number
+from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.feet import foot_named
 from insole_device.vocabulary.text_format import IGNORED, TextFormat
 
@@ -53,6 +54,15 @@ def read_labelled(text: Text, hints: Hints) -> Recorded | None:
     if foot_named(headings[0].split()[0]) is not None and _usual_width(text, hints):  # L: 120 4 0 ...
         return None
     return _read(text, hints, headings, fields)
+
+
+def refuse_other_json(text: Text, hints: Hints) -> None:
+    """Or its lines would be tried as a table."""
+    if re.match(r'\[*\{"', "".join("".join(text.head[:5]).split())) and _commonest_width(text, "")[0] <= 2:
+        raise InsoleError(
+            f"{text.path} is JSON, but not a recording that insole-id knows; write one object a line, as in "
+            '{"t":5210,"left":[0,4],"right":[9,2]}'
+        )
 
 
 def read_stamped(text: Text, hints: Hints) -> Recorded | None:

@@ -15,7 +15,7 @@ RATE_HZ = 100
 FEET: tuple[Literal["left"], Literal["right"]] = ("left", "right")
 LEFT, RIGHT = 0, 1
 MIN_RATE_HZ = 15
-LOST_MARKS = (-1, -99, -999, -9999, -32768)  # in all of a foot's pressures
+LOST_MARKS = (-1, -99, -999, -9999, -32768, 65535)  # in all of a foot's pressures
 MAX_MAGNITUDE = 1e30  # steps are stored as float32
 
 Floats = NDArray[np.float64]
