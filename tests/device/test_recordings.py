@@ -12,7 +12,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.sources import is_second_half, open_source
+from insole_device.file_sources import is_second_half
+from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import GAITPDB, MOTICON
 from tests.walks import values_of

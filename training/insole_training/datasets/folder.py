@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from insole_device.sources import is_second_half
+from insole_device.file_sources import is_second_half
 from insole_training.datasets.walks import Occasion, WalkFile
 
 _NOT_WALKS = {".md", ".toml", ".ini", ".db", ".png", ".jpg", ".jpeg", ".pdf", ".html"}
