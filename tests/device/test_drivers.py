@@ -203,6 +203,13 @@ def test_a_column_map_with_scales_positions_and_a_checksum():
     assert (driver.counts.malformed, driver.channels.layout.positions) == (2, ((0, 0), (1, 1)))
 
 
+def test_a_header_does_not_change_the_usual_line_and_numbers_are_no_header():
+    driver = text_driver()
+    lines = b"side,us,toe,met1,met3,met5,arch,heel\nL,0,1,2,3,4,5,6\nL,10,1,2,3,4,5,6\nL,20,1,2,3,4,5,6\n"
+    assert driver.receive(0, lines)[-1][1:] == (pytest.approx(0.01), [1, 2, 3, 4, 5, 6])
+    assert text_driver().receive(0, b"INS,7,70000,310,12,0,185\n" * 5) == []
+
+
 def test_bracketed_arrays_after_a_foot_mark():
     (reading,) = text_driver(columns=("foot", "p1", "p2", "p3")).receive(0, b"R_[[1.5, 2], [3]]\n")
     assert (reading.foot, reading.values) == (1, [1.5, 2, 3])

@@ -46,9 +46,12 @@ def flood():
     ("content", "cause"),
     [
         (lambda: HEADER + b"1" * (1 << 20), "a line of over"),
-        (lambda: b"time,left_p999999,right_p999999\n0,1,1\n", "the limit is 1024"),
+        (
+            lambda: b"time" + b"".join(b",left_p%d" % n for n in range(1025)) + b"\n0" + b",1" * 1025,
+            "the limit is 1024",
+        ),
         (lambda: packed(HEADER, b"\n"), "unpacks to over"),
-        (lambda: packed(HEADER + b"0,1,1\n0.01,1,1\n", b"0.02,1,1\n"), "unpacks to over"),
+        (lambda: packed(HEADER + b"0,1,1\n0.01,1,1\n", b"0.02,1,1\n"), "time stands still"),
         (lambda: packed(btsnoop.MAGIC + bytes.fromhex("00000001000003ea"), b"\0"), "unpacks to over"),
         (flood, "samples a second"),
     ],

@@ -87,6 +87,6 @@ def test_the_lab_keeps_the_store_its_walk_its_model_and_its_run(lab, home, walk,
 
 def test_an_input_that_fails_halfway_leaves_the_earlier_output(insole, walk, tmp_path):
     (out := tmp_path / "out.csv").write_text("earlier")
-    walk.write_bytes(walk.read_bytes() + b"no,number\n" * 5000 + walk.read_bytes()[-3000:])
+    walk.write_bytes(walk.read_bytes() + b"20.5,oops" + b",1" * 27 + b"\n")
     insole("convert", walk, "--out", out).refused("walk.csv")
     assert (out.read_text(), {each.name for each in tmp_path.iterdir()}) == ("earlier", {"walks", "out.csv"})

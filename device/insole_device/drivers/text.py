@@ -1,5 +1,6 @@
 """Lines of text, from a serial port or any notify characteristic."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -30,6 +31,7 @@ from insole_device.vocabulary.traffic import LinkInfo
 MAX_LINE_BYTES = 1 << 14
 _LINES, _COMMANDS = 0, 1
 _LINE_END = re.compile(rb"[\r\n]+")
+_NUMBER = re.compile(r"[-+]?\.?\d")
 _FEWEST_NAMED = 3
 _MAX_MAGNITUDE = 1e20
 _MAX_LOST = 1000  # a longer leap is a restart of the insole
@@ -49,6 +51,7 @@ class Text(Driver):
         self._unfinished = self._last_bad = b""
         self._longest_packet, self._time_unit_s = 0, 1.0
         self._plan: ColumnPlan | None = None
+        self._header: ColumnPlan | None = None
         self._labels: tuple[str, ...] = ()
         self._last_line: tuple[tuple[str, ...], list[str]] | None = None
         self._values: list[tuple[int | None, list[tuple[int, float]]]] = []
@@ -123,13 +126,17 @@ class Text(Driver):
         return [Reading(foot, time_s, values) for foot, values in by_foot if not self._is_lost(values)]
 
     def _fields(self, text: str) -> list[str]:
-        labelled = labelled_fields(text) if self._labels or self._format.columns else None
-        if labelled and (self._labels or len(labelled.fields) == len(self._format.columns)):
-            if self._labels and labelled.labels != self._labels:
+        if self._labels:
+            labelled = labelled_fields(text)
+            if not labelled or labelled.labels != self._labels:
                 raise ValueError("other labels")
             return labelled.fields
+        with contextlib.suppress(ValueError):
+            labelled = labelled_fields(text) if self._format.columns else None
+            if labelled and len(labelled.fields) == len(self._format.columns):
+                return labelled.fields
         fields, tag = plain_fields(text), self._format.tag
-        if self._labels or (tag and fields[:1] != [tag]):
+        if tag and fields[:1] != [tag]:
             raise ValueError("another tag")
         return fields[bool(tag) :]
 
@@ -137,7 +144,7 @@ class Text(Driver):
         """From a header, from labels, or as the usual line. Two lines must agree, as the first may be cut."""
         plan, fields, labels = self._suggested_by(text)
         if not fields:
-            self._use(plan)
+            self._header = plan
             return None
         earlier, self._last_line = self._last_line, (plan.words, fields)
         if earlier is None or earlier[0] != plan.words:
@@ -150,12 +157,16 @@ class Text(Driver):
         return fields
 
     def _suggested_by(self, text: str) -> tuple[ColumnPlan, list[str], tuple[str, ...]]:
-        """The plan, the line's fields and their labels. A header has no fields."""
+        """The plan, the line's fields and their labels. A header has none, and yields to the usual line."""
         fields = self._fields(text)
         usual = ColumnPlan.usual(len(fields), self._layout)
-        if usual and foot_named(fields[0]) is not None and fields[1][0] in "-0123456789":
+        if usual and foot_named(fields[0]) is not None and _NUMBER.match(fields[1]):
             return usual, fields, ()
         labelled = labelled_fields(text)
+        if not labelled and any(_NUMBER.match(field) for field in fields):
+            if self._header is None or len(fields) != len(self._header.words):
+                raise ValueError("another number of columns")
+            return self._header, fields, ()
         plan = work_out(labelled.labels if labelled else fields)
         TextFormat(plan.words)  # raises unless steps can be found in these
         if labelled:

@@ -16,6 +16,7 @@ MAX_DURATION_S = 1e10
 _RESTART_PAUSE_S = 3.0  # long enough to end any step and any acceptance
 _BURST_SHARE = 0.3  # of rows that have the time of the one before
 _ROWS_TO_AVERAGE = 50
+_MOST_ROWS_A_BURST = 5000
 
 
 def in_order(lane: Lane) -> Iterator[Rows]:
@@ -154,6 +155,8 @@ class _Bursts:
     def spread(self, times: Floats) -> Floats:
         intervals = np.diff(times)
         changes = np.flatnonzero(intervals)
+        if np.diff(changes, prepend=-1, append=len(intervals)).max() > _MOST_ROWS_A_BURST:
+            return times  # it stands still
         if len(changes) < 2 and self._last and abs(times[0] - self._last[0]) <= LATE_S:  # the last few rows
             times = self._last[0] + self._last[1] * np.arange(1, len(times) + 1)
         elif len(changes) < 2 or len(changes) > (1 - _BURST_SHARE) * len(intervals):
