@@ -11,7 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from insole_device.captures import btsnoop, bug_report, hci, native, pcap
-from insole_device.captures.phone_logs import joining
+from insole_device.captures.phone_logs import bluefruit, joining
 from insole_device.captures.snooped import snooped_records
 from insole_device.files.opening import open_unpacked
 from insole_device.files.partners import foot_in_name, partner_of
@@ -84,7 +84,7 @@ def _recognised(path: Path, file: io.BufferedReader, hints: Hints) -> Recorded |
             return _Traffic(kind, hci.Log(packets(path, file)))
     if recorded := registry.read_binary(path, file, hints):
         return recorded
-    if (log := joining.read_json(path, file)) is None:
+    if (log := bluefruit.read_json(path, file)) is None:
         text = Text(path, file)
         if (log := joining.read_text(text)) is None:
             return registry.read_text(text, hints)

@@ -18,7 +18,7 @@ from insole_device.recordings.lanes import (
     by_position,
 )
 from insole_device.recordings.plain import is_plain
-from insole_device.recordings.table import Rows, Table, as_number, is_number
+from insole_device.recordings.table import Rows, Table, as_number
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.text_format import IGNORED, TextFormat
 
@@ -49,7 +49,7 @@ class Timing:
             self._table.converters[index] = moment_seconds
             self.reading, self.wraps_s, self.is_wall_clock = "time of day", _CLOCK_WRAPS_S, True
             return
-        times = [time for cell in cells if is_number(cell) and math.isfinite(time := as_number(cell))] or [0]
+        times = [time for cell in cells if math.isfinite(time := as_number(cell))] or [0]
         if (
             int(times[0]) in _SPREADSHEET_DAYS
             and usual_interval(times) < 1 / DAY_S

@@ -1,7 +1,6 @@
 """From one phone log, or from one for each foot, to the traffic of a pair."""
 
 import heapq
-import io
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,10 +16,6 @@ KINDS = (bluefruit.KIND, nrf_connect.KIND)
 _MOST_CHARACTERISTICS = 200
 
 
-def read_json(path: Path, file: io.BufferedReader) -> PhoneLog | None:
-    return bluefruit.read_json(path, file)
-
-
 def read_text(text: Text) -> PhoneLog | None:
     return bluefruit.read(text) or nrf_connect.read(text)
 
@@ -30,7 +25,7 @@ def traffic(path: Path, log: PhoneLog) -> Iterator[Value | Change]:
         sides = [_of_one(path, log, 0)]
         if partner := partner_of(path):
             file = stack.enter_context(open_unpacked(partner))
-            if other := read_json(partner, file) or read_text(Text(partner, file)):
+            if other := bluefruit.read_json(partner, file) or read_text(Text(partner, file)):
                 sides.append(_of_one(partner, other, 1))
         yield from heapq.merge(*sides, key=lambda seen: seen.time_us)
 
