@@ -25,6 +25,7 @@ ROOT = Path(__file__).parents[1]
 QUICK = (
     "device/test_layouts",
     "device/test_drivers",
+    "device/test_true_rate",
     "device/test_simulator",
     "device/test_one_insole",
     "device/test_tables",

@@ -23,21 +23,26 @@ import msgspec
 from insole_device.captures import native
 from insole_device.drivers.registry import BUILT_IN, make_driver
 from insole_device.recordings import plain
+from insole_device.simulator.firmware import FIRMWARES
 from insole_device.simulator.source import Simulation
 from insole_device.simulator.walk import simulate
 from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import MOTICON
 from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
 from insole_edge.model.encoder import Encoder
+from insole_edge.settings.loading import load_settings
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.store.database import Database
 from insole_edge.store.records import Enrolment
 from insole_edge.store.transfer import export_users, import_users
 from insole_edge.store.users import Users
 from tools.imitations import bluetooth
+from tools.imitations.packets import BOARDS
 from tools.imitations.recordings import RECORDINGS
 
 LOGS = bluetooth.OF_ADAPTERS | bluetooth.OF_PHONES
+_PACKET_LINKS = [(board.format, carrier) for board in BOARDS.values() for carrier in ("ble", "serial")]
 # Records without checksums, which no fuzzer could guess: ms since the last, kind, link, port, size.
 _LOOSE = struct.Struct("<HBBBB")
 
@@ -59,6 +64,37 @@ def drivers(data: bytes, _: Path) -> None:
                 driver.receive(record.port, record.data)
             except InsoleError as error:
                 raise AssertionError("a driver must count what it cannot decode") from error
+
+
+def packets(data: bytes, _: Path) -> None:
+    """The first byte chooses the board and the carrier."""
+    board, carrier = _PACKET_LINKS[data[0] % len(_PACKET_LINKS) if data else 0]
+    _feed(LinkInfo("a", "binary", binary=board, carrier=carrier), [each.data for each in _records(data[1:])])
+
+
+def datagrams(data: bytes, _: Path) -> None:
+    for name in ("text", "moticon"):
+        _feed(LinkInfo("a", name, carrier="udp"), data.split(b"|"))
+
+
+def descriptions(data: bytes, folder: Path) -> None:
+    """Settings, and then what the board sends."""
+    written, _, sent = data.partition(b"\0")
+    (folder / "settings.toml").write_bytes(written)
+    for pair in load_settings(folder).pairs:
+        if pair.binary:
+            _feed(pair.link_info("a", 0), 3 * [sent])
+
+
+def _feed(info: LinkInfo, pieces: list[bytes]) -> None:
+    driver = make_driver(info)
+    try:
+        for piece in pieces:
+            driver.port_of(piece, notified=True)
+            driver.receive(0, piece)
+        driver.why_silent()
+    except InsoleError as error:
+        raise AssertionError("a driver must count what it cannot decode") from error
 
 
 def source(data: bytes, folder: Path) -> None:
@@ -85,6 +121,9 @@ def users(data: bytes, folder: Path) -> None:
 
 TARGETS: dict[str, Callable[[bytes, Path], None]] = {
     "drivers": drivers,
+    "packets": packets,
+    "datagrams": datagrams,
+    "descriptions": descriptions,
     "captures": captures,
     **dict.fromkeys(("recordings", *RECORDINGS, *LOGS), source),
     "users": users,
@@ -110,6 +149,11 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
             yield next(iter(imitate(0.05).files.values())).encode()
     elif target in RECORDINGS:
         yield next(iter(RECORDINGS[target](0.05).files.values())).encode()
+    elif target in ("packets", "descriptions"):
+        yield from _board_seeds(target)
+    elif target == "datagrams":
+        yield b"|".join(b"0.0%d" % row + b" 1.5" * 50 for row in range(3))
+        yield b"|".join(b"L,%d0,1,2,3,4,5,6" % row for row in range(3))
     elif target == "users":
         cycles = [step.cycle for step in find_steps(simulate("ana", seconds=6)) if step.cycle][:2]
         with closing(Database(folder / "seed.sqlite")) as database:
@@ -117,7 +161,7 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
             export_users(Users(database), [], folder / "seed.json")
         yield (folder / "seed.json").read_bytes()
     else:
-        for device in BUILT_IN:
+        for device in FIRMWARES:
             records = [each for batch in Simulation("ana", 1, 1, device).traffic(None) for each in batch]
             setup = max(index for index, each in enumerate(records) if each.kind == Kind.READY) + 1
             few = records[: setup + 16] + records[-8:]  # short inputs run faster
@@ -128,6 +172,18 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
         if target == "drivers":
             for line in (b"t:5,L1:0,R1:2\n", b'{"t":5,"p":[1,2]}\n', b"ms,foot,p1,p2\n5,L,1,2\n"):
                 yield 3 * (_LOOSE.pack(10, Kind.DATA, 0, 0, len(line)) + line)
+
+
+def _board_seeds(target: str) -> Iterator[bytes]:
+    values = abs(next(simulate("ana", seconds=1, layout=MOTICON).blocks).values)
+    for number, board in enumerate(BOARDS.values()):
+        sent = board.packets(1, values)[:6]
+        if target == "descriptions":
+            pair = '[[pairs]]\nsource = "udp:9000"\nboards = ["127.0.0.1:1"]\n[pairs.binary]'
+            yield f"{pair}{board.description}\0".encode() + sent[0]
+        else:
+            loose = b"".join(_LOOSE.pack(10, Kind.DATA, 0, 0, len(each)) + each for each in sent)
+            yield from (bytes([2 * number + carrier]) + loose for carrier in (0, 1))
 
 
 def _loosened(records: list[Record], device: str) -> Iterator[bytes]:

@@ -21,6 +21,7 @@ from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.recordings import registry
 from insole_device.recordings.lanes import Hints, Recorded
 from insole_device.recordings.timeline import timed_stream
+from insole_device.vocabulary.binary_format import BinaryFormat
 from insole_device.vocabulary.errors import InsoleWarning, NoSamplesError
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import LEFT, Stream
@@ -39,7 +40,10 @@ _ADAPTER_LOGS: list[
 
 @contextmanager
 def open_file(
-    source: str | Path, layout: Layout | None = None, text: TextFormat | None = None
+    source: str | Path,
+    layout: Layout | None = None,
+    text: TextFormat | None = None,
+    binary: BinaryFormat | None = None,
 ) -> Iterator[Stream]:
     path, hints = Path(source), Hints(layout, text or TextFormat())
     details: dict[str, object] = {}
@@ -55,7 +59,7 @@ def open_file(
             with registry.with_both_feet(path, found, hints) as recorded:
                 yield mended(str(source), timed_stream(recorded))
         else:
-            records = snooped_records(found.seen, hints.text, details)
+            records = snooped_records(found.seen, hints.text, binary, details)
             yield mended(
                 str(source), _replayed(found.kind, str(source), layout, records, details, mends=False)
             )

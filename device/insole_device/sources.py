@@ -8,6 +8,7 @@ from pathlib import Path
 
 from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.simulator.source import PREFIX, Simulation
+from insole_device.vocabulary.binary_format import BinaryFormat
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import RATE_HZ, Block, Stream
 from insole_device.vocabulary.text_format import TextFormat
@@ -17,11 +18,14 @@ _PACED_TICKS = 5
 
 @contextmanager
 def open_source(
-    source: str | Path, layout: Layout | None = None, text: TextFormat | None = None
+    source: str | Path,
+    layout: Layout | None = None,
+    text: TextFormat | None = None,
+    binary: BinaryFormat | None = None,
 ) -> Iterator[Stream]:
     """`layout` names the insole where the source does not, and `text` describes a file's lines.
 
-    A `Path` is always a file.
+    `binary` describes the packets in a Bluetooth log. A `Path` is always a file.
     """
     if isinstance(source, str) and source.startswith(PREFIX):
         traffic = Simulation.parse(source).traffic(layout)
@@ -29,7 +33,7 @@ def open_source(
         return
     from insole_device.file_sources import open_file  # a daemon on live insoles needs none of its readers
 
-    with open_file(source, layout, text) as stream:
+    with open_file(source, layout, text, binary) as stream:
         yield stream
 
 

@@ -11,12 +11,12 @@ from insole_device.vocabulary.samples import Stream
 from insole_edge.events import EnrolledEvent, StepEvent, UserEvent, WalkEvent
 from insole_edge.gateway.enrolling import enrol_walker
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.sources import open_pushed, open_samples
+from insole_edge.gateway.sources import name_of, open_pushed, open_samples
 from insole_edge.gateway.users import enrolled_users, open_users
 from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import ANY_PAIR, load_settings
+from insole_edge.settings.loading import load_settings
 from insole_edge.store.records import clean_name
 
 Place = str | Path | None
@@ -35,8 +35,8 @@ def enroll(
     model: Place = None,
 ) -> EnrolledEvent:
     """Enrol from the first 10 usable steps, and return the `enrolled` event."""
-    name, named = clean_name(name), str(source or ANY_PAIR)
-    with _opened(source, home, layout, model, timeout, patient=True) as (gateway, opening):
+    name = clean_name(name)
+    with _opened(source, home, layout, model, timeout, patient=True) as (gateway, named, opening):
         return enrol_walker(gateway, name, named, opening, on_step, add=add)
 
 
@@ -50,8 +50,8 @@ def verify(
     model: Place = None,
 ) -> bool:
     """Whether the first decision accepts the walker as `name`. No decision is False."""
-    with _opened(source, home, layout, model, timeout) as (gateway, opening):
-        decision = verify_walker(gateway, name, str(source or ANY_PAIR), opening)
+    with _opened(source, home, layout, model, timeout) as (gateway, named, opening):
+        decision = verify_walker(gateway, name, named, opening)
     return decision is not None and decision["state"] == "accepted"
 
 
@@ -64,8 +64,8 @@ def watch(
     model: Place = None,
 ) -> Generator[WalkEvent, None, None]:
     """The step and decision events, until the source ends or the generator is closed."""
-    with _opened(source, home, layout, model, math.inf) as (gateway, opening), opening as stream:
-        yield from recognise(gateway, str(source or ANY_PAIR), stream, all_scores=scores)
+    with _opened(source, home, layout, model, math.inf) as (gateway, named, opening), opening as stream:
+        yield from recognise(gateway, named, stream, all_scores=scores)
 
 
 def list_users(*, home: Place = None) -> list[UserEvent]:
@@ -86,8 +86,8 @@ def _home(given: Place) -> Path:
 @contextmanager
 def _opened(
     source: Source, home: Place, layout: Place, model: Place, live_s: float, *, patient: bool = False
-) -> Iterator[tuple[Gateway, AbstractContextManager[Stream]]]:
-    """The gateway, and the source that is yet to be entered."""
+) -> Iterator[tuple[Gateway, str, AbstractContextManager[Stream]]]:
+    """The gateway, the source's name, and the source that is yet to be entered."""
     folder = _home(home)
     settings = load_settings(folder)
     named_layout = load_layout(str(layout)) if layout else None
@@ -98,4 +98,4 @@ def _opened(
         else:
             opening = open_samples(source, folder, settings, named_layout, live_s, patient=patient)
         with Gateway.configured(folder, settings, Path(model) if model else None) as gateway:
-            yield gateway, opening
+            yield gateway, name_of(source, folder, settings), opening

@@ -8,16 +8,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from insole_device.drivers import orphe
 from insole_device.drivers.base import Advertisement, Await, Read, Subscribe, Write
 from insole_device.drivers.brilliant_sole import SERVICE, layout_of
 from insole_device.drivers.registry import BUILT_IN, make_driver
 from insole_device.simulator.firmware import FIRMWARES
+from insole_device.vocabulary.board_format import NORDIC_UART
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE, MOTICON
-from insole_device.vocabulary.text_format import NORDIC_UART, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 from insole_device.vocabulary.traffic import LinkInfo
 from tests.walks import simulated
 
-every_driver = pytest.mark.parametrize("name", BUILT_IN)
+every_driver = pytest.mark.parametrize("name", FIRMWARES)
 # Three seconds before the stamp wraps: at 16 bits, at midnight, and at 32 bits.
 NEAR_WRAP_MS = {"brilliant-sole": 2**16 - 3000, "orphe": 86_400_000 - 3000, "text": 2**32 - 3000}
 
@@ -111,13 +113,21 @@ def test_knows_its_own_advertisement_and_bytes_and_no_other(name):
     driver, firmware = started(name)
     packet = sent(firmware, 1)[1][0]
     assert [other for other, kind in BUILT_IN.items() if kind.sighted(firmware.advertisement)] == [name]
-    assert [other for other in BUILT_IN if started(other)[0].port_of(packet, notified=True) == 0] == [name]
+    assert [
+        other for other in BUILT_IN if make_driver(LinkInfo("", other)).port_of(packet, notified=True) == 0
+    ] == [name]
     assert Subscribe(0) in make_driver(driver.info).start(0)
 
 
 @pytest.mark.parametrize(
     "heard",
-    [Advertisement("CR-1"), Advertisement("glove", [SERVICE], {1: b"\x02"}), Advertisement("", ["180f"])],
+    [
+        Advertisement("CR-1", orphe.SERVICES, {0: bytes(18)}),
+        Advertisement("glove", [SERVICE], {1: b"\x02"}),
+        Advertisement("", ["180f"]),
+        Advertisement("INSIGNIA NS-SB21", ["0000110b-0000-1000-8000-00805f9b34fb"]),
+        Advertisement("INSTAX-1234", [], {0x04D8: bytes(20), 0: bytes(4)}),
+    ],
 )
 def test_other_devices_are_passed_over(heard):
     assert not any(kind.sighted(heard) for kind in BUILT_IN.values())
@@ -171,6 +181,17 @@ def test_orphe_puts_the_older_sample_first_and_follows_the_ranges():
     assert (older.foot, newer.time_s - older.time_s) == (1, 0.01)
     assert older.values == pytest.approx([1, 2, 3, 4, 5, 6, 1, 0, 0, 0, -17.5, 0])
     assert newer.values == pytest.approx([7, 8, 9, 10, 11, 12, 0, 0, -1, 17.5, 0, 0])
+
+
+@pytest.mark.parametrize(("size", "foot"), [(9, None), (10, 1), (19, 1), (32, 1)])
+def test_orphe_takes_any_status_that_is_long_enough(size, foot):
+    driver = make_driver(LinkInfo("here", "orphe"))
+    driver.receive(1, bytes([2, 1]).ljust(size, b"\0"))
+    assert (driver.foot, driver.fault is None) == (foot, foot is not None)
+
+
+def test_orphe_is_also_known_by_its_services_alone():
+    assert BUILT_IN["orphe"].sighted(Advertisement("INS0", orphe.SERVICES[:1])) == (None,)
 
 
 def test_orphe_ignores_stamp_jitter_and_leaps_of_the_counter():

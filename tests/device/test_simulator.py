@@ -1,5 +1,6 @@
 import numpy as np
 
+from insole_device.simulator.source import Simulation
 from insole_device.sources import open_source
 from tests.walks import values_of
 
@@ -24,3 +25,9 @@ def test_other_names_and_other_walks_differ():
 
 def test_the_swing_is_never_quite_unloaded():
     assert walk("sim:ana,seconds=10")[..., :8].sum(axis=2).min() > 0
+
+
+def test_options_may_stand_in_any_order():
+    orders = ("ana,then=bo,then=cy,walk=2,seconds=9", "ana,walk=2,then=bo,seconds=9,then=cy")
+    first, second = (Simulation.parse(f"sim:{each}") for each in orders)
+    assert first == second == Simulation("ana", 2, 9, "brilliant-sole", ("bo", "cy"))

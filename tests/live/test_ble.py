@@ -1,14 +1,17 @@
 """Unpatched bleak against the virtual BlueZ."""
 
+import dataclasses
 import itertools
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import MappingProxyType
 
 import pytest
 
 from insole_device.receiving.receiver import GRACE_S
+from insole_device.simulator.firmware import BrilliantSoleFirmware, OrpheFirmware
 from insole_device.sources import open_source
 from insole_device.vocabulary.samples import LEFT, RIGHT
 from insole_edge.gateway.daemon_client import ask_daemon
@@ -235,3 +238,41 @@ def test_the_daemon_starts_on_one_foot_takes_the_other_and_outlives_it(bluez, in
         for events in (daemon.events, insole("replay", tmp_path / "a").events())
     )
     assert replayed[: len(live)] == live
+
+
+class OldBrilliantSole(BrilliantSoleFirmware):
+    characteristics = tuple(f"ea6da725-{each}-4f9b-893d-c3913e33b39f" for each in ("1000", "1001", "0000"))
+    services = MappingProxyType(
+        {characteristics[2]: {characteristics[0]: "notify", characteristics[1]: "write"}}
+    )
+
+    @property
+    def advertisement(self):
+        return dataclasses.replace(super().advertisement, services=list(self.services))
+
+
+def test_brilliant_soles_older_firmware_is_found_and_read(bluez, tmp_path):
+    bluez.add_pair(OldBrilliantSole)
+    (recorded,) = run_insole("record", "--out", tmp_path / "a", "--seconds", 1).events()
+    assert [(link["driver"], link["feet"]) for link in recorded["links"]] == [
+        ("brilliant-sole", ["left"]),
+        ("brilliant-sole", ["right"]),
+    ]
+
+
+class Speaker(OrpheFirmware):
+    """It even advertises as an ORPHE does."""
+
+    characteristics = ("00002b7d-0000-1000-8000-00805f9b34fb",)
+    services = MappingProxyType({"00001844-0000-1000-8000-00805f9b34fb": {characteristics[0]: "notify"}})
+
+
+def test_a_connected_device_that_is_no_insole_is_left_alone(bluez, tmp_path):
+    speaker, other = bluez.add_pair(Speaker)
+    other.switched_on = False
+    bluez.connect(speaker)
+    bluez.add_pair("orphe")
+    assert run_insole("record", "--out", tmp_path / "a", "--seconds", 1).code == 0
+    with Daemon("--from", f"ble:{speaker.address}") as daemon:
+        wait_until(lambda: daemon.logged("not found"))
+    assert (speaker.connected, speaker.connects) == (True, 1)

@@ -1,5 +1,10 @@
 """pyserial against pseudo-terminals."""
 
+import os
+import re
+import signal
+import subprocess
+
 import pytest
 
 from insole_device.vocabulary.layouts import GAITPDB, ORPHE
@@ -85,3 +90,67 @@ def test_lines_of_another_format_are_shown(tmp_path):
 
 def test_a_missing_port_says_what_to_do(tmp_path):
     run_insole("enroll", "ana", "--from", f"serial:{tmp_path}/port").refused("no such port")
+
+
+def two_ports(home, tmp_path, text):
+    home.mkdir(exist_ok=True)
+    source = f"serial:{tmp_path / 'left'},{tmp_path / 'right'}"
+    (home / "settings.toml").write_text(f'[[pairs]]\nsource = "{source}"\n[pairs.text]\n{text}')
+    return source
+
+
+def bare_line(foot, tick, values):
+    return (",".join(f"{value:.0f}" for value in values[:8]) + "\r\n").encode()
+
+
+READS_IT = "exec <{0}; while :; do read -r line; done"
+BARE = 'columns = ["p1", "p2", "p3", "p4", "p5", "p6", "p7", "p8"]\n'
+
+
+def test_boards_that_restart_when_opened_and_run_at_half_their_rate(insole, home, tmp_path):
+    insole("enroll", "ana", "--from", "sim:ana,walk=2,device=text")
+    source, wearer = two_ports(home, tmp_path, BARE + 'start = "go\\n"'), Wearer(GAITPDB)
+
+    def slow_line(foot, tick, values):
+        return bare_line(foot, tick, values) if tick % 2 else b""
+
+    with (
+        VirtualPort(tmp_path / "left", wearer, [0], slow_line, b"go\n", boot_s=6.5),
+        VirtualPort(tmp_path / "right", wearer, [1], slow_line, b"go\n", boot_s=6.5),
+    ):
+        verified = run_insole("verify", "ana")
+    assert verified.decisions == [("accepted", "ana")]
+    assert verified.events("decision")[0]["source"] == source
+    assert re.search(r"rate_hz = (49|50|51)", verified.err)
+
+
+@pytest.mark.parametrize("script", [READS_IT, "exec flock {0} sleep 100"], ids=["without a lock", "with one"])
+def test_a_program_that_reads_the_port_is_named(home, tmp_path, script):
+    source, wearer = two_ports(home, tmp_path, BARE), Wearer(GAITPDB)
+    with (
+        VirtualPort(tmp_path / "left", wearer, [0], bare_line) as left,
+        VirtualPort(tmp_path / "right", wearer, [1], bare_line),
+    ):
+        rival = subprocess.Popen(
+            ["sh", "-c", script.format(left.path)], stdout=subprocess.DEVNULL, start_new_session=True
+        )
+        try:
+            refused = run_insole("enroll", "ana")
+            checks = {each["check"]: each for each in run_insole("doctor").events()[::-1]}
+        finally:
+            os.killpg(rival.pid, signal.SIGKILL)
+            rival.wait()
+    refused.refused(f"error: {source}", "another program", ", process ")
+    assert checks["port"]["warning"]
+
+
+def test_a_program_that_only_keeps_the_port_open_does_no_harm(tmp_path):
+    with VirtualPort(tmp_path / "port", Wearer(GAITPDB), [0, 1], usual_line) as port:
+        held = os.open(port.path, os.O_RDONLY | os.O_NOCTTY)
+        with subprocess.Popen(["sleep", "100"], stdin=held) as holder:
+            os.close(held)
+            recorded = run_insole(
+                "record", "--from", f"serial:{port.path}", "--out", tmp_path / "a", "--seconds", 2
+            )
+            holder.kill()
+    assert recorded.events()[0]["links"][0]["problem"] is None

@@ -225,6 +225,15 @@ class VirtualBluez:
 
         return add(0), add(1)
 
+    def connect(self, insole: Insole) -> None:
+        """As another program would."""
+
+        async def connect() -> None:
+            insole.advertise()
+            insole.connect()
+
+        self._call(connect())
+
     def drop(self, insole: Insole) -> None:
         async def drop() -> None:
             insole.disconnect()

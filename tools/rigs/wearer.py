@@ -8,7 +8,7 @@ import numpy as np
 
 from insole_device.simulator.walk import simulate
 from insole_device.vocabulary.layouts import Layout
-from insole_device.vocabulary.samples import RATE_HZ
+from insole_device.vocabulary.samples import RATE_HZ, Floats
 
 
 class Wearer:
@@ -20,7 +20,11 @@ class Wearer:
     def walk(self, name: str, walk: int = 1) -> None:
         """From now on, this simulated walker has the insoles on."""
         blocks = simulate(name, walk=walk, layout=self._layout).blocks
-        self._walk = self._tick(), np.concatenate([block.values for block in blocks])
+        self.follow(np.concatenate([block.values for block in blocks]))
+
+    def follow(self, values: Floats) -> None:
+        """From now on, the insoles give these (time, foot, channel) values, round and round."""
+        self._walk = self._tick(), values
 
     async def samples(self, foot: int) -> AsyncIterator[tuple[int, Sequence[float]]]:
         """Each tick from now on and its values, a few at a time as a connection interval delivers them."""

@@ -1,5 +1,6 @@
 """The capture format: a header, then records that each carry a checksum. It is only ever appended to."""
 
+import functools
 import io
 import os
 import struct
@@ -86,7 +87,7 @@ class CaptureWriter:
         self.has_data = False
         self._synced = time.monotonic()
         try:
-            self._file = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb", 0)
+            self._file = open(path, "xb", 0, opener=functools.partial(os.open, mode=0o600))  # noqa: SIM115
         except FileExistsError:
             raise InsoleError(f"{path} exists already; choose another name, or delete it") from None
         except OSError as error:

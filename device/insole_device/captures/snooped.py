@@ -8,6 +8,7 @@ import msgspec
 from insole_device.captures.hci import Change, Connection, Log, Value
 from insole_device.drivers.base import Driver
 from insole_device.drivers.registry import all_drivers, make_driver
+from insole_device.vocabulary.binary_format import BinaryFormat
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.text_format import TextFormat
@@ -45,8 +46,8 @@ class _Candidate:
 
 
 class _Translator:
-    def __init__(self, text: TextFormat) -> None:
-        self._text = text
+    def __init__(self, text: TextFormat, binary: BinaryFormat | None) -> None:
+        self._text, self._binary = text, binary
         self._addresses: dict[Connection, str] = {}
         self._candidates: dict[Connection, list[_Candidate]] = {}
         self._found: dict[Connection, tuple[int, _Candidate]] = {}
@@ -77,7 +78,8 @@ class _Translator:
         connection = value.connection
         if connection not in self._candidates:
             address = self._addresses.get(connection) or f"connection {connection[1]}"
-            infos = [LinkInfo(address, name, text=self._text) for name in all_drivers()]
+            names = [*all_drivers(), *["binary"] * bool(self._binary)]
+            infos = [LinkInfo(address, name, text=self._text, binary=self._binary) for name in names]
             self._candidates[connection] = [_Candidate(make_driver(info)) for info in infos]
         for candidate in self._candidates[connection]:
             candidate.take(value)
@@ -93,7 +95,7 @@ class _Translator:
         if candidate.says_foot:
             self._feet[info.address] = candidate.driver.foot
         elif self._feet.get(info.address) is None:
-            first = FEET.index(self._text.foot)
+            first = FEET.index(info.board.foot)
             foot = self._feet[info.address] = 1 - first if first in self._feet.values() else first
             warn(
                 f"the log does not show which foot {info.address} is, and it is taken as the {FEET[foot]}; "
@@ -110,10 +112,10 @@ class _Translator:
 
 
 def snooped_records(
-    log: Iterable[Value | Change], text: TextFormat, details: dict[str, object]
+    log: Iterable[Value | Change], text: TextFormat, binary: BinaryFormat | None, details: dict[str, object]
 ) -> Iterator[list[Record]]:
     """`details` gets an adapter log's notification counts once it has all been read."""
-    translator = _Translator(text)
+    translator = _Translator(text, binary)
     batch: list[Record] = []
     for seen in log:
         batch += translator.take(seen)

@@ -5,16 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+from insole_device.vocabulary.board_format import ACC, GYRO, IGNORED, pressure_columns, without_foot
 from insole_device.vocabulary.layouts import Layout, Position, choose_layout
 from insole_device.vocabulary.samples import FEET, Channels
-from insole_device.vocabulary.text_format import (
-    ACC,
-    GYRO,
-    IGNORED,
-    TextFormat,
-    pressure_columns,
-    without_foot,
-)
+from insole_device.vocabulary.text_format import TextFormat
 
 _USUAL_SENSORS = (8, 6)
 
@@ -55,11 +49,10 @@ class ColumnPlan:
 
     def fields_of(self, foot: int | None, channels: Channels, text: TextFormat) -> list[tuple[int, float]]:
         """The place and the factor of each of that foot's channels."""
-        set_scales = {"p": text.pressure_scale, "a": text.acc_scale, "g": text.gyro_scale}
         fields = []
         for name in channels.names:
             index = self.words.index(name if foot is None else f"{FEET[foot]}_{name}")
-            fields.append((index, (self.scales[index] if self.scales else None) or set_scales[name[0]]))
+            fields.append((index, (self.scales[index] if self.scales else None) or text.scale_of(name)))
         return fields
 
     def with_word(self, index: int, word: str) -> Self:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from insole_device.columns.headings import PRESSURE_WORDS, Meaning, meaning_of
 from insole_device.columns.plan import ColumnPlan, ColumnsError
 from insole_device.columns.units import IN_DEGREES_A_SECOND, IN_G, TIME_UNITS
+from insole_device.vocabulary.board_format import ACC, GYRO, IGNORED, without_foot
 from insole_device.vocabulary.layouts import Position
 from insole_device.vocabulary.samples import FEET
-from insole_device.vocabulary.text_format import ACC, GYRO, IGNORED, without_foot
 
 _FEWEST_OF_AN_UNKNOWN_SERIES = 3
 _SIZES_OF_VECTORS = (3, 4, 9)  # beside an IMU, so many values of no known name are likely its own

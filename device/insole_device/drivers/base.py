@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from insole_device.vocabulary.samples import RATE_HZ, Channels
 from insole_device.vocabulary.traffic import LinkInfo
 
 SMALLEST_NOTIFICATION = 20  # all that fits until the two sides agree on a larger MTU
+MAX_LOST = 1000  # packets; a longer leap is a restart of the insole
 
 
 class Reading(NamedTuple):
@@ -101,6 +103,9 @@ class Driver(ABC):
 
     name: str
     characteristics: Sequence[str]
+    other_uuids: Mapping[str, str] = MappingProxyType(
+        {}
+    )  # what a device may have in place of a characteristic
     channels: Channels | None = None  # until they are known, readings are passed over
     rate_hz: float = RATE_HZ
     knows_its_units = False  # or its first strides are checked for wrong ones
@@ -117,6 +122,15 @@ class Driver(ABC):
     def may_carry_both_feet(self) -> bool:
         return False
 
+    @property
+    def has_clock(self) -> bool:
+        """Without one, times are counted at `rate_hz`, and the gateway finds the true rate."""
+        return True
+
+    def uuids_of(self, port: int) -> list[str]:
+        usual = self.characteristics[port]
+        return [usual, self.other_uuids[usual]] if usual in self.other_uuids else [usual]
+
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
         """Whether this looks like such an insole. Only its services, once connected, make sure."""
@@ -129,6 +143,10 @@ class Driver(ABC):
     def start(self, unix_s: float) -> Iterator[Action]:
         """What the transport must do, one after the other, for samples to flow."""
         yield Subscribe(0)
+
+    def remind(self) -> Iterator[Action]:
+        """What to do again while no samples come, as a board that is still starting hears nothing."""
+        yield from ()
 
     def stop(self) -> Iterator[Action]:
         yield from ()

@@ -6,6 +6,7 @@ import operator
 import struct
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from types import MappingProxyType
 
 from insole_device.drivers.base import (
     Action,
@@ -26,6 +27,7 @@ from insole_device.vocabulary.samples import Channels
 from insole_device.vocabulary.traffic import LinkInfo
 
 SERVICE = "ea6d0000-a725-4f9b-893d-c3913e33b39f"
+OLD_SERVICE = "ea6da725-0000-4f9b-893d-c3913e33b39f"  # firmware from before 2025-05-14
 MESSAGES, COMMANDS, BATTERY = 0, 1, 2
 PRESSURE, ACC, GYRO = 0, 1, 4
 PERIOD_MS = 10
@@ -99,6 +101,12 @@ class BrilliantSole(Driver):
         "ea6d1001-a725-4f9b-893d-c3913e33b39f",
         "00002a19-0000-1000-8000-00805f9b34fb",
     )
+    other_uuids = MappingProxyType(
+        {
+            characteristics[MESSAGES]: "ea6da725-1000-4f9b-893d-c3913e33b39f",
+            characteristics[COMMANDS]: "ea6da725-1001-4f9b-893d-c3913e33b39f",
+        }
+    )
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:
         super().__init__(info, counts)
@@ -115,7 +123,7 @@ class BrilliantSole(Driver):
 
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
-        if SERVICE not in advertisement.services:
+        if SERVICE not in advertisement.services and OLD_SERVICE not in advertisement.services:
             return None
         hints = (advertisement.service_data.get(_SERVICE_DATA), *advertisement.manufacturer.values())
         kind = next((hint[0] for hint in hints if hint), None)

@@ -19,9 +19,9 @@ from insole_device.drivers.base import (
 )
 from insole_device.vocabulary.layouts import ORPHE
 from insole_device.vocabulary.samples import Channels
-from insole_device.vocabulary.text_format import NORDIC_UART
 from insole_device.vocabulary.traffic import LinkInfo
 
+SERVICES = ("db1b7aca-cda5-4453-a49b-33a53d3f0833", "01a9d6b5-ff6e-444a-b266-0be75e85c064")
 DATA, INFO = 0, 1
 ALL_SENSORS_AT_100_HZ = bytes([0x0D, 0x04])
 SAMPLES_KIND = 0x38
@@ -39,7 +39,8 @@ _STAMP_JITTER_MS = 60
 _MODE_CHANGE_S = 0.5
 _BATTERY_PERCENT = (10, 50, 90)  # it only says low, middle or high
 _CUT_PACKETS_FOR_FAULT = 5
-_MOUNT_IN_ADVERTISEMENT = 6
+_MOUNT_IN_ADVERTISEMENT, _ADVERTISED_BYTES = 6, 18
+_NEEDED_INFO_BYTES = 10  # up to the ranges
 
 
 class Orphe(Driver):
@@ -59,16 +60,19 @@ class Orphe(Driver):
 
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
-        # Some firmware advertises no service, and the vendor's shoe pod has the same ones.
-        if not advertisement.name.startswith("INS") or NORDIC_UART in advertisement.services:
+        # Some firmware advertises no service. The vendor's shoe pod differs only in its name.
+        if not advertisement.name.startswith("INS"):
             return None
         status = advertisement.manufacturer.get(0, b"")
-        return Sighting(status[_MOUNT_IN_ADVERTISEMENT] & 1 if len(status) >= 18 else None)
+        if len(status) >= _ADVERTISED_BYTES and status[_MOUNT_IN_ADVERTISEMENT] < 4:
+            return Sighting(status[_MOUNT_IN_ADVERTISEMENT] & 1)
+        return Sighting(None) if set(SERVICES) & set(advertisement.services) else None
 
     def port_of(self, data: bytes, *, notified: bool) -> int | None:
         if notified:
             return DATA if data[:1] == bytes([SAMPLES_KIND]) and len(data) == PACKET_BYTES else None
-        return INFO if _is_info(data) else None
+        # A log's other reads must not pass for the status, so it has to be of full length there.
+        return INFO if len(data) >= INFO_BYTES and _is_info(data) else None
 
     def start(self, unix_s: float) -> Iterator[Action]:
         yield Read(INFO)
@@ -127,4 +131,4 @@ class Orphe(Driver):
 
 
 def _is_info(data: bytes) -> bool:
-    return len(data) == INFO_BYTES and max(data[1], data[8], data[9]) < 4
+    return len(data) >= _NEEDED_INFO_BYTES and max(data[1], data[8], data[9]) < 4

@@ -3,18 +3,23 @@
 import functools
 
 from insole_device.drivers.base import Counts, Driver
+from insole_device.drivers.binary.driver import Binary
 from insole_device.drivers.brilliant_sole import BrilliantSole
 from insole_device.drivers.guarding import guarded
+from insole_device.drivers.moticon import Moticon
 from insole_device.drivers.orphe import Orphe
+from insole_device.drivers.reference import Reference
 from insole_device.drivers.text import Text
 from insole_device.plugins import load_plugins
+from insole_device.vocabulary.binary_format import BinaryFormat
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import LinkInfo
 
 ENTRY_POINTS = "insole_id.drivers"
 
-_VENDORS: dict[str, type[Driver]] = {"brilliant-sole": BrilliantSole, "orphe": Orphe}
+_VENDORS: dict[str, type[Driver]] = {"brilliant-sole": BrilliantSole, "orphe": Orphe, "reference": Reference}
 BUILT_IN: dict[str, type[Driver]] = {**_VENDORS, "text": Text}
+_ON_REQUEST: dict[str, type[Driver]] = {"binary": Binary, "moticon": Moticon}  # no advertisement shows these
 
 
 @functools.cache
@@ -24,13 +29,18 @@ def all_drivers() -> dict[str, type[Driver]]:
 
 
 def find_driver(name: str) -> type[Driver]:
-    driver = BUILT_IN.get(name) or all_drivers().get(name)
+    driver = BUILT_IN.get(name) or _ON_REQUEST.get(name) or all_drivers().get(name)
     if driver is None:
+        known = ", ".join([*all_drivers(), *_ON_REQUEST])
         raise InsoleError(
-            f"this release has no driver {name!r}, only {', '.join(all_drivers())}; install its plug-in, "
-            "or upgrade insole-id"
+            f"this release has no driver {name!r}, only {known}; install its plug-in, or upgrade insole-id"
         )
     return driver
+
+
+def board_driver(binary: BinaryFormat | None) -> str:
+    """The driver of a home-built board."""
+    return Binary.name if binary else Text.name
 
 
 def make_driver(info: LinkInfo, counts: Counts | None = None) -> Driver:
@@ -38,7 +48,7 @@ def make_driver(info: LinkInfo, counts: Counts | None = None) -> Driver:
 
 
 def _adopt(name: str, found: object, title: str) -> type[Driver]:
-    if name in BUILT_IN:
+    if name in BUILT_IN or name in _ON_REQUEST:
         raise ValueError("a built-in driver has that name")
     if not (isinstance(found, type) and issubclass(found, Driver)):
         raise TypeError("it is no subclass of insole_device.Driver")

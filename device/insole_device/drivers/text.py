@@ -1,9 +1,9 @@
-"""Lines of text, from a serial port or any notify characteristic."""
+"""Lines of text, from a serial port, datagrams, or any notify characteristic."""
 
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from insole_device.columns.lines import check_sum, labelled_fields, plain_fields
@@ -12,42 +12,35 @@ from insole_device.columns.times import unit_of
 from insole_device.columns.units import SECONDS
 from insole_device.columns.working_out import work_out
 from insole_device.drivers.base import (
+    MAX_LOST,
     SMALLEST_NOTIFICATION,
-    Action,
     Advertisement,
     Counts,
-    Driver,
     Reading,
     Sighting,
-    Subscribe,
-    Write,
     wrapped_step,
 )
+from insole_device.drivers.board import MAX_MAGNITUDE, SAMPLES, Board
+from insole_device.vocabulary.board_format import IGNORED, NORDIC_UART
 from insole_device.vocabulary.feet import foot_named
-from insole_device.vocabulary.layouts import Layout
-from insole_device.vocabulary.text_format import IGNORED, NORDIC_UART, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 from insole_device.vocabulary.traffic import LinkInfo
 
 MAX_LINE_BYTES = 1 << 14
-_LINES, _COMMANDS = 0, 1
 _LINE_END = re.compile(rb"[\r\n]+")
 _NUMBER = re.compile(r"[-+]?\.?\d")
 _FEWEST_NAMED = 3
-_MAX_MAGNITUDE = 1e20
-_MAX_LOST = 1000  # a longer leap is a restart of the insole
 
 
-class Text(Driver):
+class Text(Board):
     """The driver of insoles that send a line of text for each sample."""
 
     name = "text"
 
     def __init__(self, info: LinkInfo, counts: Counts | None = None) -> None:
-        super().__init__(info, counts)
+        super().__init__(info, counts, info.text)
         self._format = info.text
-        self.characteristics = (info.text.characteristic, info.text.start_characteristic)
-        self.rate_hz = info.text.rate_hz
-        self._layout = Layout("text", info.text.positions) if info.text.positions else info.layout
+        self._ends_its_lines = info.carrier != "udp"  # or each datagram is one
         self._unfinished = self._last_bad = b""
         self._longest_packet, self._time_unit_s = 0, 1.0
         self._plan: ColumnPlan | None = None
@@ -65,6 +58,10 @@ class Text(Driver):
         return "foot" in self._columns or len(self._values) > 1
 
     @property
+    def has_clock(self) -> bool:
+        return "time" in self._columns
+
+    @property
     def _columns(self) -> tuple[str, ...]:
         return self._plan.words if self._plan else ()
 
@@ -73,15 +70,14 @@ class Text(Driver):
         return Sighting(None) if NORDIC_UART in advertisement.services else None
 
     def port_of(self, data: bytes, *, notified: bool) -> int | None:
-        return _LINES if notified and re.fullmatch(rb"[\t\r\n -~]+", data) else None
-
-    def start(self, unix_s: float) -> Iterator[Action]:
-        yield Subscribe(_LINES)
-        if self._format.start:
-            yield Write(_COMMANDS, self._format.start.encode())
+        return SAMPLES if notified and re.fullmatch(rb"[\t\r\n -~]+", data) else None
 
     def receive(self, port: int, data: bytes) -> list[Reading]:
         self._longest_packet = max(self._longest_packet, len(data))
+        if self.info.carrier == "udp":
+            data = data.rstrip(b"\0")
+            self._ends_its_lines = self._ends_its_lines or _LINE_END.search(data) is not None
+            data += b"" if self._ends_its_lines else b"\n"
         *lines, unfinished = _LINE_END.split(self._unfinished + data)
         self._unfinished = unfinished[: MAX_LINE_BYTES + 1]
         readings = []
@@ -99,9 +95,14 @@ class Text(Driver):
     def why_silent(self) -> str:
         seen = self._last_bad or self._unfinished
         if not seen:
-            return "check that the insole is sending, and whether it needs text.start in the settings"
+            return super().why_silent()
         if not self._last_bad and self._longest_packet == SMALLEST_NOTIFICATION:
             return "no line ever ends, as the MTU cuts each to 20 bytes; send lines in pieces of 20 bytes"
+        if not seen.isascii() or b"\0" in seen:
+            return (
+                f"it sends bytes that are no text ({seen[:12].hex(' ')}); check baud under [text] in the "
+                "settings, or describe its packets under [binary]"
+            )
         expected = ",".join(self._columns) or "foot,time, then 6 or 8 pressures, then perhaps 6 IMU values"
         return f"it sends {seen[:80]!r}, not {expected}; check baud and columns under [text] in the settings"
 
@@ -149,17 +150,24 @@ class Text(Driver):
         earlier, self._last_line = self._last_line, (plan.words, fields)
         if earlier is None or earlier[0] != plan.words:
             return None
-        if labels and "time" in plan.words and not plan.time_unit and self._format.time_unit == "ms":
+        lacks_unit = "time" in plan.words and not plan.time_unit and self._format.time_unit == "ms"
+        if lacks_unit and self._finds_time_unit(labels):
             times = [_number(each[plan.words.index("time")]) for each in (earlier[1], fields)]
+            if times[0] == times[1] and "foot" not in plan.words:
+                return None
             plan = replace(plan, time_unit=None if "foot" in plan.words else unit_of(times))
         self._labels = labels
         self._use(plan)
         return fields
 
+    def _finds_time_unit(self, labels: tuple[str, ...]) -> bool:
+        """The usual line has milliseconds."""
+        return bool(labels)
+
     def _suggested_by(self, text: str) -> tuple[ColumnPlan, list[str], tuple[str, ...]]:
         """The plan, the line's fields and their labels. A header has none, and yields to the usual line."""
         fields = self._fields(text)
-        usual = ColumnPlan.usual(len(fields), self._layout)
+        usual = ColumnPlan.usual(len(fields), self.layout)
         if usual and foot_named(fields[0]) is not None and _NUMBER.match(fields[1]):
             return usual, fields, ()
         labelled = labelled_fields(text)
@@ -176,9 +184,7 @@ class Text(Driver):
         return plan, [], ()
 
     def _use(self, plan: ColumnPlan) -> None:
-        channels = plan.channels(self._layout, self.info.address)
-        if self._layout is None:  # the positions are a guess, and it is not the hardware of that name
-            channels = replace(channels, layout=Layout(channels.layout.name, channels.layout.positions))
+        channels = self.channels_of(plan)
         self._plan, self.channels = plan, channels
         self._time_unit_s = SECONDS[plan.time_unit or self._format.time_unit]
         feet: Sequence[int | None] = plan.feet or [None]
@@ -208,7 +214,7 @@ class Text(Driver):
         if lines == 0:
             self.counts.repeated += 1
             return None
-        if 1 < lines < _MAX_LOST:
+        if 1 < lines < MAX_LOST:
             self.counts.lost += math.floor(lines - 0.75)
         time_s += elapsed_s if "time" in self._columns else lines / self.rate_hz
         self._last[foot] = stamp, counter, time_s
@@ -224,6 +230,6 @@ def _foot(field: str) -> int:
 
 def _number(field: str) -> float:
     number = float(field)
-    if not abs(number) < _MAX_MAGNITUDE:
+    if not abs(number) < MAX_MAGNITUDE:
         raise ValueError("not a measurement")
     return number

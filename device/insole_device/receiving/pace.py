@@ -42,10 +42,7 @@ class PaceCheck:
 
 def _fault(rate_hz: float, pace: float) -> str | None:
     if rate_hz < 0.9 * MIN_RATE_HZ:
-        return f"it sends {rate_hz:.2g} samples a second, and steps need at least {MIN_RATE_HZ} Hz"
+        return f"it sends {rate_hz:.2g} samples a second, too slow: steps need at least {MIN_RATE_HZ} Hz"
     if abs(pace - 1) > _TOLERANCE:
-        return (
-            f"its time runs at {pace:.3g} times the true pace; under [text], correct time_unit, or for lines "
-            f"without a time set rate_hz = {rate_hz:.0f}"
-        )
+        return f"its time runs at {pace:.3g} times the true pace; correct time_unit in the settings"
     return None

@@ -4,16 +4,15 @@ import dataclasses
 import math
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
 
-from insole_device.drivers.base import Counts, Driver, Reading
+from insole_device.drivers.base import Driver, Reading
 from insole_device.drivers.registry import make_driver
 from insole_device.receiving.clock import MAX_DELAY_S, Clock
+from insole_device.receiving.link_state import Link
 from insole_device.receiving.mending import SignalCheck
-from insole_device.receiving.pace import PaceCheck
 from insole_device.receiving.resampling import Resampler
 from insole_device.vocabulary.errors import InsoleError, NoSamplesError
 from insole_device.vocabulary.layouts import Layout, choose_layout
@@ -24,39 +23,6 @@ from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
 MAX_RATE_HZ = 5000
 GRACE_S = 3.0  # two insoles that are both on connect within about this of each other
 _SHARED_LINK_GRACE_S = 2.0
-
-
-@dataclass
-class Link:
-    """One connection's state. `counts` go on over reconnects."""
-
-    address: str = ""
-    driver: Driver | None = None
-    ready: bool = False
-    problem: str | None = None
-    connects: int = 0
-    late: int = 0
-    counts: Counts = field(default_factory=Counts)
-    feet: set[int] = field(default_factory=set)
-    clocks: dict[int, Clock] = field(default_factory=dict)
-    pace: PaceCheck = field(default_factory=PaceCheck)
-
-    def summary(self) -> LinkStatus:
-        driver = self.driver
-        return {
-            "address": self.address,
-            "driver": driver.name if driver else None,
-            "feet": [FEET[foot] for foot in sorted(self.feet)],
-            "connected": self.ready,
-            "battery_percent": driver.battery_percent if driver else None,
-            "packets": self.counts.packets,
-            "lost": self.counts.lost,
-            "repeated": self.counts.repeated,
-            "malformed": self.counts.malformed,
-            "late": self.late,
-            "reconnects": max(self.connects - 1, 0),
-            "problem": self.problem or (driver.fault if driver else None),
-        }
 
 
 class Receiver:
@@ -204,14 +170,10 @@ class Receiver:
         if driver.epoch != epoch:
             link.clocks.clear()
         if link.ready:
-            if readings and not (link.pace.is_settled or driver.knows_its_units):
-                self._check_pace(link, readings, arrival_s)
+            if readings and not driver.knows_its_units:
+                readings = link.paced(driver, readings, arrival_s, self.notes)
             for reading in readings:
                 self._on_reading(link, driver, reading, arrival_s)
-
-    def _check_pace(self, link: Link, readings: list[Reading], arrival_s: float) -> None:
-        if fault := link.pace.take(readings, arrival_s):
-            self.notes.doubt(f"{link.address}: {fault}")
 
     def _on_reading(self, link: Link, driver: Driver, reading: Reading, arrival_s: float) -> None:
         foot = driver.info.foot if reading.foot is None else reading.foot

@@ -18,11 +18,12 @@ from insole_device.recordings.lanes import (
 from insole_device.recordings.plain import is_plain
 from insole_device.recordings.table import Table, is_number
 from insole_device.recordings.timing import Timing
+from insole_device.vocabulary.board_format import IGNORED
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.feet import foot_named
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import FEET, LEFT, RIGHT
-from insole_device.vocabulary.text_format import IGNORED, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 
 _SAMPLE_ROWS = 400
 _LINES_TO_A_SAMPLE = 60  # a board may say much between its header and its first row

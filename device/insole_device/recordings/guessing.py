@@ -8,10 +8,11 @@ import numpy as np
 from insole_device.columns.plan import ColumnPlan
 from insole_device.columns.times import is_moment, unit_of
 from insole_device.recordings.table import as_number
+from insole_device.vocabulary.board_format import IGNORED
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.feet import foot_named
 from insole_device.vocabulary.samples import FEET
-from insole_device.vocabulary.text_format import IGNORED, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 
 _OPPOSITE = -0.3  # the correlation of two feet's loads is well under this
 _AT_REST, _SHORTEST_SWING = 0.44, 0.1

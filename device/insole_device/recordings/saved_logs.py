@@ -14,9 +14,10 @@ from insole_device.recordings import general
 from insole_device.recordings.guessing import unclear
 from insole_device.recordings.lanes import Hints, Recorded
 from insole_device.recordings.table import Table, is_number
+from insole_device.vocabulary.board_format import IGNORED
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.feet import foot_named
-from insole_device.vocabulary.text_format import IGNORED, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 
 # As the Arduino IDE, PlatformIO, minicom and the terminal apps of phones put it before each line.
 _TIME = r"(?:[\d/.-]{8,10}[ T])?(\d\d:\d\d:\d\d(?:[.:]\d+)?)"

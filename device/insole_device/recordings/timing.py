@@ -19,8 +19,9 @@ from insole_device.recordings.lanes import (
 )
 from insole_device.recordings.plain import is_plain
 from insole_device.recordings.table import Rows, Table, as_number
+from insole_device.vocabulary.board_format import IGNORED
 from insole_device.vocabulary.errors import warn
-from insole_device.vocabulary.text_format import IGNORED, TextFormat
+from insole_device.vocabulary.text_format import TextFormat
 
 _STATED_RATE = re.compile(r"(?:rate|freq\w*|fs)\W{0,8}(?:hz\W{0,4})?(\d{2,4}(?:\.\d+)?)", re.IGNORECASE)
 _CLOCK_WRAPS_S = (DAY_S, DAY_S / 2, 3600)

@@ -8,10 +8,10 @@ from typing import ClassVar
 from insole_device.drivers import brilliant_sole, orphe
 from insole_device.drivers.base import Advertisement
 from insole_device.drivers.brilliant_sole import ACC, GYRO, PRESSURE, BrilliantSole, Message, frame, unframe
+from insole_device.vocabulary.board_format import NORDIC_UART, UART_NOTIFY, UART_WRITE
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE, GAITPDB, ORPHE, Layout
 from insole_device.vocabulary.samples import FEET, RATE_HZ
-from insole_device.vocabulary.text_format import NORDIC_UART, TextFormat
 
 _SAMPLE_MS = 1000 // RATE_HZ
 
@@ -106,8 +106,8 @@ class BrilliantSoleFirmware(Firmware):
 class OrpheFirmware(Firmware):
     characteristics = orphe.Orphe.characteristics
     services: ClassVar = {
-        "01a9d6b5-ff6e-444a-b266-0be75e85c064": {characteristics[orphe.INFO]: "read write"},
-        "db1b7aca-cda5-4453-a49b-33a53d3f0833": {characteristics[orphe.DATA]: "notify"},
+        orphe.SERVICES[orphe.INFO]: {characteristics[orphe.INFO]: "read write"},
+        orphe.SERVICES[orphe.DATA]: {characteristics[orphe.DATA]: "notify"},
     }
     usual_layout = ORPHE
     _UNLOADED, _NEWTONS_A_COUNT = 220, 0.25
@@ -148,7 +148,7 @@ class OrpheFirmware(Firmware):
 
 
 class TextFirmware(Firmware):
-    characteristics = (TextFormat().characteristic, TextFormat().start_characteristic)
+    characteristics = (UART_NOTIFY, UART_WRITE)
     services: ClassVar = {NORDIC_UART: {characteristics[0]: "notify", characteristics[1]: "write"}}
     usual_layout = GAITPDB
     _PIECE_BYTES = 60

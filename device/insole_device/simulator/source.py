@@ -17,7 +17,7 @@ from insole_device.vocabulary.traffic import Record
 PREFIX = "sim:"
 USUAL_SECONDS = 120
 _OPTION = re.compile(
-    rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)})|(foot)=(left|right))$"
+    rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)})|(foot)=(left|right))(?=,then=|$)"
 )
 _TURN_S = 15
 
@@ -38,7 +38,7 @@ class Simulation:
         name, options = source.removeprefix(PREFIX), {}
         while option := _OPTION.search(name):
             key, value = filter(None, option.groups())
-            name, options[key] = name[: option.start()], value
+            name, options[key] = name[: option.start()] + name[option.end() :], value
         name, *followers = name.split(",then=")
         if not all(each and "=" not in each for each in (name, *followers)):
             raise InsoleError(

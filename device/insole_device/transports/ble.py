@@ -11,11 +11,13 @@ import msgspec
 from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
+from bleak.uuids import normalize_uuid_str
 
 from insole_device.drivers.base import Advertisement
-from insole_device.drivers.registry import BUILT_IN, all_drivers, make_driver
-from insole_device.transports import bluez
-from insole_device.transports.link import AbsentError, LinkError
+from insole_device.drivers.registry import BUILT_IN, all_drivers, board_driver, make_driver
+from insole_device.system.machine import has_bluez
+from insole_device.transports.adapters import Adapter, Adapters, Connected
+from insole_device.transports.link import ANSWER_S, AbsentError, LinkError
 from insole_device.transports.pairs import ANY_DRIVER
 from insole_device.transports.traffic_queue import Listener
 from insole_device.vocabulary.errors import InsoleError
@@ -23,6 +25,7 @@ from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.traffic import LinkInfo
 
 SCAN_S = 4.0
+NO_DRIVER = "unknown"
 _FIND_S = 8.0
 _CONNECT_S = 15.0
 _DISCONNECT_S = 3.0
@@ -65,24 +68,52 @@ def _drivers_to_try(info: LinkInfo, advertised: NearbyInsole | None) -> list[str
     if info.driver != ANY_DRIVER:
         return [info.driver]
     claimed = [advertised.driver] if advertised and advertised.driver not in BUILT_IN else []
-    return [*claimed, *BUILT_IN, *all_drivers()]
+    names = [*claimed, *BUILT_IN, *all_drivers()]
+    return [board_driver(info.binary) if name == "text" else name for name in names]
+
+
+def _is_confirmed(device: Connected, info: LinkInfo, drivers: list[str]) -> bool:
+    """Whether its services show an insole. Anything else may be a neighbour's speaker, and is left alone."""
+    return (
+        _fitting(info, drivers, lambda uuid: normalize_uuid_str(uuid) in device.characteristics) is not None
+    )
+
+
+def _fitting(info: LinkInfo, drivers: list[str], offers: Callable[[str], bool]) -> LinkInfo | None:
+    """With the first of `drivers` whose samples' characteristic the device offers."""
+    candidates = (msgspec.structs.replace(info, driver=name) for name in drivers)
+    return next((each for each in candidates if any(map(offers, make_driver(each).uuids_of(0)))), None)
+
+
+def _system_adapters() -> Adapters:
+    if not has_bluez():
+        return Adapters()
+    from insole_device.transports.bluez import Bluez
+
+    return Bluez()
 
 
 class _Gatt:
     """A connection, with the first of `drivers` whose characteristic it offers."""
 
+    first_samples_s = ANSWER_S
+
     def __init__(
-        self, client: BleakClient, info: LinkInfo, drivers: list[str], lost: asyncio.Future[str]
+        self, client: BleakClient, info: LinkInfo, drivers: list[str], lost: asyncio.Future[InsoleError]
     ) -> None:
         self._client, self.lost = client, lost
-        for name in drivers:
-            self.info = msgspec.structs.replace(info, driver=name)
-            if self.offers(make_driver(self.info).characteristics[0]):
-                return
-        raise InsoleError(
-            "it has the services of no known insole; check the address and the settings. After "
-            f"flashing new firmware, run: bluetoothctl remove {info.address}"
-        )
+        fitting = _fitting(info, drivers, self.offers)
+        if fitting is None:
+            notifying = [
+                each.uuid for each in client.services.characteristics.values() if "notify" in each.properties
+            ]
+            forget = f"run: bluetoothctl remove {info.address}" if has_bluez() else "restart Bluetooth"
+            raise InsoleError(
+                "it has the services of no known insole; check the address, and characteristic in the "
+                f"settings (it notifies on {', '.join(notifying) or 'none'}). After flashing new "
+                f"firmware, {forget}"
+            )
+        self.info = fitting
 
     def offers(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
@@ -108,30 +139,44 @@ class Radio:
     def __init__(self, adapter: str | None) -> None:
         self._wanted_adapter = adapter
         self._turn = asyncio.Lock()
-        self._wanted: set[str] = set()
+        self._adapters = _system_adapters()
+        self.explain = self._adapters.explain
+        self._wanted: dict[str, LinkInfo] = {}
         self._sighted: dict[str, BLEDevice] = {}
         self._advertised: dict[str, NearbyInsole | None] = {}
         self.claimed: set[str] = set()
 
-    async def survey(self, seconds: float = SCAN_S, *, release_stale: bool = False) -> list[NearbyInsole]:
-        """The insoles in range. One that is connected has no `rssi`."""
+    async def check(self) -> str:
+        """What works, or else an `InsoleError`."""
+        try:
+            adapter = await self._adapters.find(self._wanted_adapter)
+            if adapter.name is None:  # only a scan can tell
+                await self._scan(adapter, lambda _device, _data: None, asyncio.Event(), 0)
+        except Exception as error:
+            raise InsoleError(str(self.explain(error))) from None
+        return f"adapter {adapter.name} is on" if adapter.name else "the adapter is on"
+
+    async def survey(
+        self, seconds: float = SCAN_S, *, release_stale: bool = False, everything: bool = False
+    ) -> list[NearbyInsole]:
+        """The insoles in range, or `everything`. One that is connected has no `rssi`."""
         found: dict[str, NearbyInsole | None] = {}
 
         def note(device: BLEDevice, data: AdvertisementData) -> None:
-            found[device.address] = identify(device.address, _advertisement(data), data.rssi)
+            other = NearbyInsole(device.address, data.local_name or "", NO_DRIVER, None, data.rssi)
+            insole = identify(device.address, _advertisement(data), data.rssi)
+            found[device.address] = insole or (other if everything else None)
 
         async with self._turn:
-            adapter = await bluez.find_adapter(self._wanted_adapter)
+            adapter = await self._adapters.find(self._wanted_adapter)
             for device in adapter.connected:
-                insole = found[device.address] = identify(device.address, device.advertisement, None)
-                if (
-                    release_stale
-                    and insole
-                    and insole.driver != "text"
-                    and device.address not in self.claimed
-                ):
-                    await bluez.release(device)
-            await self._scan(adapter.name, note, asyncio.Event(), seconds)
+                insole = identify(device.address, device.advertisement, None)
+                if insole and _is_confirmed(device, LinkInfo(device.address, ""), [insole.driver]):
+                    found[device.address] = insole
+                    # Any gadget may speak Nordic UART.
+                    if release_stale and insole.driver != "text" and device.address not in self.claimed:
+                        await device.release()
+            await self._scan(adapter, note, asyncio.Event(), seconds)
         return [insole for _, insole in sorted(found.items()) if insole]
 
     async def _free(self) -> list[NearbyInsole]:
@@ -170,15 +215,15 @@ class Radio:
 
     @contextlib.asynccontextmanager
     async def connect(self, info: LinkInfo) -> AsyncIterator[_Gatt]:
-        lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        lost: asyncio.Future[InsoleError] = asyncio.get_running_loop().create_future()
 
         def on_lost(_: BleakClient) -> None:
             if not lost.done():
-                lost.set_result("the link dropped")
+                lost.set_result(LinkError("the link dropped"))
 
         client = None
         try:
-            async with self._found(info.address) as device:
+            async with self._found(info) as device:
                 # A BLEDevice and not an address, or bleak would scan again. Neither vendor's SDK pairs.
                 client = BleakClient(device, on_lost, timeout=_CONNECT_S)
                 async with asyncio.timeout(_CONNECT_S + _DISCONNECT_S):
@@ -194,15 +239,15 @@ class Radio:
                         await client.disconnect()
 
     @contextlib.asynccontextmanager
-    async def _found(self, address: str) -> AsyncIterator[BLEDevice]:
+    async def _found(self, info: LinkInfo) -> AsyncIterator[BLEDevice]:
         """Waits for the device to advertise, and keeps the turn while the caller connects."""
-        deadline = time.monotonic() + _FIND_S
-        self._wanted.add(address)
+        address, deadline = info.address, time.monotonic() + _FIND_S
+        self._wanted[address] = info
         try:
             while True:
                 async with self._turn:
                     if device := self._sighted.get(address):
-                        self._wanted.discard(address)
+                        del self._wanted[address]
                         yield device
                         return
                     if time.monotonic() >= deadline:
@@ -213,7 +258,7 @@ class Radio:
                         await self._look_for_wanted(deadline - time.monotonic())
                 await asyncio.sleep(0)
         finally:
-            self._wanted.discard(address)
+            self._wanted.pop(address, None)
             self._sighted.pop(address, None)
 
     async def _look_for_wanted(self, seconds: float) -> None:
@@ -225,20 +270,22 @@ class Radio:
                 self._advertised[device.address] = identify(device.address, _advertisement(data), None)
                 done.set()
 
-        adapter = await bluez.find_adapter(self._wanted_adapter)
+        adapter = await self._adapters.find(self._wanted_adapter)
         for device in adapter.connected:
-            if device.address in self._wanted:
-                await bluez.release(device)
-        await self._scan(adapter.name, note, done, seconds)
+            info = self._wanted.get(device.address)
+            if info and _is_confirmed(device, info, _drivers_to_try(info, None)):
+                await device.release()
+        await self._scan(adapter, note, done, seconds)
 
     async def _scan(
         self,
-        adapter: str,
+        adapter: Adapter,
         note: Callable[[BLEDevice, AdvertisementData], None],
         done: asyncio.Event,
         seconds: float,
     ) -> None:
-        async with asyncio.timeout(seconds + _SCAN_OVERRUN_S), BleakScanner(note, bluez={"adapter": adapter}):
+        scanner = BleakScanner(note, bluez={"adapter": adapter.name} if adapter.name else {})
+        async with asyncio.timeout(seconds + _SCAN_OVERRUN_S), scanner:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await done.wait()

@@ -2,8 +2,8 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
 from typing import Any
 
 from bleak.exc import BleakDBusError
@@ -11,10 +11,12 @@ from dbus_fast import AuthError, BusType, Message, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
 
 from insole_device.drivers.base import Advertisement
+from insole_device.transports.adapters import Adapter, Adapters, Connected
 from insole_device.transports.link import LinkError
 from insole_device.vocabulary.errors import InsoleError
 
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+_CHARACTERISTIC = "org.bluez.GattCharacteristic1"
 _TIMEOUT_S = 10
 _NO_SERVICE = "the Bluetooth service is not running; start it with: sudo systemctl enable --now bluetooth"
 _NO_PERMISSION = "no permission to use Bluetooth; add this user to the group bluetooth, and log in again"
@@ -29,25 +31,15 @@ _ERRORS = {
 }
 
 
-@dataclass(frozen=True)
-class Connected:
-    """A device that BlueZ is connected to."""
+class Bluez(Adapters):
+    async def find(self, wanted: str | None) -> Adapter:
+        return await _find_adapter(wanted)
 
-    path: str
-    address: str
-    advertisement: Advertisement
-
-
-@dataclass(frozen=True)
-class Adapter:
-    """A Bluetooth adapter that is switched on."""
-
-    name: str
-    connected: list[Connected]
+    def explain(self, error: Exception) -> Exception:
+        return _explain(error)
 
 
-def explain(error: Exception) -> Exception:
-    """The same error with advice, where there is any."""
+def _explain(error: Exception) -> Exception:
     if isinstance(error, BleakDBusError):
         if error.dbus_error in _ERRORS:
             return InsoleError(_ERRORS[error.dbus_error])
@@ -65,7 +57,7 @@ def explain(error: Exception) -> Exception:
     return error
 
 
-async def find_adapter(wanted: str | None) -> Adapter:
+async def _find_adapter(wanted: str | None) -> Adapter:
     """Asked afresh each time: bleak's own picture is stale after a crash of bluetoothd."""
     async with _system_bus() as bus:
         reply = await _call(bus, "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
@@ -86,24 +78,29 @@ async def find_adapter(wanted: str | None) -> Adapter:
     )
     if name is None:
         raise InsoleError(_POWERED_OFF)
-    devices = {path: each[_DEVICE] for path, each in objects.items() if _DEVICE in each}
     connected = [
-        Connected(
-            path,
-            each["Address"],
-            Advertisement(each.get("Name", ""), each.get("UUIDs", ()), each.get("ManufacturerData", {})),
-        )
-        for path, each in devices.items()
-        if each.get("Connected") and f"/{name}/" in path
+        _connected(path, objects)
+        for path, each in objects.items()
+        if each.get(_DEVICE, {}).get("Connected") and f"/{name}/" in path
     ]
     return Adapter(name, connected)
 
 
-async def release(device: Connected) -> None:
-    """A connected insole does not advertise, so no scan can find it until it is let go."""
+def _connected(path: str, objects: dict[str, Any]) -> Connected:
+    device = objects[path][_DEVICE]
+    characteristics = frozenset(
+        each[_CHARACTERISTIC]["UUID"]
+        for below, each in objects.items()
+        if below.startswith(f"{path}/") and _CHARACTERISTIC in each
+    )
+    heard = Advertisement(device.get("Name", ""), device.get("UUIDs", ()), device.get("ManufacturerData", {}))
+    return Connected(device["Address"], heard, characteristics, functools.partial(_release, path))
+
+
+async def _release(path: str) -> None:
     async with _system_bus() as bus:
         with contextlib.suppress(BleakDBusError):
-            await _call(bus, device.path, _DEVICE, "Disconnect")
+            await _call(bus, path, _DEVICE, "Disconnect")
 
 
 @contextlib.asynccontextmanager
@@ -127,7 +124,7 @@ async def _system_bus() -> AsyncIterator[MessageBus]:
             "the Bluetooth service does not answer; run: sudo systemctl restart bluetooth"
         ) from None
     except BleakDBusError as error:
-        raise explain(error) from None
+        raise _explain(error) from None
     finally:
         if bus:
             bus.disconnect()

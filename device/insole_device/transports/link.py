@@ -16,11 +16,12 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import Kind, LinkInfo
 
 SILENCE_S = 3.0  # "connected" can be false, so only samples prove a link
-ANSWER_S = 6.0  # some boards reboot when their port opens
+ANSWER_S = 6.0
 FIRST_BACK_OFF_S = 0.05  # most drops are over at once
 MAX_BACK_OFF_S = 15.0  # a stuck adapter needs rest
 ABSENT_BACK_OFF_S = 2.0  # but insoles that are switched on should be found soon
 _CHECK_EVERY_S = 1.5
+_LOOK_EVERY_S = 0.25
 _GOODBYE_S = 1.0
 
 
@@ -35,11 +36,12 @@ class AbsentError(LinkError):
 class Connection(Protocol):
     """An open connection to one insole, over any transport.
 
-    `lost` gets the reason when the other side ends the link.
+    `lost` gets the reason when the link ends. A silent insole is given `first_samples_s` to begin.
     """
 
     info: LinkInfo
-    lost: asyncio.Future[str]
+    lost: asyncio.Future[InsoleError]
+    first_samples_s: float
 
     def offers(self, characteristic: str) -> bool: ...
     async def subscribe(self, characteristic: str, listener: Listener) -> None: ...
@@ -64,7 +66,7 @@ class _Session:
         self._traffic.emit(Kind.OPEN, self._number, msgspec.json.encode(self._connection.info))
         try:
             await self._perform(self._driver.start(time.time()))
-            await self._await(lambda: self._sampled, "samples")
+            await self._await(lambda: self._sampled, "samples", self._connection.first_samples_s)
             self._traffic.emit(Kind.READY, self._number)
             self.ready = True
             await self._watch()
@@ -95,7 +97,7 @@ class _Session:
             if isinstance(action, Pause):
                 await asyncio.sleep(action.seconds)
             elif isinstance(action, Await):
-                await self._await(action.done, action.what)
+                await self._await(action.done, action.what, ANSWER_S)
             else:
                 try:
                     async with asyncio.timeout(ANSWER_S):
@@ -104,11 +106,12 @@ class _Session:
                     raise LinkError("it stopped answering") from None
 
     async def _operate(self, action: Subscribe | Read | Write) -> None:
-        characteristic = self._driver.characteristics[action.port]
-        if not self._connection.offers(characteristic):
+        uuids = self._driver.uuids_of(action.port)
+        characteristic = next(filter(self._connection.offers, uuids), None)
+        if characteristic is None:
             if not isinstance(action, Write) and action.optional:
                 return
-            raise InsoleError(f"it has no characteristic {characteristic}; check the settings")
+            raise InsoleError(f"it has no characteristic {uuids[0]}; check the settings")
         try:
             if isinstance(action, Write):
                 await self._connection.write(characteristic, action.data)
@@ -120,19 +123,24 @@ class _Session:
             if isinstance(action, Write) or not action.optional:
                 raise
 
-    async def _await(self, done: Callable[[], bool], what: str) -> None:
-        deadline = time.monotonic() + ANSWER_S
+    async def _await(self, done: Callable[[], bool], what: str, patience_s: float) -> None:
+        """Garbled data ends it sooner, but not the messages of a board that is starting, which stop."""
+        began = checked = time.monotonic()
+        malformed = 0
         while True:
             self._raise_if_broken()
             if done():
                 return
-            if time.monotonic() > deadline:
-                garbled = self._driver.counts.malformed > 0
-                message = f"no {what} within {ANSWER_S:g} s: {self._driver.why_silent()}"
-                raise InsoleError(message) if garbled else LinkError(message)
+            if time.monotonic() > checked + _CHECK_EVERY_S:
+                checked = time.monotonic()
+                garbled, malformed = self._driver.counts.malformed > malformed, self._driver.counts.malformed
+                if checked - began > (ANSWER_S if garbled else patience_s):
+                    message = f"no {what} within {checked - began:.0f} s: {self._driver.why_silent()}"
+                    raise InsoleError(message) if malformed else LinkError(message)
+                await self._perform(self._driver.remind())
             self._heard.clear()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_CHECK_EVERY_S):
+                async with asyncio.timeout(_LOOK_EVERY_S):
                     await self._heard.wait()
 
     async def _watch(self) -> None:
@@ -147,7 +155,7 @@ class _Session:
 
     def _raise_if_broken(self) -> None:
         if self._connection.lost.done():
-            raise LinkError(self._connection.lost.result())
+            raise self._connection.lost.result()
         if self._driver.fault:
             raise InsoleError(self._driver.fault)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from insole_device.simulator.source import Simulation
 from insole_device.transports.link import BackOff, keep_linked, report
-from insole_device.transports.pairs import ANY_DRIVER, Pair
+from insole_device.transports.pairs import Pair
 from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
@@ -65,13 +65,11 @@ class LinkThread:
 
         return self.call(begin())
 
-    async def survey(self, seconds: float) -> list["NearbyInsole"]:
-        from insole_device.transports import bluez
-
+    async def survey(self, seconds: float, *, everything: bool = False) -> list["NearbyInsole"]:
         try:
-            return await self.radio.survey(seconds)
+            return await self.radio.survey(seconds, everything=everything)
         except Exception as error:
-            raise InsoleError(f"cannot scan: {bluez.explain(error)}") from None
+            raise InsoleError(f"cannot scan: {self.radio.explain(error)}") from None
 
     @functools.cached_property
     def radio(self) -> "Radio":
@@ -83,20 +81,11 @@ class LinkThread:
         if pair.transport == "sim":
             await _simulate(pair, traffic)
             return
-        if pair.transport == "serial":
-            from insole_device.transports.serial_port import open_port
-
-            connect: Any = open_port
-            explain = _as_it_is
-        else:
-            from insole_device.transports import bluez
-
-            connect, explain = self.radio.connect, bluez.explain
+        connect, explain = self._connector(pair)
 
         def link(number: int, place: str, foot: Literal[0, 1] | None) -> Coroutine[Any, Any, None]:
-            driver = pair.driver or ("text" if pair.transport == "serial" else ANY_DRIVER)
-            info = LinkInfo(place, driver, foot, pair.layout, pair.text)
-            return keep_linked(functools.partial(connect, info), traffic, number, place, explain)
+            connecting = functools.partial(connect, pair.link_info(place, foot))
+            return keep_linked(connecting, traffic, number, place, explain)
 
         found = [] if pair.places else await self._find(self.radio.only_pair, traffic, 0)
         places = pair.places or tuple(each.address for each in found)
@@ -106,7 +95,7 @@ class LinkThread:
         traffic.emit(Kind.EXPECT, data=ONE_LINK if single else TWO_LINKS)
         feet: tuple[Literal[0, 1] | None, ...] = (0, 1) if pair.places else (None, None)
         if single:
-            feet = (0 if pair.text.foot == "left" else 1,)
+            feet = (0 if pair.board.foot == "left" else 1,)
         async with asyncio.TaskGroup() as links:
             for number, place in enumerate(places):
                 links.create_task(link(number, place, feet[number]))
@@ -115,18 +104,28 @@ class LinkThread:
                 (partner,) = await self._find(functools.partial(self.radio.partner_of, found[0]), traffic, 1)
                 links.create_task(link(1, partner.address, None))
 
+    def _connector(self, pair: Pair) -> tuple[Callable[[LinkInfo], Any], Callable[[Exception], Exception]]:
+        """How to open one of its links, and how to turn that transport's errors into advice."""
+        if pair.transport == "serial":
+            from insole_device.transports.serial_port import open_port
+
+            return open_port, _as_it_is
+        if pair.transport == "udp":
+            from insole_device.transports.udp import open_socket
+
+            return lambda info: open_socket(info, pair.boards_of(info.address)), _as_it_is
+        return self.radio.connect, self.radio.explain
+
     async def _find(
         self, search: Callable[[], Awaitable[list["NearbyInsole"]]], traffic: TrafficQueue, number: int
     ) -> list["NearbyInsole"]:
         """Searches until it succeeds, and reports each failure as that of link `number`."""
-        from insole_device.transports import bluez
-
         back_off = BackOff()
         while True:
             try:
                 found = await search()
             except Exception as error:  # the adapter or the insoles may yet appear
-                report(traffic, number, "", failure := bluez.explain(error))
+                report(traffic, number, "", failure := self.radio.explain(error))
                 await back_off.after(failure)
             else:
                 self.radio.claimed.update(each.address for each in found)

@@ -1,63 +1,104 @@
-"""Text insoles on a serial port."""
+"""Insoles on a serial port. It is polled, since that works alike on every system."""
 
 import asyncio
-import errno
-import os
+import itertools
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 import serial
 
+from insole_device.system.ports import Holder, holders_of, why_not_open
 from insole_device.transports.link import LinkError
 from insole_device.transports.traffic_queue import Listener
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import LinkInfo
 
-_READ_BYTES = 4096
-_ADVICE = {
-    errno.ENOENT: "no such port; plug the insole in, and look under /dev/serial/by-id",
-    errno.EACCES: "no permission; add this user to the group dialout, and log in again",
-    errno.EAGAIN: "another program has the port; close that first",
-    errno.EBUSY: "another program has the port; close that first",
-}
+_POLL_S = 0.013  # out of step with the usual rates, so that reads do not always cut a packet
+_LOOK_FOR_RIVALS_S = 5.0
+_TRIAL_POLLS = 20
+_WRITE_S = 1.0
+_BOOT_S = 15.0  # opening the port restarts some boards, so it must not be opened again too soon
 
 
 class _Port:
+    first_samples_s = _BOOT_S
+
     def __init__(self, info: LinkInfo, port: serial.Serial) -> None:
         self.info, self._port = info, port
-        self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self.lost: asyncio.Future[InsoleError] = asyncio.get_running_loop().create_future()
+        self.tasks: list[asyncio.Task[None]] = []
+        self._is_reading = True
 
     def offers(self, characteristic: str) -> bool:
         return True
 
     async def subscribe(self, characteristic: str, listener: Listener) -> None:
-        loop = asyncio.get_running_loop()
-
-        def on_readable() -> None:
-            try:
-                listener(self._port, self._port.read(_READ_BYTES))
-            except OSError:
-                loop.remove_reader(self._port.fileno())
-                self.lost.set_result("the port closed; check the cable")
-
-        loop.add_reader(self._port.fileno(), on_readable)
+        self.tasks += map(asyncio.create_task, (self._poll(listener), self._look_for_rivals()))
 
     async def read(self, characteristic: str) -> bytes:
         raise LinkError("a serial port has no characteristics to read")
 
     async def write(self, characteristic: str, data: bytes) -> None:
-        os.write(self._port.fileno(), data)  # pyserial's own write spins while the port is full
+        try:
+            await asyncio.to_thread(self._port.write, data)
+        except OSError as error:
+            raise LinkError(f"cannot write to it ({error}); check the cable") from None
+
+    async def _poll(self, listener: Listener) -> None:
+        while not self.lost.done():
+            if (waiting := self._waiting()) and self._is_reading:
+                try:
+                    data = self._port.read(waiting)
+                except OSError:  # the port is gone, as the next poll shows, or a rival was quicker
+                    data = b""
+                if data:
+                    listener(self._port, data)
+            await asyncio.sleep(_POLL_S)
+
+    def _waiting(self) -> int:
+        try:
+            return self._port.in_waiting
+        except OSError:
+            self._lose(LinkError("the port closed; check the cable"))
+            return 0
+
+    async def _look_for_rivals(self) -> None:
+        """A program without a lock, such as cat, can read the port too, and takes the bytes away."""
+        harmless: set[Holder] = set()
+        while True:
+            for holder in set(await asyncio.to_thread(holders_of, self.info.address)) - harmless:
+                read_before, piled_up = holder.bytes_read(), await self._leave_unread()
+                vanished = any(later < earlier for earlier, later in itertools.pairwise(piled_up))
+                if vanished or (not piled_up[-1] and holder.bytes_read() > read_before):
+                    self._lose(InsoleError(f"another program reads this port ({holder}); close that first"))
+                elif piled_up[-1]:
+                    harmless.add(holder)
+            await asyncio.sleep(_LOOK_FOR_RIVALS_S)
+
+    async def _leave_unread(self) -> list[int]:
+        """The bytes that wait at each poll, while we read none for a moment."""
+        self._is_reading, waiting = False, []
+        for _ in range(_TRIAL_POLLS):
+            await asyncio.sleep(_POLL_S)
+            waiting.append(self._waiting())
+        self._is_reading = True
+        return waiting
+
+    def _lose(self, error: InsoleError) -> None:
+        if not self.lost.done():
+            self.lost.set_result(error)
 
 
 @asynccontextmanager
 async def open_port(info: LinkInfo) -> AsyncIterator[_Port]:
     try:
-        port = serial.Serial(info.address, info.text.baud, timeout=0, exclusive=True)
+        port = serial.Serial(info.address, info.board.baud, timeout=0, write_timeout=_WRITE_S, exclusive=True)
     except (OSError, ValueError) as error:
-        advice = _ADVICE.get(getattr(error, "errno", 0), f"cannot open it ({error}); check the port and baud")
-        raise InsoleError(advice) from None
+        raise InsoleError(why_not_open(info.address, error)) from None
+    connection = _Port(info, port)
     try:
-        yield _Port(info, port)
+        yield connection
     finally:
-        asyncio.get_running_loop().remove_reader(port.fileno())
+        for task in connection.tasks:
+            task.cancel()
         port.close()

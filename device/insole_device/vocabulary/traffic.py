@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
+from insole_device.vocabulary.binary_format import BinaryFormat
+from insole_device.vocabulary.board_format import BoardFormat
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.text_format import TextFormat
@@ -22,6 +24,8 @@ class Kind(IntEnum):
 
 ONE_LINK, TWO_LINKS = b"1", b"2"
 
+Carrier = Literal["ble", "serial", "udp"]
+
 
 class Record(NamedTuple):
     """One thing that happened on a link. `time_us` is the arrival, on a clock that never steps."""
@@ -34,10 +38,19 @@ class Record(NamedTuple):
 
 
 class LinkInfo(Strict, frozen=True, omit_defaults=True):
-    """What a driver must know of its link. `foot` holds where the insole does not say."""
+    """What a driver must know of its link. `foot` holds where the insole does not say.
+
+    The `carrier` tells whether each piece of data is a whole message.
+    """
 
     address: str
     driver: str
     foot: Literal[0, 1] | None = None
     layout: Layout | None = None
     text: TextFormat = TextFormat()
+    binary: BinaryFormat | None = None
+    carrier: Carrier = "ble"
+
+    @property
+    def board(self) -> BoardFormat:
+        return self.binary or self.text

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from insole_device.files.protection import protecting_files, refuse_if_protected
+from insole_device.system.machine import EXIT_BROKEN_PIPE
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 EXIT_ERROR = 2
 _OUTPUT_FLAGS = ("out", "plot", "record")
+_EXTRAS = {"matplotlib": "plot", **dict.fromkeys(("minisom", "onnx", "pooch", "torch"), "lab")}
 
 
 def as_json_line(event: Mapping[str, Any]) -> str:
@@ -89,7 +91,7 @@ def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
         return 128 + signal.SIGINT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
-        return 128 + signal.SIGPIPE
+        return EXIT_BROKEN_PIPE
     except Exception as error:  # exit 1 means "rejected", so no fault may end that way
         if os.environ.get("INSOLE_DEBUG"):
             import traceback
@@ -120,8 +122,9 @@ def _explain(error: Exception) -> str:
     if isinstance(error, InsoleError):
         return str(error)
     if isinstance(error, ModuleNotFoundError):
-        extra = "plot" if (error.name or "").startswith("matplotlib") else "lab"
-        return f"this needs {error.name}, which is not installed; install insole-id with its [{extra}] extra"
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        how = f"with its [{extra}] extra" if extra else "again"
+        return f"this needs {error.name}, which is not installed; install insole-id {how}"
     if isinstance(error, OSError):
         return f"{error}; check the path, its owner and the free disk space"
     return f"unexpected {type(error).__name__}: {error}; run again with INSOLE_DEBUG=1 and report the output"

@@ -10,7 +10,7 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.sources import open_samples
+from insole_edge.gateway.sources import name_of, open_samples
 from insole_edge.settings.home import find_home
 from insole_edge.settings.loading import Settings, load_settings
 
@@ -21,6 +21,10 @@ def named_layout(arguments: Namespace) -> Layout | None:
 
 def settings_of(arguments: Namespace) -> Settings:
     return load_settings(find_home(arguments.home), arguments.settings)
+
+
+def source_name(arguments: Namespace) -> str:
+    return name_of(arguments.source, find_home(arguments.home), settings_of(arguments))
 
 
 def open_gateway(arguments: Namespace) -> Gateway:

@@ -12,7 +12,7 @@ from insole_edge.cli.console import Command, Parser, ShowVersion
 from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
-_LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT] or sim:NAME"
+_LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT], udp:[ADDRESS:]PORT or sim:NAME"
 _SOURCE_HELP = f"a file, {_LIVE_HELP}; by default the only pair there is"
 
 
@@ -186,6 +186,7 @@ def _add_live(group: _CommandGroup) -> None:
     record.add_argument("--seconds", type=_seconds, help="stop after this long, and not at Ctrl-C")
     scan = group.add("scan", lambda: commands.live.scan, "list the insoles in range")
     scan.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
+    scan.add_argument("--all", action="store_true", help="also devices that are no known insole")
     group.add("status", lambda: commands.live.status, "ask the daemon who is walking and how its links are")
     group.add("doctor", lambda: commands.doctor.doctor, "check the set-up, and say what to mend", model=True)
 

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import json
-import socket
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Annotated
 import msgspec
 
 from insole_device.captures.native import encode
+from insole_device.system import local_sockets
 from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.pairs import Pair, parse_source
 from insole_device.transports.traffic_queue import TrafficQueue
@@ -19,7 +19,7 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.outputs import Outputs
 from insole_edge.events.status import Status
-from insole_edge.gateway.daemon_client import PROTOCOL_VERSION, Request, socket_address
+from insole_edge.gateway.daemon_client import PROTOCOL_VERSION, Request
 from insole_edge.outputs.base import Progress
 from insole_edge.settings.home import SOCKET_FILE
 from insole_edge.settings.loading import match_pair
@@ -35,6 +35,7 @@ class _Request(msgspec.Struct):
     request: Request
     source: str = ""
     seconds: Annotated[float, msgspec.Meta(gt=0, le=60)] = 4
+    everything: bool = False
     progress: Progress | None = None
 
 
@@ -56,14 +57,7 @@ class Server:
     def serving(self, home: Path) -> Iterator[None]:
         """The caller owns the home's lock, so any socket that is there is a dead daemon's."""
         path = home / SOCKET_FILE
-        path.unlink(missing_ok=True)
-        listener = socket.socket(socket.AF_UNIX)
-        with socket_address(home) as address:
-            listener.bind(address)
-        path.chmod(0o600)  # before it listens, so nobody else ever gets in
-        server = self._links.call(
-            asyncio.start_unix_server(self._serve, sock=listener, limit=MAX_REQUEST_BYTES)
-        )
+        server = self._links.call(local_sockets.listen(path, self._serve, MAX_REQUEST_BYTES))
 
         async def close() -> None:
             server.close()
@@ -84,7 +78,8 @@ class Server:
             if request.request == "status":
                 answer(self._status())
             elif request.request == "scan":
-                answer({"found": [asdict(each) for each in await self._links.survey(request.seconds)]})
+                found = await self._links.survey(request.seconds, everything=request.everything)
+                answer({"found": [asdict(each) for each in found]})
             elif request.request == "history":
                 await asyncio.to_thread(self._outputs.flush)
                 answer({})

@@ -1,19 +1,16 @@
 """Telling systemd how the daemon is, as sd_notify(3) does."""
 
 import os
-import socket
 import time
-from contextlib import suppress
+
+from insole_device.system.local_sockets import send_datagram
 
 _FEEDS_A_PERIOD = 4
 
 
 def notify(state: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
-        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender, suppress(OSError):
-            sender.sendto(
-                state.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address
-            )
+        send_datagram("\0" + address[1:] if address[0] == "@" else address, state.encode())
 
 
 class Watchdog:

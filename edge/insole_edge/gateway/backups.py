@@ -14,7 +14,7 @@ from insole_device.files.protection import protecting_files
 from insole_device.files.writing import write_atomically, writing_atomically
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.events import BackupEvent
-from insole_edge.settings.home import SETTINGS_FILE, STORE_FILE, opened_home
+from insole_edge.settings.home import SETTINGS_FILE, STORE_FILE, make_home
 from insole_edge.settings.loading import load_settings
 from insole_edge.store.backup_file import Backup, read_backup, write_backup
 from insole_edge.store.copying import holdings, replace_content, snapshot
@@ -88,7 +88,8 @@ def _place_of(name: str, settings_file: Path) -> Path:
 @contextmanager
 def _unpacked(backup: Backup, home: Path, path: Path) -> Iterator[Database]:
     """The backup's store, checked and migrated. In the home, which is as private as it must be."""
-    with opened_home(home), tempfile.TemporaryDirectory(dir=home, prefix=".restoring-") as folder:
+    make_home(home)
+    with tempfile.TemporaryDirectory(dir=home, prefix=".restoring-") as folder:
         write_atomically(Path(folder, STORE_FILE), backup.store, private=True)
         try:
             database = Database(Path(folder, STORE_FILE))

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, Literal, cast
 
 from insole_device.captures.native import Decoder
+from insole_device.system import local_sockets
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import Record
 from insole_edge.events.status import Status
-from insole_edge.settings.home import SOCKET_FILE, opened_home
+from insole_edge.settings.home import SOCKET_FILE, make_home
 
 PROTOCOL_VERSION = 1
 _TIMEOUT_S = 30
@@ -20,18 +21,6 @@ _SILENCE_S = 0.25
 _CHUNK_BYTES = 1 << 16
 
 Request = Literal["status", "scan", "listen", "history", "enrolling"]
-
-
-@contextmanager
-def socket_address(home: Path) -> Iterator[str]:
-    """An address holds about 100 bytes, so a home with a longer path is reached through its descriptor."""
-    with opened_home(home) as descriptor:
-        direct = str(home / SOCKET_FILE)
-        yield (
-            direct
-            if len(direct.encode(errors="replace")) < 100
-            else f"/proc/self/fd/{descriptor}/{SOCKET_FILE}"
-        )
 
 
 @contextmanager
@@ -72,19 +61,18 @@ def ask_daemon(
     home: Path, request: Request, *, wait_s: float = 0, **fields: object
 ) -> Iterator[Answer | None]:
     """None if no daemon is running in this home."""
-    with socket.socket(socket.AF_UNIX) as connection:
-        connection.settimeout(_TIMEOUT_S + wait_s)
-        if not _connect(connection, home):
-            yield None
-            return
-        with connection.makefile("rb", buffering=0) as file:  # unbuffered, as records may follow the line
-            with _daemon_errors():
-                message = {"version": PROTOCOL_VERSION, "request": request, **fields}
-                connection.sendall(json.dumps(message).encode() + b"\n")
-                answer = json.loads(file.readline())
-            if "error" in answer:
-                raise InsoleError(answer["error"])
-            yield Answer(answer, connection)
+    connection = _connect(home, _TIMEOUT_S + wait_s)
+    if connection is None:
+        yield None
+        return
+    with connection, connection.makefile("rb", buffering=0) as file:  # unbuffered, as records may follow
+        with _daemon_errors():
+            message = {"version": PROTOCOL_VERSION, "request": request, **fields}
+            connection.sendall(json.dumps(message).encode() + b"\n")
+            answer = json.loads(file.readline())
+        if "error" in answer:
+            raise InsoleError(answer["error"])
+        yield Answer(answer, connection)
 
 
 def daemon_status(home: Path) -> Status | None:
@@ -93,12 +81,9 @@ def daemon_status(home: Path) -> Status | None:
         return cast(Status, answer.fields) if answer else None
 
 
-def _connect(connection: socket.socket, home: Path) -> bool:
-    with socket_address(home) as address:
-        try:
-            connection.connect(address)
-        except (FileNotFoundError, ConnectionRefusedError):
-            return False
-        except OSError as error:
-            raise InsoleError(f"cannot reach the daemon ({error}); run as the user that it runs as") from None
-    return True
+def _connect(home: Path, timeout_s: float) -> socket.socket | None:
+    make_home(home)
+    try:
+        return local_sockets.connect(home / SOCKET_FILE, timeout_s)
+    except OSError as error:
+        raise InsoleError(f"cannot reach the daemon ({error}); run as the user that it runs as") from None

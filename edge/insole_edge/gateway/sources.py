@@ -14,7 +14,19 @@ from insole_device.transports.pushed import SampleSource, pushed_stream
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.gateway.cancelling import until_cancelled
+from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.settings.loading import ANY_PAIR, Settings
+
+
+def name_of(source: object, home: Path, settings: Settings) -> str:
+    """For events and errors. No source is the only pair there is: `ble`, unless that is of another kind."""
+    if source:
+        return str(source)
+    status = daemon_status(home)
+    sources = (
+        [pair["source"] for pair in status["pairs"]] if status else [pair.source for pair in settings.pairs]
+    )
+    return sources[0] if len(sources) == 1 and not sources[0].startswith(ANY_PAIR) else ANY_PAIR
 
 
 @contextmanager
@@ -33,14 +45,14 @@ def open_samples(
     Unless `patient`, a missing second insole is waited for only as briefly as the daemon does.
     """
     if isinstance(source, Path) or (source is not None and not is_live(source)):
-        with open_source(source, layout, settings.text) as stream:
+        with open_source(source, layout, settings.text, settings.binary) as stream:
             yield _cancellable(stream)
         return
     from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, live_traffic
 
     with live_traffic(source or "", home, settings, layout) as (batches, began):
         note("connecting")
-        receiver = Receiver(source or ANY_PAIR, layout, math.inf if patient else GRACE_S)
+        receiver = Receiver(name_of(source, home, settings), layout, math.inf if patient else GRACE_S)
         stream = received_stream("live", receiver, until_cancelled(batches), {}, wait_s=WAIT_FOR_INSOLES_S)
         if began is not None:
             stream = replace(stream, age_s=functools.partial(receiver.age_s, began=began))

@@ -3,8 +3,9 @@
 import hashlib
 import re
 import socket
-from contextlib import suppress
 from pathlib import Path
+
+from insole_device.system.machine import machine_id
 
 
 def topic_level(text: str) -> str:
@@ -15,11 +16,8 @@ def topic_level(text: str) -> str:
 
 def default_id(home: Path) -> str:
     """The host's name alone will not do: every Pi starts as raspberrypi."""
-    machine = ""
-    with suppress(OSError):
-        machine = Path("/etc/machine-id").read_text()
     return topic_level(
-        f"{socket.gethostname().partition('.')[0][:40]}-{_digest(f'{machine}{home.resolve()}')}"
+        f"{socket.gethostname().partition('.')[0][:40]}-{_digest(f'{machine_id()}{home.resolve()}')}"
     )
 
 

@@ -1,12 +1,16 @@
 """Scores and decisions as events."""
 
+from collections.abc import Sequence
+
 from insole_device.vocabulary.samples import FEET, RATE_HZ
 from insole_edge.events import DecisionEvent, StepEvent
 from insole_edge.recognition.decisions import Decision
 from insole_edge.recognition.gallery import Gallery, Match
+from insole_edge.steps.types import Cycle
 
 _SCORE_DIGITS = 4
 _NEAR_MISS = 0.15
+_SWAP_ALLOWANCE, _SWAP_GAIN = 0.05, 0.1
 
 
 def add_match(event: StepEvent, match: Match | None, gallery: Gallery, *, all_scores: bool) -> None:
@@ -45,6 +49,19 @@ def decision_event(source: str, decision: Decision, gallery: Gallery) -> Decisio
     if decision.reason:
         event["reason"] = decision.reason
     return event
+
+
+def add_swap_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Gallery) -> None:
+    """Ports can change places at any boot. Only an enrolment shows it, by matching once that is undone."""
+    if not cycles or any(cycle.foot is not None for cycle in cycles) or event["score"] >= event["threshold"]:
+        return
+    scores = gallery.walk_scores([cycle.with_feet_exchanged() for cycle in cycles])[0]
+    score = scores.max() if gallery.only is None else scores[gallery.only]
+    if score >= max(gallery.threshold - _SWAP_ALLOWANCE, event["score"] + _SWAP_GAIN):
+        event["hint"] = (
+            "the steps fit better with left and right exchanged, so the two ports or addresses may be "
+            "swapped: the left goes first. Ports keep their names under /dev/serial/by-id"
+        )
 
 
 def _hint(shortfall: float) -> str:

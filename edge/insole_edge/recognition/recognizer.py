@@ -6,7 +6,7 @@ from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import WalkEvent
 from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision
-from insole_edge.recognition.events import add_match, decision_event
+from insole_edge.recognition.events import add_match, add_swap_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.events import step_event
@@ -98,4 +98,8 @@ class Recognizer:
             return []
         if self._follower:
             self._follower.interrupt()
-        return [decision_event(self._source, decision, self.decider.gallery)]
+        gallery = self.decider.gallery
+        event = decision_event(self._source, decision, gallery)
+        if "hint" in event and decision.foot is None:
+            add_swap_hint(event, self.recent_cycles[-decision.steps :], gallery)
+        return [event]

@@ -1,13 +1,13 @@
 """Where a gateway keeps its files."""
 
-import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import platformdirs
 
+from insole_device.system.locks import locked
 from insole_device.vocabulary.errors import InsoleError
 
 STORE_FILE = "store.sqlite"
@@ -21,27 +21,23 @@ def find_home(given: Path | None) -> Path:
     ).expanduser()
 
 
-@contextmanager
-def opened_home(home: Path) -> Iterator[int]:
+def make_home(home: Path) -> None:
     try:
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        descriptor = os.open(home, os.O_RDONLY | os.O_DIRECTORY)
+        os.scandir(home).close()
     except OSError as error:
         raise InsoleError(
             f"cannot use {home}: {error.strerror}; run as its owner, or choose another --home"
         ) from None
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager
 def owning_radio(home: Path) -> Iterator[None]:
     """Two processes on one adapter break each other's links. The lock ends with the process."""
-    with opened_home(home) as descriptor:
+    make_home(home)
+    with ExitStack() as stack:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(locked(home))
         except BlockingIOError:
             raise InsoleError(
                 f"a daemon or another insole command is already running in {home}; see insole status, or "

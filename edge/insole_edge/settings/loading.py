@@ -6,10 +6,12 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from insole_device.drivers.registry import find_driver
+from insole_device.drivers.registry import find_driver, make_driver
 from insole_device.files.layouts import load_layout
 from insole_device.files.toml import read_toml
+from insole_device.transports.endpoints import Endpoint
 from insole_device.transports.pairs import ANY_DRIVER, Pair, parse_source
+from insole_device.vocabulary.binary_format import BinaryFormat
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import LAYOUTS, Layout
@@ -30,7 +32,9 @@ class _PairTable(Strict, frozen=True):
     name: str = ""
     layout: str | None = None
     text: TextFormat | None = None
+    binary: BinaryFormat | None = None
     driver: str = ANY_DRIVER
+    boards: Annotated[tuple[str, ...], msgspec.Meta(max_length=2)] = ()
 
 
 class _File(Strict, frozen=True):
@@ -41,6 +45,7 @@ class _File(Strict, frozen=True):
     model: str | None = None
     strictness: Strictness = "normal"
     text: TextFormat = TextFormat()
+    binary: BinaryFormat | None = None
     pairs: tuple[_PairTable, ...] = ()
     id: Id | None = None
     mqtt: MqttOptions = MqttOptions()
@@ -67,10 +72,11 @@ class Settings:
     adapt: bool = False
     guard: GuardOptions = field(default_factory=GuardOptions)
     files: tuple[Path, ...] = ()  # all that the settings name
+    binary: BinaryFormat | None = None
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
-        pair = match_pair(source, self.pairs) or Pair(source, text=self.text)
+        pair = match_pair(source, self.pairs) or Pair(source, text=self.text, binary=self.binary)
         parse_source(pair.source)
         return replace(pair, layout=layout or pair.layout)
 
@@ -109,6 +115,7 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         model=path.parent / file.model if file.model else None,
         strictness=file.strictness,
         text=file.text,
+        binary=file.binary,
         pairs=pairs,
         id=file.id,
         mqtt=file.mqtt,
@@ -129,15 +136,25 @@ def _named_files(file: _File, folder: Path) -> tuple[Path, ...]:
 
 
 def _pair_of(table: _PairTable, file: _File, folder: Path) -> Pair:
-    if table.driver != ANY_DRIVER:
-        find_driver(table.driver)  # so that a misspelt one is refused at the start
-    return Pair(
+    if table.text and table.binary:
+        raise InsoleError(f"the pair {table.source!r} has both text and binary; keep the one that it sends")
+    pair = Pair(
         source=table.source,
         name=table.name,
         layout=load_layout(table.layout, folder) if table.layout else None,
         text=table.text or file.text,
         driver=table.driver,
+        binary=table.binary or (None if table.text else file.binary),
+        boards=table.boards,
     )
+    # So that a mistake is refused at the start, and not on connecting.
+    if find_driver(pair.driver or "text").name == "binary":
+        make_driver(pair.link_info("", None))
+    if pair.boards and pair.transport != "udp":
+        raise InsoleError(f"the pair {table.source!r} has boards, which only a udp: source can use")
+    for board in pair.boards:
+        Endpoint.parse(board, usual_port=1)
+    return pair
 
 
 def _check_apart(pairs: tuple[Pair, ...]) -> None:

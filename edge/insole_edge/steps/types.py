@@ -65,6 +65,17 @@ class Cycle:
         off = len(from_strike) - self.right_strike + self.right_off
         return self.of_one_foot(self.channels, foot, from_strike, off)
 
+    def with_feet_exchanged(self) -> Self:
+        """The step as it would have been cut, had left and right changed places."""
+        rest = len(self.values) - self.right_strike
+        return type(self)(
+            self.channels,
+            np.roll(self.values[:, ::-1], -self.right_strike, axis=0),
+            right_off=self.left_off - self.right_strike,
+            right_strike=rest,
+            left_off=rest + self.right_off,
+        )
+
     @cached_property
     def alive(self) -> frozenset[Modality]:
         """The modalities that both feet measured throughout. One that is constant measures nothing."""

@@ -1,10 +1,9 @@
 """Each user's failed verifications in a row, and the wait that they earn."""
 
-import contextlib
 import sqlite3
 import time
-from pathlib import Path
 
+from insole_device.system.machine import boot_id
 from insole_edge.store.database import Database
 
 # NIST SP 800-63B, section 5.2.3: at least 30 s, and growing exponentially with each further failure.
@@ -31,7 +30,7 @@ class Attempts:
                     "INSERT INTO attempts (user, failures, boot, uptime) VALUES (?, 1, ?, ?) "
                     "ON CONFLICT (user) DO UPDATE "
                     "SET failures = failures + 1, boot = excluded.boot, uptime = excluded.uptime",
-                    (self._user, _boot(), time.monotonic()),
+                    (self._user, boot_id(), time.monotonic()),
                 )
         return wait_s
 
@@ -52,11 +51,5 @@ class Attempts:
         wait_s = min(FIRST_WAIT_S * 2 ** min(failures - self._allowed, _MOST_DOUBLINGS), LONGEST_WAIT_S)
         # The wall clock can be set. After a reboot, only the time since then has surely passed.
         now = time.monotonic()
-        waited_s = now - uptime if boot == _boot() and now >= uptime else now
+        waited_s = now - uptime if boot == boot_id() and now >= uptime else now
         return float(max(wait_s - waited_s, 0))
-
-
-def _boot() -> str:
-    with contextlib.suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text()
-    return ""

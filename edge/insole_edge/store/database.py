@@ -1,6 +1,5 @@
 """The store's SQLite file: owner-only, versioned, and safe for several processes."""
 
-import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from insole_device.files.protection import STORE_MARK
+from insole_device.system.machine import is_own
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import check_version
 
@@ -103,7 +103,7 @@ class Database:
             if not path.exists():
                 # Made here because SQLite would make it world-readable. Its journal gets the same mode.
                 path.touch(0o600)
-            elif path.stat().st_mode & 0o077 and path.stat().st_uid == os.getuid():
+            elif path.stat().st_mode & 0o077 and is_own(path):
                 path.chmod(0o600)
         except OSError as error:
             raise InsoleError(f"cannot use {path}: {error.strerror}; choose another --home") from None

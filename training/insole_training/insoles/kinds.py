@@ -91,6 +91,11 @@ def as_recorded(real: Layout, rng: Generator) -> Insoles:
     return Insoles()
 
 
+def at_50_hz(real: Layout, rng: Generator) -> Insoles:
+    """The rate of Brilliant Sole's real recordings."""
+    return Insoles(parts=(parts.sampled(50),))
+
+
 def same_places(real: Layout, rng: Generator) -> Insoles:
     return Insoles(parts=(*_fsrs(rng, real.sensors), _board(rng)))
 
@@ -236,4 +241,5 @@ HELD_OUT_KINDS: dict[str, Kind] = {
     "4 piezo discs": piezo_discs,
     "8 switches": switches,
     "6 FSRs that fall with load": pulled_up,
+    "as recorded, at 50 Hz": at_50_hz,
 }

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from insole_device.transports import bluez
+from insole_device.system import ports
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import settings_of
@@ -19,7 +19,7 @@ from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
-from insole_edge.settings.home import find_home, opened_home
+from insole_edge.settings.home import find_home, make_home
 from insole_edge.settings.loading import Settings
 from insole_edge.steps.sensors import describe_faults, find_faults
 
@@ -60,15 +60,15 @@ def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
     yield "model", lambda: _model(arguments.model or settings.model)
     yield "store", lambda: _store(home, settings, arguments.model)
     if not settings.pairs or any(pair.transport == "ble" for pair in settings.pairs):
-        yield "bluetooth", lambda: f"adapter {asyncio.run(bluez.find_adapter(settings.adapter)).name} is on"
+        yield "bluetooth", lambda: _bluetooth(settings.adapter)
     for port in (place for pair in settings.pairs if pair.transport == "serial" for place in pair.places):
-        yield "port", functools.partial(_port, port)
+        yield "port", functools.partial(_port, port, home)
     yield "daemon", lambda: _daemon(home)
 
 
 def _home(home: Path) -> str:
-    with opened_home(home):
-        free_mb = shutil.disk_usage(home).free >> 20
+    make_home(home)
+    free_mb = shutil.disk_usage(home).free >> 20
     if not os.access(home, os.W_OK):
         raise InsoleError(f"{home} is read-only for this user; run as its owner")
     if free_mb < _MIN_FREE_MB:
@@ -99,13 +99,20 @@ def _store(home: Path, settings: Settings, model: Path | None) -> str:
     return _passed(f"enrolled: {len({entry.user for entry in entries})}", findings)
 
 
-def _port(port: str) -> str:
-    """Not opened, as that resets some boards."""
-    if not Path(port).is_char_device():
-        raise InsoleError(f"there is no port {port}; plug the insole in, and look under /dev/serial/by-id")
-    if not os.access(port, os.R_OK | os.W_OK):
-        raise InsoleError(f"no permission for {port}; add this user to the group dialout, and log in again")
-    return port
+def _bluetooth(adapter: str | None) -> str:
+    from insole_device.transports.ble import Radio
+
+    return asyncio.run(Radio(adapter).check())
+
+
+def _port(port: str, home: Path) -> str:
+    if not ports.is_port(port):
+        raise InsoleError(f"there is no port {port}; {ports.NO_SUCH_PORT}")
+    if not ports.may_open(port):
+        raise InsoleError(f"no permission for {port}; {ports.NO_PERMISSION}")
+    status = daemon_status(home)
+    others = [each for each in ports.holders_of(port) if not status or each.pid != status["pid"]]
+    return _passed(port, [f"another program has it open ({each}); close that" for each in others])
 
 
 def _daemon(home: Path) -> str:

@@ -19,17 +19,16 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import RATE_HZ
 from insole_device.vocabulary.traffic import Record
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import named_layout, settings_of
+from insole_edge.cli.options import named_layout, settings_of, source_name
 from insole_edge.cli.wording import describe_facts
 from insole_edge.events import InsoleEvent, RecordedEvent
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
 from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, LiveTraffic, live_traffic
 from insole_edge.settings.home import find_home, owning_radio
-from insole_edge.settings.loading import ANY_PAIR
 
 
 def record(arguments: Namespace, console: Console) -> None:
-    source = arguments.source or ANY_PAIR
+    source = source_name(arguments)
     receiver, ticks = Receiver(source, named_layout(arguments)), 0
     writer = CaptureWriter(arguments.out)
 
@@ -68,19 +67,19 @@ def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[LiveTraf
         return contextlib.nullcontext(LiveTraffic(batches, None))
     if source and not is_live(source):
         raise InsoleError(
-            f"{source} is not live, so there is nothing to record; use ble, serial:PORT or sim:NAME"
+            f"{source} is not live, so there is nothing to record; use ble, serial:PORT, udp:PORT or sim:NAME"
         )
     return live_traffic(source, find_home(arguments.home), settings_of(arguments), layout)
 
 
 def scan(arguments: Namespace, console: Console) -> None:
     home, seconds = find_home(arguments.home), arguments.seconds
-    with ask_daemon(home, "scan", wait_s=seconds, seconds=seconds) as answer:
+    with ask_daemon(home, "scan", wait_s=seconds, seconds=seconds, everything=arguments.all) as answer:
         if answer:
             found = answer.fields["found"]
         else:
             with owning_radio(home), LinkThread(settings_of(arguments).adapter) as links:
-                found = [asdict(each) for each in links.call(links.survey(seconds))]
+                found = [asdict(each) for each in links.call(links.survey(seconds, everything=arguments.all))]
     for fields in found:
         insole = msgspec.convert({"event": "insole", **fields}, InsoleEvent)
         signal_text = "connected" if insole["rssi"] is None else f"{insole['rssi']} dBm"
@@ -90,7 +89,10 @@ def scan(arguments: Namespace, console: Console) -> None:
             f"{insole['address']}  {kind:20}  {signal_text:9}  {insole['name']!r}",
         )
     if not found:
-        console.note("found no insoles; switch them on, and close any app that is connected to them")
+        console.note(
+            "found no insoles; switch them on, and close any app that is connected to them. "
+            "For a home-built one with services of its own, try --all"
+        )
 
 
 def status(arguments: Namespace, console: Console) -> None:

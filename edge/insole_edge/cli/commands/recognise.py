@@ -7,7 +7,7 @@ from contextlib import suppress
 from insole_device.transports.pairs import is_live
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import open_gateway, open_stream
+from insole_edge.cli.options import open_gateway, open_stream, source_name
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
 from insole_edge.events import StepEvent, WalkEvent
 from insole_edge.gateway.daemon_client import ask_daemon
@@ -15,14 +15,13 @@ from insole_edge.gateway.enrolling import enrol_walker
 from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import ANY_PAIR
 from insole_edge.store.records import clean_name
 
 EXIT_NOT_ACCEPTED = 1
 
 
 def enroll(arguments: Namespace, console: Console) -> None:
-    name, source = clean_name(arguments.name), arguments.source or ANY_PAIR
+    name, source = clean_name(arguments.name), source_name(arguments)
 
     def report(event: StepEvent) -> None:
         console.event(event)
@@ -49,7 +48,7 @@ def enroll(arguments: Namespace, console: Console) -> None:
 
 
 def verify(arguments: Namespace, console: Console) -> int:
-    source = arguments.source or ANY_PAIR
+    source = source_name(arguments)
     with open_gateway(arguments) as gateway:
         opening = open_stream(arguments, arguments.source, console, patient=False)
         decision = verify_walker(gateway, arguments.name, source, opening, console.event, console.say)

@@ -1,0 +1,1 @@
+"""Packed structs, as `[binary]` in the settings describes them."""
