@@ -63,4 +63,4 @@ def test_the_true_rate_is_adopted_and_named(rates_hz, arrival):
 def test_a_board_at_the_right_rate_keeps_it_on_a_poor_link(arrival):
     stream = stream_at((100, 100), arrival)
     assert len(values_of(stream)) == pytest.approx(100 * SECONDS, abs=60)
-    assert stream.notes.corrections == []
+    assert stream.notes.corrections == stream.notes.doubts == []

@@ -51,3 +51,10 @@ def test_the_recipe_opens_and_the_run_exports_the_model_that_it_did(insole, lab,
     )
     assert now == pytest.approx(then, abs=1e-3)
     assert max(now) > 0.5
+
+
+def test_a_binary_description_opens_in_settings_and_in_a_capture(insole):
+    (pair,) = load_settings(V2, V2 / "binary-settings.toml").pairs
+    assert (pair.binary.spelling().size, pair.boards) == (85, ("127.0.0.1:4210",))
+    (link,) = insole("inspect", V2 / "binary.cap").events()[0]["links"]
+    assert (link["feet"], link["packets"], link["malformed"]) == (["left", "right"], 300, 0)

@@ -4,6 +4,7 @@ bleak still needs D-Bus to reach a radio here, so with `--with-dbus` only the ga
 """
 
 import asyncio
+import functools
 import os
 import signal
 import socket
@@ -29,6 +30,7 @@ if __name__ == "__main__":
         machine.has_bluez = lambda: False
     else:
         sys.modules["dbus_fast"] = None
+        socket.socketpair = functools.partial(socket.socketpair, socket.AF_UNIX)  # asyncio's own
         for module, names in ABSENT_NAMES.items():
             for name in names:
                 delattr(module, name)

@@ -57,7 +57,9 @@ class Link:
                 if rate.measured and not self.has_told_rate:
                     self._tell_rate(driver.rate_hz, driver.rate_hz / rate.measured, notes)
             readings = [self.true_rates[reading.foot].corrected(reading) for reading in readings]
-        if not self.pace.is_settled and (fault := self.pace.take(readings, arrival_s)):
+        if not self.pace.is_settled and (
+            fault := self.pace.take(readings, arrival_s, has_clock=driver.has_clock)
+        ):
             notes.doubt(f"{self.address}: {fault}")
         return readings
 

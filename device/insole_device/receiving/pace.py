@@ -20,8 +20,8 @@ class PaceCheck:
         self._count = self._sound_spans = 0
         self._last_rate_hz = self._last_pace = math.nan
 
-    def take(self, readings: list[Reading], arrival_s: float) -> str | None:
-        """The fault, once."""
+    def take(self, readings: list[Reading], arrival_s: float, *, has_clock: bool) -> str | None:
+        """The fault, once. Without a clock, only the rate can be wrong."""
         began_s, first = self._began = self._began or (arrival_s, readings[-1])
         own = [each for each in readings if each.foot == first.foot]
         self._count += len(own) * (arrival_s > began_s)
@@ -34,7 +34,7 @@ class PaceCheck:
         is_steady = math.isclose(rate_hz, self._last_rate_hz, rel_tol=_AGREEMENT)
         is_steady = is_steady and math.isclose(pace, self._last_pace, rel_tol=_AGREEMENT)
         self._began, self._count, self._last_rate_hz, self._last_pace = (arrival_s, own[-1]), 0, rate_hz, pace
-        fault = _fault(rate_hz, pace) if is_steady else None
+        fault = _fault(rate_hz, pace if has_clock else 1) if is_steady else None
         self._sound_spans += is_steady
         self.is_settled = fault is not None or self._sound_spans >= _SPANS_TO_SETTLE
         return fault

@@ -24,7 +24,9 @@ def is_own(path: Path) -> bool:
 
 
 def has_bluez() -> bool:
-    return sys.platform == "linux" and find_spec("dbus_fast") is not None
+    with suppress(ImportError):
+        return sys.platform == "linux" and find_spec("dbus_fast") is not None
+    return False
 
 
 def _read(file: str) -> str:
