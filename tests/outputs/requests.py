@@ -9,10 +9,10 @@ def address_of(daemon):
     return re.search(r"http://\S+", "".join(daemon.log))[0]
 
 
-def get(daemon, path, method="GET", **headers):
+def get(daemon, path, method="GET", body=None, **headers):
     connection = http.client.HTTPConnection(urlsplit(address_of(daemon)).netloc, timeout=30)
     try:
-        connection.request(method, path, headers=headers)
+        connection.request(method, path, body, headers)
         response = connection.getresponse()
         return response.status, response.read().decode()
     finally:

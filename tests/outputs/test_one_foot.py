@@ -1,12 +1,12 @@
 from playwright.sync_api import expect
 
-from tests.outputs.test_page import address_of, get, page  # noqa: F401
+from tests.outputs.test_page import address_of, get
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.mosquitto import Listener, Mosquitto
 from tools.rigs.virtual_bluez import VirtualBluez
 
 
-def test_a_lone_insole_is_online_everywhere_until_it_goes_too(page, tmp_path, monkeypatch):  # noqa: F811
+def test_a_lone_insole_is_online_everywhere_until_it_goes_too(page, tmp_path, monkeypatch):
     def check():
         return next(each for each in run_insole("doctor").events() if each["check"] == "daemon")
 

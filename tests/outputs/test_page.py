@@ -1,32 +1,17 @@
-import shutil
 import socket
 import subprocess
 from urllib.parse import urlsplit
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
-from insole_edge.outputs.web import MAX_CONNECTIONS
+from insole_edge.outputs.web.server import MAX_CONNECTIONS
 from tests.outputs.requests import address_of, get
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 from tools.rigs.virtual_bluez import VirtualBluez
 
 NAME = "<img src=x onerror=alert(1)> Zoë"
 TOKEN = "a+long/enough=token"
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 360, "height": 740})
-        errors = []
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-        browser.close()
-    assert not errors
 
 
 def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, monkeypatch):
@@ -41,11 +26,11 @@ def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, 
             with subprocess.Popen([*INSOLE, "enroll", NAME]):
                 expect(page.locator("#enrolment")).to_contain_text(f"Enrolling {NAME}: step")
             expect(page.locator(".verdict")).to_have_text(f"✓ {NAME}")
-            expect(page.locator("li").first).to_contain_text(NAME)
+            expect(page.locator(".decisions li").first).to_contain_text(NAME)
             expect(page.locator(".links")).to_contain_text("battery 87 %")
             expect(page.locator("circle")).to_have_count(16)
-            feet = page.locator("svg").inner_html()
-            wait_until(lambda: page.locator("svg").inner_html() != feet)
+            feet = page.locator(".feet svg").inner_html()
+            wait_until(lambda: page.locator(".feet svg").inner_html() != feet)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
             assert all(url.startswith(address_of(daemon)) for url in requests)
             daemon.process.kill()

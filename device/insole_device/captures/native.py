@@ -11,6 +11,7 @@ from pathlib import Path
 
 from insole_device.files.opening import read_errors
 from insole_device.files.protection import refuse_if_protected
+from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import check_version
 from insole_device.vocabulary.traffic import Kind, Record
@@ -92,6 +93,7 @@ class CaptureWriter:
             raise InsoleError(f"{path} exists already; choose another name, or delete it") from None
         except OSError as error:
             raise InsoleError(f"cannot write {path}: {error.strerror}; check its folder") from None
+        hand_over(path)
         self._append(HEADER)
 
     def write(self, records: Iterable[Record]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from insole_device.files.protection import refuse_if_protected
+from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError
 
 
@@ -28,6 +29,7 @@ def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryI
                 file.flush()
                 os.fsync(file.fileno())
             refuse_if_protected(path)  # inputs may have been opened meanwhile
+            hand_over(draft, path.resolve().parent)
             draft.replace(path.resolve())
     except OSError as error:
         raise InsoleError(f"cannot write {path}: {error.strerror}; check its folder and the disk") from None

@@ -5,7 +5,6 @@ import contextlib
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
 
 import msgspec
 from bleak import BleakClient, BleakScanner
@@ -18,6 +17,7 @@ from insole_device.drivers.registry import BUILT_IN, all_drivers, board_driver, 
 from insole_device.system.machine import has_bluez
 from insole_device.transports.adapters import Adapter, Adapters, Connected
 from insole_device.transports.link import ANSWER_S, AbsentError, LinkError
+from insole_device.transports.nearby import NearbyInsole, the_only_pair
 from insole_device.transports.pairs import ANY_DRIVER
 from insole_device.transports.traffic_queue import Listener
 from insole_device.vocabulary.errors import InsoleError
@@ -33,17 +33,6 @@ _SCAN_OVERRUN_S = 10.0
 
 # It warns of every dropped bus, and of a missing bluetoothctl; our own messages say what matters.
 logging.getLogger("bleak").setLevel(logging.ERROR)
-
-
-@dataclass(frozen=True)
-class NearbyInsole:
-    """An insole that a scan found."""
-
-    address: str
-    name: str
-    driver: str
-    foot: str | None
-    rssi: int | None
 
 
 def identify(address: str, advertisement: Advertisement, rssi: int | None) -> NearbyInsole | None:
@@ -184,16 +173,7 @@ class Radio:
 
     async def only_pair(self) -> list[NearbyInsole]:
         """The only free pair in range, or the only free insole."""
-        found = await self._free()
-        # All kinds of gadgets speak Nordic UART, so those count only where there are no other insoles.
-        found = [each for each in found if each.driver != "text"] or found
-        listed = ", ".join(f"{each.address} ({each.foot or each.driver})" for each in found)
-        if not found:
-            raise AbsentError("found no insoles; switch them on, and close any app that is connected to them")
-        same_foot = len(found) == 2 and found[0].foot is not None and found[0].foot == found[1].foot
-        if len(found) > 2 or same_foot or len({each.driver for each in found}) > 1:
-            raise InsoleError(f"found {listed}, which is not one pair; choose with ble:ADDRESS,ADDRESS")
-        return sorted(found, key=lambda each: each.foot or "")
+        return the_only_pair(await self._free())
 
     async def partner_of(self, insole: NearbyInsole) -> list[NearbyInsole]:
         """The only free insole in range that makes a pair with this one."""

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from insole_device.simulator.source import Simulation
 from insole_device.transports.link import BackOff, keep_linked, report
+from insole_device.transports.nearby import NearbyInsole
 from insole_device.transports.pairs import Pair
 from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.traffic import ONE_LINK, TWO_LINKS, Kind, LinkInfo
 
 if TYPE_CHECKING:
-    from insole_device.transports.ble import NearbyInsole, Radio
+    from insole_device.transports.ble import Radio
 
 _TICK_S = 1.0
 _SIMULATED_INTERVAL_S = 0.02
@@ -65,7 +66,7 @@ class LinkThread:
 
         return self.call(begin())
 
-    async def survey(self, seconds: float, *, everything: bool = False) -> list["NearbyInsole"]:
+    async def survey(self, seconds: float, *, everything: bool = False) -> list[NearbyInsole]:
         try:
             return await self.radio.survey(seconds, everything=everything)
         except Exception as error:
@@ -117,8 +118,8 @@ class LinkThread:
         return self.radio.connect, self.radio.explain
 
     async def _find(
-        self, search: Callable[[], Awaitable[list["NearbyInsole"]]], traffic: TrafficQueue, number: int
-    ) -> list["NearbyInsole"]:
+        self, search: Callable[[], Awaitable[list[NearbyInsole]]], traffic: TrafficQueue, number: int
+    ) -> list[NearbyInsole]:
         """Searches until it succeeds, and reports each failure as that of link `number`."""
         back_off = BackOff()
         while True:

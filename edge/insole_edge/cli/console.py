@@ -109,7 +109,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     from insole_edge.settings.home import STORE_FILE, find_home
     from insole_edge.settings.protection import protect_home
 
-    for home in {find_home(getattr(arguments, "home", None)), find_home(None)}:
+    for home in {find_home(given, optional=True) for given in (getattr(arguments, "home", None), None)}:
         protect_home(home, getattr(arguments, "settings", None))
     for path in outputs:
         folder = Path(os.path.realpath(path)).parent

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from insole_device.files.layouts import load_layout
 from insole_device.sources import in_real_time
@@ -19,24 +20,28 @@ def named_layout(arguments: Namespace) -> Layout | None:
     return load_layout(arguments.layout) if arguments.layout else None
 
 
+def home_of(arguments: Namespace) -> Path:
+    return find_home(arguments.home, optional=getattr(arguments, "home_is_optional", False))
+
+
 def settings_of(arguments: Namespace) -> Settings:
-    return load_settings(find_home(arguments.home), arguments.settings)
+    return load_settings(home_of(arguments), arguments.settings)
 
 
 def source_name(arguments: Namespace) -> str:
-    return name_of(arguments.source, find_home(arguments.home), settings_of(arguments))
+    return name_of(arguments.source, home_of(arguments), settings_of(arguments))
 
 
 def open_gateway(arguments: Namespace) -> Gateway:
     strictness = getattr(arguments, "strictness", None)
-    return Gateway.configured(find_home(arguments.home), settings_of(arguments), arguments.model, strictness)
+    return Gateway.configured(home_of(arguments), settings_of(arguments), arguments.model, strictness)
 
 
 @contextmanager
 def open_stream(
     arguments: Namespace, source: str | None, console: Console, *, patient: bool = True
 ) -> Iterator[Stream]:
-    home, settings, layout = find_home(arguments.home), settings_of(arguments), named_layout(arguments)
+    home, settings, layout = home_of(arguments), settings_of(arguments), named_layout(arguments)
     with open_samples(
         source, home, settings, layout, arguments.timeout, console.note, patient=patient
     ) as stream:

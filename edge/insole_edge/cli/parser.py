@@ -29,6 +29,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _port(text: str) -> int:
+    if not (re.fullmatch(r"[0-9]{4,5}", text) and 1024 <= int(text) < 1 << 16):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 1024 to 65535")
+    return int(text)
+
+
 def _id(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not 1 to 64 letters, digits, - or _")
@@ -95,7 +101,15 @@ def build_parser() -> Parser:
     _add_users(
         _CommandGroup(group.subparsers.add_parser("users", help="list, delete, rename or move people"))
     )
+    _add_service(_CommandGroup(group.subparsers.add_parser("service", help="run the daemon at each boot")))
     return parser
+
+
+def _add_service(group: _CommandGroup) -> None:
+    install = group.add("install", lambda: commands.setup.install, "set up and start the systemd service")
+    install.add_argument("--port", type=_port, help="of the page (8080)")
+    install.add_argument("--mqtt", metavar="URL", help="mqtt://USER@HOST; it asks for the password")
+    group.add("uninstall", lambda: commands.setup.uninstall, "remove the service, and keep its data")
 
 
 def _add_strictness(parser: Parser) -> None:
@@ -185,9 +199,18 @@ def _add_live(group: _CommandGroup) -> None:
     record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)
     record.add_argument("--seconds", type=_seconds, help="stop after this long, and not at Ctrl-C")
     scan = group.add("scan", lambda: commands.live.scan, "list the insoles in range")
-    scan.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
     scan.add_argument("--all", action="store_true", help="also devices that are no known insole")
-    group.add("status", lambda: commands.live.status, "ask the daemon who is walking and how its links are")
+    pair = group.add("pair", lambda: commands.setup.pair, "write the pair in range into the settings")
+    pair.add_argument("--name", help="for its events, and in Home Assistant")
+    pair.add_argument("--single", action="store_true", help="also if it is one insole alone")
+    for parser in (scan, pair):
+        parser.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
+    status = group.add(
+        "status", lambda: commands.live.status, "ask the daemon who is walking and how its links are"
+    )
+    status.add_argument(
+        "--qr", action="store_true", help="also a QR code that opens the page, with its token"
+    )
     group.add("doctor", lambda: commands.doctor.doctor, "check the set-up, and say what to mend", model=True)
 
 
@@ -203,6 +226,7 @@ def _add_files(group: _CommandGroup) -> None:
     convert.add_argument("--out", type=Path, metavar="OUT.csv", required=True)
     for parser in (steps, inspect, convert):
         parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+        parser.set_defaults(home_is_optional=True)
 
 
 def _add_backups(group: _CommandGroup) -> None:

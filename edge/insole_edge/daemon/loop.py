@@ -150,4 +150,6 @@ class Daemon:
         """With what is worked out only when someone asks over the socket."""
         status = self._status()
         status["pairs"] = [{**each.status(), **each.sensor_status()} for each in self._watchers]
+        if page := self._outputs.page_link(with_token=False):
+            status["page"] = page
         return status

@@ -24,6 +24,10 @@ class Outputs:
     def problems(self) -> list[str]:
         return [output.problem for output in self._outputs if output.problem]
 
+    def page_link(self, *, with_token: bool) -> str | None:
+        links = (output.page_link(with_token=with_token) for output in self._outputs)
+        return next(filter(None, links), None)
+
     def show_samples(self) -> bool:
         return any(output.shows_samples() for output in self._outputs)
 

@@ -8,7 +8,7 @@ from insole_device.receiving.receiver import Receiver
 from insole_device.transports.pairs import Pair
 from insole_device.transports.traffic_queue import TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
-from insole_device.vocabulary.samples import RATE_HZ
+from insole_device.vocabulary.samples import RATE_HZ, Notes
 from insole_device.vocabulary.traffic import Record
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus
@@ -62,6 +62,14 @@ class PairWatcher(SourceWatcher):
             events += self.end("fault")
         self._log_links()
         return events
+
+    @property
+    def missing_feet(self) -> list[str]:
+        return self._receiver.missing_feet
+
+    @property
+    def notes(self) -> Notes:
+        return self._receiver.notes
 
     @property
     def patience_s(self) -> float:

@@ -80,6 +80,8 @@ class Server:
             elif request.request == "scan":
                 found = await self._links.survey(request.seconds, everything=request.everything)
                 answer({"found": [asdict(each) for each in found]})
+            elif request.request == "page":
+                answer({"link": self._outputs.page_link(with_token=True)})
             elif request.request == "history":
                 await asyncio.to_thread(self._outputs.flush)
                 answer({})

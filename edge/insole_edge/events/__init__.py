@@ -11,9 +11,11 @@ from insole_edge.events.commands import (
     ConvertedEvent,
     DeletedEvent,
     InsoleEvent,
+    PairedEvent,
     RecordedEvent,
     RenamedEvent,
     ResetEvent,
+    ServiceEvent,
     TransferEvent,
     UserEvent,
 )
@@ -34,9 +36,11 @@ __all__ = [
     "Event",
     "HistoryEvent",
     "InsoleEvent",
+    "PairedEvent",
     "RecordedEvent",
     "RenamedEvent",
     "ResetEvent",
+    "ServiceEvent",
     "StatusEvent",
     "StepEvent",
     "TransferEvent",
@@ -64,4 +68,6 @@ Event = (
     | InsoleEvent
     | RecordedEvent
     | ConvertedEvent
+    | PairedEvent
+    | ServiceEvent
 )

@@ -122,3 +122,20 @@ class ConvertedEvent(TypedDict):
     source: str
     file: str
     layout: str
+
+
+class PairedEvent(TypedDict):
+    """A pair was written into that settings `file`."""
+
+    event: Literal["paired"]
+    source: str
+    file: str
+
+
+class ServiceEvent(TypedDict):
+    """The service was installed or removed. `page` is an address without the token."""
+
+    event: Literal["service"]
+    installed: bool
+    home: str
+    page: str | None

@@ -60,6 +60,7 @@ class Status(TypedDict):
     output_problems: list[str]
     dropped_events: int
     pairs: list[PairStatus]
+    page: NotRequired[str]  # its address, without the token
 
 
 class StatusEvent(Status):

@@ -12,6 +12,7 @@ from typing import Literal
 from insole_device.files.opening import read_errors
 from insole_device.files.protection import protecting_files
 from insole_device.files.writing import write_atomically, writing_atomically
+from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.events import BackupEvent
 from insole_edge.settings.home import SETTINGS_FILE, STORE_FILE, make_home
@@ -55,6 +56,8 @@ def restore(home: Path, settings_file: Path | None, path: Path, *, keep_earlier:
     with protecting_files():  # anew: these are the very files to be replaced
         for name, place in places.items():
             place.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for folder in reversed(place.parents[: len(Path(name).parts) - 1]):
+                hand_over(folder)
             write_atomically(place, backup.files[name], private=True)
     return event
 

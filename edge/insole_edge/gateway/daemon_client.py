@@ -20,7 +20,7 @@ _TIMEOUT_S = 30
 _SILENCE_S = 0.25
 _CHUNK_BYTES = 1 << 16
 
-Request = Literal["status", "scan", "listen", "history", "enrolling"]
+Request = Literal["status", "scan", "listen", "history", "enrolling", "page"]
 
 
 @contextmanager

@@ -2,9 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 
-from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Stream
+from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Notes, Stream
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus, SensorStatus
 from insole_edge.gateway.gateway import Gateway
@@ -24,6 +24,7 @@ class SourceWatcher:
 
     Its events must pass through `vetted` just before they are told. `name` is the pair's in the settings, if
     any, and `age_s` is given for a live source. `recent` holds the last few seconds of samples.
+    `taps` get each block too, and None when the stream ends.
     """
 
     def __init__(
@@ -39,13 +40,24 @@ class SourceWatcher:
         self.lease = Lease(source, name, age_s)
         self.channels: Channels | None = None
         self.recent: deque[Block] = deque()
+        self.taps: set[Callable[[Block | None], None]] = set()
         self._people, self._all_scores = people, all_scores
         self._recognizer: Recognizer | None = None
         self._recognisable: Recognisable | None = None
         self._store_due = 0.0
 
+    @property
+    def missing_feet(self) -> list[str]:
+        return []
+
+    @property
+    def notes(self) -> Notes:
+        return Notes()
+
     def recognise(self, channels: Channels, block: Block) -> list[WalkEvent]:
         self.channels = channels
+        for tap in tuple(self.taps):
+            tap(block)
         self.recent.append(block)
         while self.recent[0].end < block.end - RECENT_TICKS or len(self.recent) > RECENT_TICKS:
             self.recent.popleft()
@@ -103,6 +115,8 @@ class SourceWatcher:
         """The next samples, if any come, begin a new stream."""
         recognizer, self._recognizer = self._recognizer, None
         self.recent.clear()
+        for tap in tuple(self.taps):
+            tap(None)
         if recognizer and recognizer.guard:
             recognizer.guard.start_anew()
         return recognizer.lapse(reason) if recognizer else []

@@ -33,6 +33,10 @@ class Output:
         """While it does, samples are decoded as they come, and not only when a step may end."""
         return False
 
+    def page_link(self, *, with_token: bool) -> str | None:
+        """If this output is a page."""
+        return None
+
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         pass
 

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.events import DecisionEvent, WalkEvent
 from insole_edge.events.status import Status
 from insole_edge.gateway.watching import SourceWatcher
@@ -23,6 +24,7 @@ from insole_edge.settings.outputs import MqttOptions
 MAX_AGE_S = 5.0
 _MAX_WAITING = 2000
 _FIRST_BACK_OFF_S, _MAX_BACK_OFF_S = 0.25, 5.0
+_REFUSED_AGAIN_S = 10
 _SETTLING_S = 2.0  # Home Assistant subscribes to the state only once it has read the discovery
 
 
@@ -57,6 +59,7 @@ class Mqtt(Output):
         }
         self._discovery = self._discovery_of(pairs)
         self._still_wanted = {*self._discovery, *self._discovery_of(configured)}
+        self._is_down, self._retry_at = False, 0.0
         self._unwanted: deque[str] = deque()
         self._waiting: deque[_Waiting] = deque()
         self._wake, self._closing, self._tried, self._announce = (threading.Event() for _ in range(4))
@@ -79,7 +82,7 @@ class Mqtt(Output):
         if event["event"] != "decision":
             if self._options.discovery and event["usable"]:
                 self._wake.set()  # it may have renewed the acceptance
-        elif self.problem or len(self._waiting) >= _MAX_WAITING:
+        elif self._is_down or len(self._waiting) >= _MAX_WAITING:
             self.dropped += 1
         else:
             self._waiting.append(_Waiting(time.monotonic(), wall_time(), watcher, event))
@@ -91,7 +94,7 @@ class Mqtt(Output):
                 self._wake.set()
 
     def _stay_connected(self) -> None:
-        address, delay_s = f"MQTT broker {self._broker.host}:{self._broker.port}", _FIRST_BACK_OFF_S
+        address, delay_s = self._broker, _FIRST_BACK_OFF_S
         while not self._closing.is_set():
             began = time.monotonic()
             try:
@@ -104,7 +107,7 @@ class Mqtt(Output):
             except Exception as error:  # no fault of one attempt may end the attempts
                 if (problem := f"{address}: {error}") != self.problem:
                     self._log(f"warning: {problem}; trying again")
-                self.problem = problem
+                self.problem, self._is_down = problem, True
             self.dropped += len([self._waiting.popleft() for _ in range(len(self._waiting))])
             self._tried.set()
             lasted = time.monotonic() - began > _MAX_BACK_OFF_S
@@ -113,7 +116,7 @@ class Mqtt(Output):
 
     def _greet(self, connection: Connection) -> None:
         """The state goes before "online", on which subscribers show whatever they heard last."""
-        self.problem = None
+        self.problem, self._is_down = None, False
         prefix = self._options.discovery_prefix
         connection.subscribe(home_assistant.own_discovery(prefix, self._gateway), self._on_discovery)
         for pair in self._pairs.values():
@@ -144,10 +147,23 @@ class Mqtt(Output):
                 due = time.monotonic() + every_s
             for pair in self._pairs.values():
                 pair.send_state(connection, repeat=repeat)
+            self._follow_refusals(connection)
             if closing:
                 return
             self._wake.wait(due - time.monotonic())
         raise ConnectionError("the connection ended; if that recurs, check that no other gateway has this id")
+
+    def _follow_refusals(self, connection: Connection) -> None:
+        """What is sent only once is tried again, so that a mended ACL needs no restart."""
+        if connection.refused and time.monotonic() > self._retry_at:
+            self._retry_at = time.monotonic() + _REFUSED_AGAIN_S
+            retained = self._discovery | {f"{self._base}/availability": "online"}
+            for topic in connection.refused & retained.keys():
+                connection.publish(topic, retained[topic], retain=True)
+        problem = connection.refusal and f"{self._broker}: {connection.refusal}"
+        if problem and problem != self.problem:
+            self._log(f"warning: {problem}")
+        self.problem = problem
 
     def _send_decision(self, connection: Connection, waiting: _Waiting) -> None:
         if time.monotonic() - waiting.made_at > MAX_AGE_S or waiting.watcher.lease.is_outdated(waiting.event):
@@ -183,6 +199,21 @@ class Mqtt(Output):
             for topic, payload in home_assistant.discovery(self._gateway, level, title, self._base, release):
                 entities[f"{self._options.discovery_prefix}/{topic}"] = json.dumps(payload)
         return entities
+
+
+def check_broker(options: MqttOptions, folder: Path, gateway: str) -> str:
+    """Logs in, and publishes empty messages beside the gateway's own topics, which nobody acts on."""
+    broker = Broker(options, folder)
+    try:
+        with broker.connected(f"insole-{gateway}-doctor", None, lambda: None) as connection:
+            connection.publish(f"{options.prefix}/{gateway}/doctor", "")
+            if options.discovery:
+                connection.publish(f"{options.discovery_prefix}/sensor/{gateway}/doctor/config", "")
+    except (OSError, RuntimeError) as error:
+        raise InsoleError(f"{broker}: {error}") from None
+    if connection.refusal:
+        raise InsoleError(f"{broker}: {connection.refusal}")
+    return f"{broker} takes this gateway's messages"
 
 
 def _levels(pairs: dict[str, str]) -> dict[str, str]:

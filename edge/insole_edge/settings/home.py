@@ -1,24 +1,60 @@
 """Where a gateway keeps its files."""
 
 import os
+import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import platformdirs
 
 from insole_device.system.locks import locked
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, warn
 
 STORE_FILE = "store.sqlite"
 SETTINGS_FILE = "settings.toml"
 SOCKET_FILE = "daemon.sock"
+SERVICE_HOME = Path("/var/lib/insole-id")
 
 
-def find_home(given: Path | None) -> Path:
-    return (
-        given or Path(os.environ.get("INSOLE_HOME") or platformdirs.user_data_dir("insole-id"))
-    ).expanduser()
+def own_home() -> Path:
+    return Path(platformdirs.user_data_dir("insole-id"))
+
+
+def find_home(given: Path | None, *, optional: bool = False) -> Path:
+    """The one that is named; else the user's own, if that is in use; else the service's, if there is one.
+
+    Where it is `optional`, as for reading a file, the user's own stands in for one that they may not enter.
+    """
+    if named := given or os.environ.get("INSOLE_HOME"):
+        return Path(named).expanduser()
+    if not SERVICE_HOME.is_dir():
+        return own_home()
+    if is_in_use(own_home()):
+        if not optional:
+            warn(f"using {own_home()}, which the service does not know; its own home is {SERVICE_HOME}")
+        return own_home()
+    if os.access(SERVICE_HOME, os.R_OK | os.W_OK | os.X_OK):
+        return SERVICE_HOME
+    if optional:
+        return own_home()
+    raise InsoleError(
+        f"no permission for the service's home {SERVICE_HOME}; run this with sudo, or name another --home"
+    )
+
+
+def is_in_use(home: Path) -> bool:
+    """Whether it has enrolments or settings. Any command may have left an empty store there."""
+    if os.path.exists(home / SETTINGS_FILE):  # noqa: PTH110  (this never raises)
+        return True
+    if not os.path.exists(home / STORE_FILE):  # noqa: PTH110
+        return False
+    try:
+        with closing(sqlite3.connect(home / STORE_FILE)) as store:
+            query = "SELECT 1 FROM sqlite_master WHERE name = 'users'"
+            return bool(store.execute(query).fetchone() and store.execute("SELECT 1 FROM users").fetchone())
+    except sqlite3.Error:  # whoever opens it will say what is wrong
+        return True
 
 
 def make_home(home: Path) -> None:

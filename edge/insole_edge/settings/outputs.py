@@ -30,6 +30,7 @@ class HttpOptions(Strict, frozen=True):
     listen: int | str | None = None
     token_file: str = ""
     hosts: tuple[str, ...] = ()
+    manage: bool = False
 
 
 class HistoryOptions(Strict, frozen=True):

@@ -10,6 +10,7 @@ import msgspec
 
 from insole_device.files.protection import STORE_MARK
 from insole_device.system.machine import is_own
+from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import check_version
 
@@ -103,6 +104,7 @@ class Database:
             if not path.exists():
                 # Made here because SQLite would make it world-readable. Its journal gets the same mode.
                 path.touch(0o600)
+                hand_over(path)
             elif path.stat().st_mode & 0o077 and is_own(path):
                 path.chmod(0o600)
         except OSError as error:

@@ -15,6 +15,14 @@ from insole_edge.store.records import Enrolment, clean_name
 IfEnrolled = Literal["replace", "add", "refuse"]
 
 
+class NotEnrolledError(InsoleError):
+    """Nobody has that name."""
+
+
+class NameTakenError(InsoleError):
+    """Somebody has that name already."""
+
+
 @dataclass(frozen=True)
 class Entry:
     """One enrolment without its steps."""
@@ -62,7 +70,7 @@ class Users:
                 if if_enrolled == "replace":
                     connection.execute("DELETE FROM enrolments WHERE user = ?", (_find(connection, name),))
                 elif if_enrolled == "refuse" and _find(connection, name):
-                    raise InsoleError(
+                    raise NameTakenError(
                         f"{name!r} is enrolled already, so nothing was saved; use --add or --replace"
                     )
                 connection.execute("INSERT OR IGNORE INTO users (name) VALUES (?)", (name,))
@@ -108,7 +116,7 @@ class Users:
         with self._database.transaction(write=True) as connection:
             user = _require(connection, old)
             if _find(connection, new) not in (None, user):
-                raise InsoleError(
+                raise NameTakenError(
                     f"{new!r} is enrolled already; choose another name, or delete that user first"
                 )
             connection.execute("UPDATE users SET name = ? WHERE id = ?", (new, user))
@@ -139,7 +147,7 @@ def _find(connection: sqlite3.Connection, name: str) -> int | None:
 def _require(connection: sqlite3.Connection, name: str) -> int:
     user = _find(connection, clean_name(name))
     if user is None:
-        raise InsoleError(
+        raise NotEnrolledError(
             f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll"
         )
     return user

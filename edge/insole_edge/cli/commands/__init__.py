@@ -14,6 +14,7 @@ __all__ = [
     "recognise",
     "run",
     "schema",
+    "setup",
     "users",
 ]
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         recognise,
         run,
         schema,
+        setup,
         users,
     )
 else:

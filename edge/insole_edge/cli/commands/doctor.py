@@ -19,6 +19,7 @@ from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
+from insole_edge.outputs.names import default_id
 from insole_edge.settings.home import find_home, make_home
 from insole_edge.settings.loading import Settings
 from insole_edge.steps.sensors import describe_faults, find_faults
@@ -63,6 +64,8 @@ def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
         yield "bluetooth", lambda: _bluetooth(settings.adapter)
     for port in (place for pair in settings.pairs if pair.transport == "serial" for place in pair.places):
         yield "port", functools.partial(_port, port, home)
+    if settings.mqtt.url:
+        yield "mqtt", lambda: _mqtt(home, settings)
     yield "daemon", lambda: _daemon(home)
 
 
@@ -113,6 +116,14 @@ def _port(port: str, home: Path) -> str:
     status = daemon_status(home)
     others = [each for each in ports.holders_of(port) if not status or each.pid != status["pid"]]
     return _passed(port, [f"another program has it open ({each}); close that" for each in others])
+
+
+def _mqtt(home: Path, settings: Settings) -> str:
+    from insole_edge.outputs.mqtt import check_broker
+
+    if daemon_status(home):  # its id and its password may come from its own command line
+        return "left to the daemon, whose check follows"
+    return check_broker(settings.mqtt, settings.folder, settings.id or default_id(home))
 
 
 def _daemon(home: Path) -> str:

@@ -1,11 +1,15 @@
 """`insole record`, `scan` and `status`."""
 
 import contextlib
+import io
 import math
 import signal
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
+from urllib.parse import urlsplit
 
 import msgspec
 
@@ -13,7 +17,6 @@ from insole_device.captures.native import CaptureWriter
 from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.simulator.source import PREFIX, USUAL_SECONDS, Simulation
 from insole_device.sources import first_seconds
-from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.pairs import is_live
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import RATE_HZ
@@ -24,7 +27,8 @@ from insole_edge.cli.wording import describe_facts
 from insole_edge.events import InsoleEvent, RecordedEvent
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
 from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, LiveTraffic, live_traffic
-from insole_edge.settings.home import find_home, owning_radio
+from insole_edge.gateway.pairing import nearby
+from insole_edge.settings.home import find_home
 
 
 def record(arguments: Namespace, console: Console) -> None:
@@ -73,15 +77,11 @@ def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[LiveTraf
 
 
 def scan(arguments: Namespace, console: Console) -> None:
-    home, seconds = find_home(arguments.home), arguments.seconds
-    with ask_daemon(home, "scan", wait_s=seconds, seconds=seconds, everything=arguments.all) as answer:
-        if answer:
-            found = answer.fields["found"]
-        else:
-            with owning_radio(home), LinkThread(settings_of(arguments).adapter) as links:
-                found = [asdict(each) for each in links.call(links.survey(seconds, everything=arguments.all))]
-    for fields in found:
-        insole = msgspec.convert({"event": "insole", **fields}, InsoleEvent)
+    found = nearby(
+        find_home(arguments.home), settings_of(arguments), arguments.seconds, everything=arguments.all
+    )
+    for each in found:
+        insole = msgspec.convert({"event": "insole", **asdict(each)}, InsoleEvent)
         signal_text = "connected" if insole["rssi"] is None else f"{insole['rssi']} dBm"
         kind = f"{insole['driver']} {insole['foot'] or ''}"
         console.event(
@@ -107,3 +107,21 @@ def status(arguments: Namespace, console: Console) -> None:
         for each in (answer, *answer["pairs"])
     ]
     console.event({"event": "status", **answer}, "\n\n".join(map(describe_facts, parts)))
+    if arguments.qr:
+        show_qr_code(home, console)
+
+
+def show_qr_code(home: Path, console: Console) -> None:
+    import segno
+
+    with ask_daemon(home, "page") as answer:
+        link = answer.fields["link"] if answer else None
+    if not link:
+        raise InsoleError("the daemon serves no page; set listen under [http] in the settings")
+    drawn = io.StringIO()
+    segno.make(link, micro=False, error="l").terminal(drawn, border=2, compact=True)
+    # A camera needs dark on light, whatever the terminal's own colours are.
+    colours = "\x1b[97;40m{}\x1b[0m" if sys.stdout.isatty() else "{}"
+    console.say("\n".join(["", *map(colours.format, drawn.getvalue().splitlines()), "", link, ""]))
+    if urlsplit(link).hostname in ("127.0.0.1", "::1", "localhost"):
+        console.note('warning: a phone cannot reach this; set listen = "0.0.0.0:8080" under [http]')

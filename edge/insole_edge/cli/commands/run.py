@@ -85,11 +85,13 @@ def _outputs(
     if arguments.history or settings.history:
         yield stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
     if (listen := arguments.http or settings.http.listen) is not None:
-        from insole_edge.outputs import access, live_view, metrics, web
+        from insole_edge.outputs.metrics import Metrics
+        from insole_edge.outputs.web import access, live_view, managing, server
 
         allowed = access.Access(msgspec.structs.replace(settings.http, listen=listen), settings.folder)
-        view, counted = live_view.LiveView(people, gateway), metrics.Metrics()
-        log(f"the page is at {stack.enter_context(web.serving(allowed, view, counted))}")
+        view, counted = live_view.LiveView(people, gateway, manages=settings.http.manage), Metrics()
+        manager = managing.Manager(people.gateway, view) if settings.http.manage else None
+        log(f"the page is at {stack.enter_context(server.serving(allowed, view, counted, manager))}")
         yield from (view, counted)
     if url := arguments.mqtt or settings.mqtt.url:
         from insole_edge.outputs.mqtt import Mqtt

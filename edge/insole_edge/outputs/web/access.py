@@ -5,8 +5,10 @@ import hmac
 import ipaddress
 import re
 import socket
+from contextlib import suppress
 from email.message import Message
 from pathlib import Path
+from urllib.parse import quote
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.settings.outputs import HttpOptions
@@ -14,6 +16,7 @@ from insole_edge.settings.secrets import read_secret
 
 TOKEN_VARIABLE = "INSOLE_HTTP_TOKEN"
 MIN_TOKEN_CHARS = 16
+_ANY_OUTSIDE = ("203.0.113.1", 9)  # kept for examples, so it is nobody's
 _ADDRESS = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f:.]+)\]|(?P<name>[\w.-]+))(?::(?P<port>\d{1,5}))?")
 
 
@@ -28,6 +31,12 @@ class Access:
         self.host, self.port = match["v6"] or match["name"], int(match["port"])
         token = read_secret(TOKEN_VARIABLE, folder, options.token_file)
         self._loopback = _is_loopback(self.host)
+        if options.manage and len(token) < MIN_TOKEN_CHARS:
+            raise InsoleError(
+                "with http.manage the page can enrol and delete people, so it needs a token of "
+                f"{MIN_TOKEN_CHARS} or more characters; put one in {TOKEN_VARIABLE}, or name http.token_file "
+                "in the settings"
+            )
         if len(token) < MIN_TOKEN_CHARS and (
             token or options.token_file or options.hosts or not self._loopback
         ):
@@ -35,13 +44,20 @@ class Access:
                 f"the page shows who is walking, so beyond loopback it needs a token of {MIN_TOKEN_CHARS} "
                 f"or more characters; put one in {TOKEN_VARIABLE}, or name http.token_file in the settings"
             )
-        self._digest = _digest(token) if token else ""
+        self._token, self._digest = token, _digest(token) if token else ""
         own = () if self._loopback else (self.host, socket.gethostname(), f"{socket.gethostname()}.local")
         self._names = {name.lower() for name in (*options.hosts, *own)}
 
     @property
     def cookie(self) -> str:
         return f"insole-{self.port}={self._digest}"
+
+    def link(self, port: int, *, with_token: bool) -> str:
+        """As another device would write it, where the page listens on every address."""
+        listening = _ip(self.host)
+        host = _own_address() if listening and listening.is_unspecified else self.host
+        token = f"?token={quote(self._token, safe='')}" if with_token and self._token else ""
+        return f"http://{f'[{host}]' if ':' in host else host}:{port}/{token}"
 
     def is_own_site(self, headers: Message) -> bool:
         """Another site can reach this port by a name of its own (DNS rebinding), or by a script."""
@@ -64,6 +80,14 @@ class Access:
             or self.is_token(headers.get("Authorization", "").removeprefix("Bearer "))
             or any(hmac.compare_digest(each, self.cookie.encode()) for each in cookies)
         )
+
+
+def _own_address() -> str:
+    """The one that the default route leaves by. Connecting a UDP socket sends nothing."""
+    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.connect(_ANY_OUTSIDE)
+        return str(probe.getsockname()[0])
+    return f"{socket.gethostname()}.local"
 
 
 def _digest(token: str) -> str:

@@ -1,6 +1,7 @@
-"""The read-only web server: the live page, its state, the metrics and the health."""
+"""The web server: the page, its state, the metrics, the health, and perhaps the managing routes."""
 
 import json
+import re
 import socket
 import socketserver
 import threading
@@ -13,22 +14,26 @@ from typing import Any
 from urllib.parse import unquote
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.outputs.access import Access
-from insole_edge.outputs.live_view import LiveView
 from insole_edge.outputs.metrics import Metrics
+from insole_edge.outputs.web.access import Access
+from insole_edge.outputs.web.live_view import LiveView
+from insole_edge.outputs.web.managing import Manager
 
 MAX_CONNECTIONS = 32
+MAX_BODY_BYTES = 4096
+_OTHER_SITE = "unknown Host or Origin; see http.hosts in the settings"
 _PAGE = Path(__file__).parent / "page"
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.js": ("page.js", "text/javascript"),
+    "/manage.js": ("manage.js", "text/javascript"),
     "/page.css": ("page.css", "text/css"),
 }
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
 
@@ -37,8 +42,8 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = MAX_CONNECTIONS
 
-    def __init__(self, access: Access, view: LiveView, metrics: Metrics) -> None:
-        self.access, self.view, self.metrics = access, view, metrics
+    def __init__(self, access: Access, view: LiveView, metrics: Metrics, manager: Manager | None) -> None:
+        self.access, self.view, self.metrics, self.manager = access, view, metrics, manager
         self.address_family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
         self._open: set[object] = set()
         super().__init__((access.host, access.port), _Handler)
@@ -63,21 +68,56 @@ class _Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         access = self.server.access
         if not access.is_own_site(self.headers):
-            self._send(HTTPStatus.FORBIDDEN, "unknown Host or Origin; see http.hosts in the settings")
+            self._send(HTTPStatus.FORBIDDEN, _OTHER_SITE)
         elif query.startswith("token=") and access.is_token(unquote(query.removeprefix("token="))):
             cookie = f"{access.cookie}; HttpOnly; SameSite=Lax; Max-Age=31536000"
             self._send(HTTPStatus.SEE_OTHER, "", {"Set-Cookie": cookie, "Location": "./"})
         elif not access.admits(self.headers):
             self._send(HTTPStatus.UNAUTHORIZED, "open /?token=TOKEN", {"WWW-Authenticate": "Bearer"})
+        elif path.startswith("/api/"):
+            self._manage("GET", b"")
         else:
             self._route(path)
 
     do_HEAD = do_GET
 
     def do_POST(self) -> None:
-        self._send(HTTPStatus.METHOD_NOT_ALLOWED, "read-only", {"Allow": "GET, HEAD", "Connection": "close"})
+        access, body = self.server.access, self._read_body()
+        if self.server.manager is None or not self.path.startswith("/api/"):
+            self._send(HTTPStatus.METHOD_NOT_ALLOWED, "read-only; see http.manage", {"Allow": "GET, HEAD"})
+        elif not access.is_own_site(self.headers):
+            self._send(HTTPStatus.FORBIDDEN, _OTHER_SITE)
+        elif not access.admits(self.headers):
+            self._send(
+                HTTPStatus.UNAUTHORIZED, "send Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"}
+            )
+        elif body is None:
+            self._send(HTTPStatus.BAD_REQUEST, f"send a Content-Length of at most {MAX_BODY_BYTES}")
+        else:
+            self._manage(self.command, body)
 
     do_PUT = do_PATCH = do_DELETE = do_OPTIONS = do_POST
+
+    def _read_body(self) -> bytes | None:
+        """None if it is left unread, after which the connection is of no more use."""
+        length = self.headers.get("Content-Length", "0")
+        if (
+            re.fullmatch("[0-9]{1,9}", length)
+            and int(length) <= MAX_BODY_BYTES
+            and "Transfer-Encoding" not in self.headers
+        ):
+            return self.rfile.read(int(length))
+        self.close_connection = True
+        return None
+
+    def _manage(self, method: str, body: bytes) -> None:
+        if self.server.manager is None:
+            self._send(HTTPStatus.NOT_FOUND, "managing is off; see http.manage in the settings")
+            return
+        # The request's line was read as Latin-1, and a client may not have escaped a name.
+        path, _, query = self.path.encode("latin-1").decode(errors="surrogateescape").partition("?")
+        status, content = self.server.manager.answer(method, path, query, body)
+        self._send(status, "" if content is None else json.dumps(content), kind="application/json")
 
     def _route(self, path: str) -> None:
         if path in _FILES:
@@ -111,10 +151,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(access: Access, view: LiveView, metrics: Metrics) -> Iterator[str]:
+def serving(access: Access, view: LiveView, metrics: Metrics, manager: Manager | None) -> Iterator[str]:
     """Gives the page's address."""
     try:
-        server = _Server(access, view, metrics)
+        server = _Server(access, view, metrics, manager)
     except OSError as error:
         raise InsoleError(
             f"cannot listen on {access.host}:{access.port}: {error.strerror}; choose another port"
@@ -122,7 +162,9 @@ def serving(access: Access, view: LiveView, metrics: Metrics) -> Iterator[str]:
     with server:
         threading.Thread(target=server.serve_forever, name="insole-web", daemon=True).start()
         try:
-            host = f"[{access.host}]" if ":" in access.host else access.host
-            yield f"http://{host}:{server.server_address[1]}/"
+            view.link = lambda with_token: access.link(server.server_address[1], with_token=with_token)
+            yield access.link(server.server_address[1], with_token=False)
         finally:
             server.shutdown()
+            if manager:
+                manager.close()

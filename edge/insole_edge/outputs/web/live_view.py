@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -19,13 +19,16 @@ _STEPS, _DECISIONS = 20, 8
 _ENROLMENT_SHOWN_S = 15
 _WATCHED_S = 2
 _TICKS_A_POINT = 2
+_OF_A_REJECTION = ("time", "nearest", "score", "threshold", "hint", "reason")
 
 
 class LiveView(Output):
     """Gathers what the page shows."""
 
-    def __init__(self, people: EnrolledPeople, gateway: str) -> None:
-        self._people, self._gateway = people, gateway
+    def __init__(self, people: EnrolledPeople, gateway: str, *, manages: bool = False) -> None:
+        self._people, self._gateway, self._manages = people, gateway, manages
+        self.link: Callable[[bool], str | None] = lambda _: None  # set once the server listens
+        self._rejections: dict[SourceWatcher, DecisionEvent] = {}
         self._latest: tuple[Sequence[SourceWatcher], Status] | None = None
         self._steps: dict[SourceWatcher, deque[StepEvent]] = defaultdict(lambda: deque(maxlen=_STEPS))
         self._decisions: dict[SourceWatcher, deque[DecisionEvent]] = defaultdict(
@@ -35,16 +38,25 @@ class LiveView(Output):
         self._enrolment_shown_until = 0.0
         self._heard = self._watched_until = time.monotonic()
 
+    @property
+    def watchers(self) -> Sequence[SourceWatcher]:
+        return self._latest[0] if self._latest else ()
+
+    def page_link(self, *, with_token: bool) -> str | None:
+        return self.link(with_token)
+
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         if event["event"] == "decision":
             self._decisions[watcher].appendleft(event | {"time": wall_time()})
+            if event["state"] == "rejected":
+                self._rejections[watcher] = self._decisions[watcher][0]
         else:
             self._steps[watcher].append(event)
 
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         self._latest, self._heard = (watchers, status), time.monotonic()
 
-    def on_enrolling(self, progress: Progress) -> None:
+    def on_enrolling(self, progress: Progress | None) -> None:
         self._enrolment = progress
         self._enrolment_shown_until = time.monotonic() + _ENROLMENT_SHOWN_S
 
@@ -58,6 +70,7 @@ class LiveView(Output):
             "gateway": self._gateway,
             "age_s": round(time.monotonic() - self._heard, 1),
             "users": None,
+            "manage": self._manages,
             "problems": [],
             "enrolment": asdict(enrolment) if enrolment else None,
             "pairs": [],
@@ -75,8 +88,11 @@ class LiveView(Output):
 
     def _events(self, watcher: SourceWatcher) -> dict[str, Any]:
         """Without the names of those who have been deleted since."""
-        enrolled = self._people.ids
+        enrolled, rejection = self._people.ids, self._rejections.get(watcher)
+        if rejection and rejection.get("nearest") not in (None, *enrolled):
+            rejection = None
         return {
+            "rejection": rejection and {name: rejection.get(name) for name in _OF_A_REJECTION},
             "steps": [
                 {name: step.get(name) for name in ("t", "end", "reason", "score")}
                 for step in list(self._steps[watcher])

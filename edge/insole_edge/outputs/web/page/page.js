@@ -44,18 +44,25 @@ function showWho(section, pair) {
   say(find(".sureness", section), pair.problem ?? sureness);
 }
 
-function showFeet(section, pair) {
-  const svg = find("svg", section), layout = JSON.stringify(pair.positions);
-  if (svg.dataset.layout !== layout) {
-    svg.dataset.layout = layout;
-    svg.replaceChildren();
-    const r = Math.min(5, 16 / Math.sqrt(pair.positions.length));
-    for (const foot of FEET) {
-      const group = shape("g", { class: foot, transform: foot === "left" ? "scale(-1 1)" : "" }, svg);
-      shape("path", { d: SOLE }, group);
-      for (const [x, y] of pair.positions) shape("circle", { cx: 6 + 36 * x, cy: 100 - 100 * y, r }, group);
-    }
+function drawSoles(svg, positions, numbered = false) {
+  if (svg.dataset.layout === JSON.stringify(positions)) return;
+  svg.dataset.layout = JSON.stringify(positions);
+  svg.replaceChildren();
+  const r = Math.min(5, 16 / Math.sqrt(positions.length));
+  for (const foot of FEET) {
+    const mirror = foot === "left" ? -1 : 1, group = shape("g", { class: foot }, svg);
+    shape("path", { d: SOLE, transform: `scale(${mirror} 1)` }, group);
+    positions.forEach(([across, along], index) => {
+      const x = mirror * (6 + 36 * across), y = 100 - 100 * along;
+      shape("circle", { cx: x, cy: y, r }, group);
+      if (numbered) shape("text", { x, y, "font-size": r }, group).textContent = index + 1;
+    });
   }
+}
+
+function showFeet(section, pair) {
+  const svg = find("svg", section);
+  drawSoles(svg, pair.positions);
   const pressures = pair.pressures.flat();
   svg.querySelectorAll("circle").forEach((circle, index) => {
     circle.setAttribute("fill-opacity", Math.sqrt(Math.max(pressures[index], 0) / 100));
@@ -119,9 +126,18 @@ function showDecisions(list, decisions) {
   }));
 }
 
+function whyRejected(rejection) {
+  if (!rejection) return "";
+  const when = `Why the walk at ${new Date(rejection.time).toLocaleTimeString()} was rejected:`;
+  if (!rejection.nearest) return `${when} ${rejection.reason ?? "nobody was enrolled on these insoles"}.`;
+  const hint = rejection.hint.replace("enroll --add in", "add");
+  const [score, needed] = [rejection.score, rejection.threshold].map((each) => each.toFixed(2));
+  return `${when} it was nearest to ${rejection.nearest}, with ${score} where ${needed} is needed; ${hint}.`;
+}
+
 function showEnrolment(section, enrolment) {
   section.hidden = !enrolment;
-  if (!enrolment) return;
+  if (!enrolment) return say(find("span", section), "");
   const { user, counted, needed, reason } = enrolment;
   const note = reason ? ` (not counted: ${reason})` : "";
   say(find("span", section), `Enrolling ${user}: step ${counted} of ${needed}${note}`);
@@ -135,18 +151,20 @@ function showProblems(problems) {
 
 function show(state) {
   const main = find("main");
-  while (main.children.length < state.pairs.length) main.append(find("template").content.cloneNode(true));
+  while (main.children.length < state.pairs.length) main.append(find("#pair").content.cloneNode(true));
   while (main.children.length > state.pairs.length) main.lastElementChild.remove();
   say(find("#gateway"), `${state.gateway} · ${state.users ?? 0} enrolled`);
   const links = state.pairs.flatMap((pair) => pair.links ?? []);
   showProblems([...new Set([...state.problems, ...links.map((link) => link.problem).filter(Boolean)])]);
-  showEnrolment(find("#enrolment"), state.enrolment);
+  showEnrolment(find("#enrolment"), find("#task").hidden ? state.enrolment : null);
+  document.dispatchEvent(new CustomEvent("gatewaystate", { detail: state }));
   state.pairs.forEach((pair, index) => {
     const article = main.children[index];
     showWho(find(".who", article), pair);
     showFeet(find(".feet", article), pair);
     showSteps(find("canvas", article), pair);
     showDecisions(find("ol", article), pair.decisions);
+    say(find(".why", article), whyRejected(pair.rejection));
   });
 }
 

@@ -1,0 +1,1 @@
+"""The page, and the routes beside it. Nothing here is loaded unless the page is on."""

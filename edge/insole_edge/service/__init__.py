@@ -1,0 +1,1 @@
+"""Setting the gateway up as a systemd service."""
