@@ -42,7 +42,7 @@ _SETUP = (
     "systemctl mask serial-getty@ttyS0 serial-getty@hvc0"
 )
 _MACHINE = (
-    "-accel kvm -accel tcg -cpu Nehalem -smp 2 -m 3072 -nodefaults -display none -serial stdio -serial null "
+    "-accel tcg -cpu Nehalem -smp 2 -m 3072 -nodefaults -display none -serial stdio -serial null "
     "-device virtio-serial-pci -chardev socket,id=hci,path=hci -device virtconsole,chardev=hci "
     "-device qemu-xhci -monitor unix:monitor,server,nowait -drive file=disk,format=raw,if=virtio,cache=unsafe"
 )
