@@ -6,8 +6,9 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 
-from tests.conftest import Result
+from tests.conftest import ROOT, Result
 from tests.schema import check_event
 
 INSOLE = [sys.executable, "-m", "insole_edge"]
@@ -27,6 +28,19 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+@contextmanager
+def killer():
+    """Gives a function that runs a command and kills it in mid-write; see faults/killer.py."""
+    command = [sys.executable, ROOT / "tests" / "faults" / "killer.py"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def run(delay_s, arguments):
+            print(json.dumps([delay_s, list(map(str, arguments))]), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield run
 
 
 class Daemon:

@@ -11,12 +11,12 @@ from insole_device.vocabulary.samples import Stream
 from insole_edge.events import EnrolledEvent, StepEvent, UserEvent, WalkEvent
 from insole_edge.gateway.enrolling import enrol_walker
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.sources import name_of, open_pushed, open_samples
+from insole_edge.gateway.sources import name_of, open_pushed, open_samples, owner_of
 from insole_edge.gateway.users import enrolled_users, open_users
 from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.loading import load_settings, load_site
 from insole_edge.store.records import clean_name
 
 Place = str | Path | None
@@ -51,7 +51,7 @@ def verify(
 ) -> bool:
     """Whether the first decision accepts the walker as `name`. No decision is False."""
     with _opened(source, home, layout, model, timeout) as (gateway, named, opening):
-        decision = verify_walker(gateway, name, named, opening)
+        decision = verify_walker(gateway, name, named, opening, owner=_owner_of(source, home))
     return decision is not None and decision["state"] == "accepted"
 
 
@@ -65,22 +65,29 @@ def watch(
 ) -> Generator[WalkEvent, None, None]:
     """The step and decision events, until the source ends or the generator is closed."""
     with _opened(source, home, layout, model, math.inf) as (gateway, named, opening), opening as stream:
-        yield from recognise(gateway, named, stream, all_scores=scores)
+        yield from recognise(gateway, named, stream, only=_owner_of(source, home), all_scores=scores)
 
 
 def list_users(*, home: Place = None) -> list[UserEvent]:
     """A `user` event for each enrolled person, in the order of their names."""
-    return enrolled_users(_home(home))
+    folder = _home(home)
+    return enrolled_users(folder, load_site(folder))
 
 
 def delete_user(name: str, *, home: Place = None) -> None:
     """Erase that person and their steps. A name that is not enrolled is an error."""
-    with open_users(_home(home)) as users:
+    folder = _home(home)
+    with open_users(folder, load_site(folder)) as users:
         users.delete([name])
 
 
 def _home(given: Place) -> Path:
     return find_home(Path(given) if given else None)
+
+
+def _owner_of(source: Source, home: Place) -> str | None:
+    folder = _home(home)
+    return owner_of(source, folder, load_settings(folder))
 
 
 @contextmanager

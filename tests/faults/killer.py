@@ -16,6 +16,7 @@ import sklearn.svm  # noqa: F401  (loaded once here, and not by each fork)
 from insole_device.captures.native import CaptureWriter
 from insole_edge import cli
 from insole_edge.cli.commands import live, recognise, users  # noqa: F401
+from insole_edge.site.connection import Connection
 from insole_edge.store.database import Database
 
 
@@ -29,6 +30,8 @@ def run(delay_s, arguments, pipe):
 
     transaction, write = Database.transaction, CaptureWriter.write
     Database.transaction = lambda self, write=False: (write and arm()) or transaction(self, write=write)
+    on_the_site = Connection.transaction
+    Connection.transaction = lambda self, write=False: (write and arm()) or on_the_site(self, write=write)
     CaptureWriter.write = lambda self, records: arm() or write(self, records)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)

@@ -1,13 +1,10 @@
-import json
 import random
 import resource
 import shutil
 import signal
 import struct
 import subprocess
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 import sklearn.svm  # noqa: F401  (or each refit would start a child process)
@@ -17,7 +14,7 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 from tests.conftest import ROOT, Result
-from tests.processes import INSOLE, Daemon
+from tests.processes import INSOLE, Daemon, killer
 from tests.walks import simulated, write_csv
 
 OTHER_MODEL = ROOT / "tests" / "formats" / "v1" / "model.bundle"
@@ -41,14 +38,12 @@ def steps_in(home):
 def killed_runs(arguments, home):
     """Each from the same home. The first is left to finish; the others are those that died."""
     original, rng = shutil.copytree(home, home.with_name("original")), random.Random(0)
-    command = [sys.executable, Path(__file__).with_name("killer.py")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as killer:
+    with killer() as run_killed:
 
         def run(delay_s):
             shutil.rmtree(home)
             shutil.copytree(original, home)
-            print(json.dumps([delay_s, list(map(str, arguments))]), file=killer.stdin, flush=True)
-            return json.loads(killer.stdout.readline())
+            return run_killed(delay_s, arguments)
 
         code, span_s = run(None)
         assert code == 0

@@ -61,6 +61,7 @@ class Pair:
     driver: str = ANY_DRIVER
     binary: BinaryFormat | None = None
     boards: tuple[str, ...] = ()  # over UDP, those that may send
+    owner: str | None = None  # nobody else is accepted on it
 
     @property
     def board(self) -> BoardFormat:

@@ -102,7 +102,21 @@ def build_parser() -> Parser:
         _CommandGroup(group.subparsers.add_parser("users", help="list, delete, rename or move people"))
     )
     _add_service(_CommandGroup(group.subparsers.add_parser("service", help="run the daemon at each boot")))
+    _add_site(_CommandGroup(group.subparsers.add_parser("site", help="share people among gateways")))
     return parser
+
+
+def _add_site(group: _CommandGroup) -> None:
+    group.add("status", lambda: commands.site.status, "list the gateways, and who has yet to erase someone")
+    join = group.add("join", lambda: commands.site.join, "give the site what only this gateway knows")
+    own = join.add_mutually_exclusive_group()
+    for choice, text in (
+        ("add", "people of the same name are the same: add their enrolments to the site's"),
+        ("discard", "upload nobody, and erase here whatever the site lacks"),
+    ):
+        own.add_argument(f"--{choice}", dest="own", action="store_const", const=choice, help=text)
+    forget = group.add("forget", lambda: commands.site.forget, "take a retired gateway off the list")
+    forget.add_argument("gateway", metavar="GATEWAY")
 
 
 def _add_service(group: _CommandGroup) -> None:
@@ -170,6 +184,7 @@ def _add_recognition(group: _CommandGroup) -> None:
     instead.add_argument("--clear", action="store_true", help="erase them, or those of --layout")
     for parser in (verify, replay):
         _add_strictness(parser)
+    replay.add_argument("--owner", metavar="NAME", help="as on a pair that is tied to this person")
     replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
 
 

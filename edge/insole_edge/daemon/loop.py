@@ -78,6 +78,8 @@ class Daemon:
                     self._show_life()
 
     def play(self, source: str, stream: Stream) -> None:
+        if not stream.age_s:
+            self._people.gateway.require_recent_copy()
         watcher = SourceWatcher(source, self._people, age_s=stream.age_s, all_scores=self._all_scores)
         self._watchers = [watcher]
         with self._running({}):
@@ -133,7 +135,7 @@ class Daemon:
             self._outputs.on_status(self._watchers, self._status())
 
     def _status(self) -> Status:
-        return {
+        status: Status = {
             "version": self._version,
             "pid": os.getpid(),
             "uptime_s": round(time.monotonic() - self._began),
@@ -145,6 +147,10 @@ class Daemon:
             "dropped_events": self._outputs.dropped,
             "pairs": [watcher.status() for watcher in self._watchers],
         }
+        if copy := self._people.copy:
+            status["site"] = copy.status()
+            status["problem"] = status["problem"] or copy.too_old
+        return status
 
     def _full_status(self) -> Status:
         """With what is worked out only when someone asks over the socket."""

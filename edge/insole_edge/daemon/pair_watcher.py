@@ -14,6 +14,7 @@ from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus
 from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.gateway.watching import SourceWatcher
+from insole_edge.store.records import clean_name
 
 _RETRY_S = 10
 _IDLE_S, _SHORTEST_WAIT_S = 0.25, 0.075
@@ -36,7 +37,10 @@ class PairWatcher(SourceWatcher):
         *,
         all_scores: bool,
     ) -> None:
-        super().__init__(source, people, name=pair.name, age_s=self._age_s, all_scores=all_scores)
+        owner = clean_name(pair.owner) if pair.owner else None
+        super().__init__(
+            source, people, name=pair.name, age_s=self._age_s, all_scores=all_scores, owner=owner
+        )
         self.traffic, self._log = traffic, log
         self._receiver = Receiver(source)
         self._problem: str | None = None
@@ -89,12 +93,17 @@ class PairWatcher(SourceWatcher):
         return {
             **super().status(),
             "now_s": None if math.isnan(age_s) else round(age_s, 3),
-            "problem": self._problem,
+            "problem": self._problem or self._missing_owner(),
             "dropped": self.traffic.dropped,
             "delivering_feet": [foot for foot in self._receiver.feet if foot not in missing],
             "missing_feet": missing,
             "links": links,
         }
+
+    def _missing_owner(self) -> str | None:
+        if self.owner is None or self.owner in self._people.ids:
+            return None
+        return f"its owner {self.owner!r} is not enrolled, so nobody is accepted on it"
 
     def _log_links(self) -> None:
         """Only changes: insoles that are off all night would otherwise fill the log."""

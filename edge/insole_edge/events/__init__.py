@@ -10,7 +10,10 @@ from insole_edge.events.commands import (
     ClearedEvent,
     ConvertedEvent,
     DeletedEvent,
+    ForgottenEvent,
+    GatewayEvent,
     InsoleEvent,
+    JoinedEvent,
     PairedEvent,
     RecordedEvent,
     RenamedEvent,
@@ -19,7 +22,7 @@ from insole_edge.events.commands import (
     TransferEvent,
     UserEvent,
 )
-from insole_edge.events.status import CheckEvent, HistoryEvent, StatusEvent
+from insole_edge.events.status import CheckEvent, HistoryEvent, SiteEvent, StatusEvent
 from insole_edge.events.walking import ContactEvent, DecisionEvent, EnrolledEvent, StepEvent, WalkEvent
 
 __all__ = [
@@ -34,13 +37,17 @@ __all__ = [
     "DeletedEvent",
     "EnrolledEvent",
     "Event",
+    "ForgottenEvent",
+    "GatewayEvent",
     "HistoryEvent",
     "InsoleEvent",
+    "JoinedEvent",
     "PairedEvent",
     "RecordedEvent",
     "RenamedEvent",
     "ResetEvent",
     "ServiceEvent",
+    "SiteEvent",
     "StatusEvent",
     "StepEvent",
     "TransferEvent",
@@ -70,4 +77,8 @@ Event = (
     | ConvertedEvent
     | PairedEvent
     | ServiceEvent
+    | SiteEvent
+    | GatewayEvent
+    | JoinedEvent
+    | ForgottenEvent
 )

@@ -139,3 +139,31 @@ class ServiceEvent(TypedDict):
     installed: bool
     home: str
     page: str | None
+
+
+class GatewayEvent(TypedDict):
+    """A gateway of the site. `yet_to_erase` has the time of each deletion that it has not confirmed."""
+
+    event: Literal["gateway"]
+    gateway: str
+    key: str
+    role: str
+    seen_s: float
+    up_to_date: bool
+    yet_to_erase: list[str]
+    own_people: int
+
+
+class JoinedEvent(TypedDict):
+    """The gateway follows the site. Those who were `kept` stay its own."""
+
+    event: Literal["joined"]
+    uploaded: list[str]
+    kept: list[str]
+
+
+class ForgottenEvent(TypedDict):
+    """A gateway was taken off the site's list."""
+
+    event: Literal["forgotten"]
+    gateway: str

@@ -30,6 +30,7 @@ class PairStatus(SensorStatus):
     user: str | None
     threshold: float | None
     lease_s: NotRequired[float]  # how much longer a live acceptance holds without another step
+    owner: NotRequired[str]
     # Of live insoles:
     now_s: NotRequired[float | None]
     problem: NotRequired[str | None]
@@ -47,8 +48,24 @@ class SetAside(TypedDict):
     problem: str
 
 
+class SiteStatus(TypedDict):
+    """A gateway's copy of its site. `problem` is set while it cannot follow. `age_s` is None until it has."""
+
+    age_s: float | None
+    too_old: bool
+    problem: str | None
+    own_people: list[str]
+    findings: list[str]
+
+
+class SiteEvent(SiteStatus):
+    """The first line of `insole site status`."""
+
+    event: Literal["site"]
+
+
 class Status(TypedDict):
-    """The whole daemon. `problem` is set while it cannot read the store."""
+    """The whole daemon. `problem` is set while it cannot read the store, or that is too old a copy."""
 
     version: str
     pid: int
@@ -61,6 +78,7 @@ class Status(TypedDict):
     dropped_events: int
     pairs: list[PairStatus]
     page: NotRequired[str]  # its address, without the token
+    site: NotRequired[SiteStatus]
 
 
 class StatusEvent(Status):

@@ -18,9 +18,9 @@ from insole_edge.events import BackupEvent
 from insole_edge.settings.home import SETTINGS_FILE, STORE_FILE, make_home
 from insole_edge.settings.loading import load_settings
 from insole_edge.store.backup_file import Backup, read_backup, write_backup
+from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.copying import holdings, replace_content, snapshot
 from insole_edge.store.database import Database, StoreDamagedError
-from insole_edge.store.fits import all_calibrations
 from insole_edge.store.users import Users
 
 

@@ -35,6 +35,7 @@ def enrol_walker(
     add: bool,
 ) -> EnrolledEvent:
     """Enrol from the first usable steps of the source that `opening` gives."""
+    gateway.users.check_can_save(name)
     rest: list[Cycle] = []
     with opening as stream:
         encoder, adviser = gateway.models.for_layout(stream.channels.layout).encoder, Adviser(stream)
@@ -106,7 +107,7 @@ def enrol(
         event="enrolled",
         source=source,
         user=name,
-        replaced=not add and any(each.user == name for each in entries),
+        replaced=False,
         resembles=_matched(others, cycles),
         calibrated=Gallery([(name, fitted)], model.encoder, calibrations).measured(fitted.foot),
         steps=len(cycles),
@@ -117,8 +118,9 @@ def enrol(
         event["foot"] = FEET[fitted.foot]
 
     raise_if_cancelled()
-    (number,) = gateway.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
-    model.save({number: fitted})
+    saved = gateway.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
+    event["replaced"] = bool(saved.replaced)
+    model.save(dict.fromkeys(saved.numbers, fitted))
     if event["unlike_earlier"]:
         warn(
             f"this walk does not resemble the earlier enrolments of {name!r}, and whoever walked will "

@@ -8,20 +8,25 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway.gallery_checks import check_gallery
 from insole_edge.gateway.models import Models
+from insole_edge.gateway.site import calibrations_of, caught_up, users_of
 from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.settings.guard import GuardOptions
 from insole_edge.settings.home import STORE_FILE
 from insole_edge.settings.loading import Settings
+from insole_edge.settings.site import Site
 from insole_edge.settings.strictness import Strictness
 from insole_edge.store.database import BUSY_TIMEOUT_S, Database
 from insole_edge.store.records import clean_name
-from insole_edge.store.users import Entry, Users
+from insole_edge.store.users import Entry
 
 
 class Gateway:
-    """What enrolling and recognising both need. With `adapt`, kept walks count along with the enrolments."""
+    """What enrolling and recognising both need. With `adapt`, kept walks count along with the enrolments.
+
+    With a `site`, it catches up as it opens, and `copy` says how that went.
+    """
 
     def __init__(
         self,
@@ -31,12 +36,15 @@ class Gateway:
         *,
         adapt: bool = False,
         guard: GuardOptions | None = None,
+        site: Site | None = None,
     ) -> None:
         self.encoder = Encoder.load(model)
         self.strictness = strictness
         self.adapt = adapt
         self.guard = guard or GuardOptions()
+        self.site = site
         self._use(Database(home / STORE_FILE))
+        self.copy = caught_up(self.database, site)
 
     @classmethod
     def configured(
@@ -49,6 +57,7 @@ class Gateway:
             strictness or settings.strictness,
             adapt=settings.adapt,
             guard=settings.guard,
+            site=settings.site,
         )
 
     def __enter__(self) -> Self:
@@ -65,8 +74,16 @@ class Gateway:
 
     def _use(self, database: Database) -> None:
         self.database = database
-        self.users = Users(self.database)
+        self.users = users_of(database, self.site)
+        self.calibrations = calibrations_of(database, self.site)
         self.models = Models(self.database, self.encoder)
+
+    def require_recent_copy(self) -> None:
+        """Before deciding on a walk, unless the site is followed meanwhile."""
+        if self.copy and self.copy.too_old and not self.copy.problem:
+            self.copy = caught_up(self.database, self.site)
+        if self.copy and self.copy.too_old:
+            raise InsoleError(f"{self.copy.too_old}: {self.copy.problem}")
 
     def entries(self) -> list[Entry]:
         """The enrolments that count."""

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.layouts import Layout
@@ -13,9 +13,14 @@ from insole_edge.gateway.adapting import keep_walk
 from insole_edge.gateway.cancelling import CancelledCallError, cancel_this_thread_by
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.people import EnrolledPeople, Job, Recognisable
+from insole_edge.gateway.site import follower_of
+from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
 from insole_edge.store.database import StoreLockedError
 from insole_edge.store.following import Listing, StoreFollower
+
+if TYPE_CHECKING:
+    from insole_edge.site.condition import Condition
 
 _READ_EVERY_S = 0.5
 _UNHEARD_S = 6  # a card that hangs could hide a deletion
@@ -29,6 +34,7 @@ class LivePeople(EnrolledPeople):
     """Does all its work on two threads, so that no method waits.
 
     One reads who is enrolled, so that a deletion takes effect while the other still refits an import.
+    With a site, a third keeps the store its copy.
     """
 
     _wait_for_a_lock_s = 0.5
@@ -42,6 +48,10 @@ class LivePeople(EnrolledPeople):
         self._heard_at = time.monotonic()
         self._fitted_for: Listing | None = None
         self._wake, self._closing = threading.Event(), threading.Event()
+        self._changed = threading.Event()
+        self._site = follower_of(gateway.site, gateway.database.path, gateway.copy, self._changed.set)
+        self._in_doubt = Recognisable(Gallery([], gateway.encoder), frozenset(), Listing())
+        self._in_doubt.gallery.doubt = "copy too old"
         self._threads = [
             threading.Thread(target=self._keep_reading, name="insole-store", daemon=True),
             threading.Thread(target=self._keep_working, name="insole-refits", daemon=True),
@@ -51,18 +61,29 @@ class LivePeople(EnrolledPeople):
         self._follower.close()  # a connection belongs to the thread that made it
         for thread in self._threads:
             thread.start()
+        if self._site:
+            self._site.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._wake.set()
+        self._changed.set()
+        if self._site:
+            self._site.close()
         for thread in self._threads:
             thread.join(_GOODBYE_S)
+
+    @property
+    def copy(self) -> "Condition | None":
+        return self._site.condition if self._site else None
 
     def recognisable(self, layout: Layout) -> Recognisable | None:
         if layout not in self._wanted:
             self._wanted |= {layout}
             self._wake.set()
+        if self.copy and self.copy.too_old:
+            return self._in_doubt
         if (made := self._made.get(layout)) is None:
             return None
         listing = self.listing if time.monotonic() - self._heard_at < _UNHEARD_S else _UNHEARD
@@ -94,7 +115,9 @@ class LivePeople(EnrolledPeople):
     def _keep_reading(self) -> None:
         with closing(StoreFollower(self.gateway.database.path, self._wait_for_a_lock_s)) as follower:
             follower.listing = self.listing
-            while not self._closing.wait(_READ_EVERY_S):
+            while not self._closing.is_set():
+                self._changed.wait(_READ_EVERY_S)
+                self._changed.clear()
                 before = self.listing
                 self._read(follower)
                 self._heard_at = time.monotonic()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
@@ -15,6 +15,9 @@ from insole_edge.steps.types import Cycle
 from insole_edge.store.database import BUSY_TIMEOUT_S, StoreLockedError
 from insole_edge.store.following import Listing, StoreFollower
 from insole_edge.store.users import Entry
+
+if TYPE_CHECKING:
+    from insole_edge.site.condition import Condition
 
 Job = Callable[[Gateway], object]
 
@@ -68,7 +71,7 @@ class EnrolledPeople:
     @property
     def ids(self) -> dict[str, int]:
         """Each user's in the store."""
-        return {entry.user: entry.user_id for entry in self.listing.entries}
+        return self.listing.ids
 
     @property
     def set_aside(self) -> list[SetAside]:
@@ -77,6 +80,11 @@ class EnrolledPeople:
             for entry, problem in self._failed.items()
             if entry in self.listing.entries
         ]
+
+    @property
+    def copy(self) -> "Condition | None":
+        """How the store is doing as the copy of a site."""
+        return self.gateway.copy
 
     def load(self, layout: Layout) -> None:
         """Make that layout's gallery now, and raise what `recognisable` would only warn of."""

@@ -8,14 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
+from insole_device.simulator.source import PREFIX
 from insole_device.sources import first_seconds, open_source
-from insole_device.transports.pairs import is_live
+from insole_device.transports.pairs import Pair, is_live
 from insole_device.transports.pushed import SampleSource, pushed_stream
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.gateway.cancelling import until_cancelled
 from insole_edge.gateway.daemon_client import daemon_status
-from insole_edge.settings.loading import ANY_PAIR, Settings
+from insole_edge.settings.loading import ANY_PAIR, Settings, match_pair
+from insole_edge.store.records import clean_name
 
 
 def name_of(source: object, home: Path, settings: Settings) -> str:
@@ -27,6 +29,20 @@ def name_of(source: object, home: Path, settings: Settings) -> str:
         [pair["source"] for pair in status["pairs"]] if status else [pair.source for pair in settings.pairs]
     )
     return sources[0] if len(sources) == 1 and not sources[0].startswith(ANY_PAIR) else ANY_PAIR
+
+
+def owner_of(source: object, home: Path, settings: Settings) -> str | None:
+    """Whom those live insoles are tied to. A running daemon may have other settings than the caller."""
+    if source is not None and not (
+        isinstance(source, str) and (is_live(source) or source.startswith(PREFIX))
+    ):
+        return None
+    status = daemon_status(home)
+    served = [each for each in status["pairs"] if "links" in each] if status else []
+    for pairs in (tuple(Pair(each["source"], owner=each.get("owner")) for each in served), settings.pairs):
+        if (pair := match_pair(source or "", pairs)) and pair.owner:
+            return clean_name(pair.owner)
+    return None
 
 
 @contextmanager

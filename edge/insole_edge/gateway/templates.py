@@ -23,10 +23,12 @@ class TemplateCache:
         self.encoder = encoder
         self.set_aside: dict[Entry, str] = {}  # those that failed to fit, with why
         self.fits, self._users = Fits(database, encoder.checksum), Users(database)
+        self._known: dict[int, Fitted] = {}
 
     def gallery(self, entries: Sequence[Entry], strictness: Strictness, only: str | None = None) -> Gallery:
-        calibrations, fits = self.fits.calibrations(), self.fits.enrolments()
-        current = {number: each for number, each in fits.items() if _is_current(each, calibrations)}
+        calibrations = self.fits.calibrations()
+        fits = self.fits.enrolments(_current(self._known, calibrations))
+        self._known = current = _current(fits, calibrations)
         stale = [entry for entry in entries if entry.id not in current and entry not in self.set_aside]
         for start in range(0, len(stale), _REFITS_AT_ONCE):
             current |= self._refit(stale[start : start + _REFITS_AT_ONCE], calibrations)
@@ -73,6 +75,10 @@ def describe_set_aside(entry: Entry, problem: str) -> str:
         f"the enrolment of {entry.user!r} from {entry.created[:10]} is set aside, as it cannot be fitted "
         f"({problem}); enrol that person again"
     )
+
+
+def _current(fits: Mapping[int, Fitted], calibrations: Sequence[Calibration]) -> dict[int, Fitted]:
+    return {number: each for number, each in fits.items() if _is_current(each, calibrations)}
 
 
 def _is_current(fitted: Fitted, calibrations: Sequence[Calibration]) -> bool:

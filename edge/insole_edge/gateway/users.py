@@ -7,20 +7,25 @@ from pathlib import Path
 
 from insole_edge.events import UserEvent
 from insole_edge.events.commands import EnrolmentFields
+from insole_edge.gateway.site import caught_up, users_of
 from insole_edge.settings.home import STORE_FILE
+from insole_edge.settings.site import Site
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 
 
 @contextmanager
-def open_users(home: Path) -> Iterator[Users]:
+def open_users(home: Path, site: Site | None = None, *, to_read: bool = False) -> Iterator[Users]:
+    """A change catches up with the site by itself. Reading does only if it is announced."""
     with closing(Database(home / STORE_FILE)) as database:
-        yield Users(database)
+        if to_read:
+            caught_up(database, site)
+        yield users_of(database, site)
 
 
-def enrolled_users(home: Path) -> list[UserEvent]:
+def enrolled_users(home: Path, site: Site | None = None) -> list[UserEvent]:
     """In the order of their names."""
-    with open_users(home) as users:
+    with open_users(home, site, to_read=True) as users:
         entries = users.entries()
     listed = []
     for name, own in itertools.groupby(entries, lambda entry: entry.user):

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from insole_device.vocabulary.errors import warn
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import Stream
 from insole_edge.events import DecisionEvent, StepEvent
 from insole_edge.gateway.advice import Adviser
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.watching import recognise
 from insole_edge.store.attempts import Attempts
+from insole_edge.store.records import clean_name
 
 
 def verify_walker(
@@ -21,9 +22,15 @@ def verify_walker(
     opening: AbstractContextManager[Stream],
     on_step: Callable[[StepEvent], object] = lambda _: None,
     on_undecided: Callable[[str], object] = lambda _: None,
+    owner: str | None = None,
 ) -> DecisionEvent | None:
     """The first decision, if there is one. `opening` is entered only if an attempt is allowed."""
+    gateway.require_recent_copy()
     user = gateway.users.require(name)
+    if owner not in (None, clean_name(name)):
+        raise InsoleError(
+            f"{source} is tied to {owner!r}, so it verifies nobody else; see owner in [[pairs]]"
+        )
     attempts = Attempts(gateway.database, user, gateway.guard.attempts) if gateway.guard.attempts else None
     if attempts and (wait_s := attempts.wait_s()):
         return _refusal(name, source, wait_s)

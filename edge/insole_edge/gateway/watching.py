@@ -11,20 +11,22 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.lease import Lease
 from insole_edge.gateway.live_people import LivePeople
 from insole_edge.gateway.people import EnrolledPeople, Recognisable
+from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.sensors import fault_facts
 
 RECENT_TICKS = 8 * RATE_HZ
-_STORE_EVERY_S = 1.5
+_STORE_EVERY_S = 0.5
 
 
 class SourceWatcher:
     """Turns one source's samples into steps and decisions, and follows changes to the enrolled people.
 
     Its events must pass through `vetted` just before they are told. `name` is the pair's in the settings, if
-    any, and `age_s` is given for a live source. `recent` holds the last few seconds of samples.
-    `taps` get each block too, and None when the stream ends.
+    any, and `age_s` is given for a live source. With an `owner`, nobody else is accepted.
+
+    `recent` holds the last few seconds of samples. `taps` get each block too, and None when the stream ends.
     """
 
     def __init__(
@@ -35,7 +37,9 @@ class SourceWatcher:
         name: str = "",
         age_s: Age | None = None,
         all_scores: bool = False,
+        owner: str | None = None,
     ) -> None:
+        self.owner = owner
         self.source, self.name, self.age_s = source, name, age_s
         self.lease = Lease(source, name, age_s)
         self.channels: Channels | None = None
@@ -69,7 +73,7 @@ class SourceWatcher:
         recognizer = self._recognizer = Recognizer(
             self.source,
             channels,
-            self._recognisable.gallery,
+            self._gallery_of(self._recognisable),
             all_scores=self._all_scores,
             keep=self._people.keep if self._people.gateway.adapt else None,
             guard=ReplayGuard(self._people.memory) if self._people.memory else None,
@@ -109,7 +113,11 @@ class SourceWatcher:
         if latest is None or latest.gallery is earlier.gallery:
             return []
         self._recognisable = latest
-        return self._recognizer.use(latest.gallery, latest.changed_since(earlier))
+        return self._recognizer.use(self._gallery_of(latest), latest.changed_since(earlier))
+
+    def _gallery_of(self, everyone: Recognisable) -> Gallery:
+        gallery = everyone.gallery
+        return gallery if self.owner is None or gallery.doubt else gallery.only_for(self.owner)
 
     def end(self, reason: str) -> list[WalkEvent]:
         """The next samples, if any come, begin a new stream."""
@@ -130,6 +138,8 @@ class SourceWatcher:
             user=user,
             threshold=round(recognizer.decider.gallery.threshold, 4) if recognizer else None,
         )
+        if self.owner:
+            status["owner"] = self.owner
         if left_s := self.lease.left_s:
             status["lease_s"] = round(left_s, 2)
         return status
@@ -145,6 +155,8 @@ def recognise(
 ) -> Generator[WalkEvent, None, None]:
     """The events of a whole stream. With `only`, nobody but that user can be accepted."""
     gateway.encoder.require(stream.channels, source)
+    if not stream.age_s:
+        gateway.require_recent_copy()
     people = LivePeople(gateway, only) if stream.age_s else EnrolledPeople(gateway, only)
     with people:
         people.load(stream.channels.layout)

@@ -1,5 +1,6 @@
 """Prometheus metrics and the health. Pairs go by number, since their names and sources may name people."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from insole_device.vocabulary.link_status import LinkStatus
 from insole_edge.events import WalkEvent
-from insole_edge.events.status import PairStatus, SetAside, Status
+from insole_edge.events.status import PairStatus, SetAside, SiteStatus, Status
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output
 
@@ -80,6 +81,8 @@ class Metrics(Output, Collector):
             return "stalled"
         if self._status is None:
             return "starting"
+        if "site" in self._status and self._status["site"]["too_old"]:
+            return "copy too old"
         if self._status["problem"]:
             return "store unreadable"
         users_set_aside = {each["user"] for each in self._status["set_aside"]}
@@ -96,8 +99,17 @@ class Metrics(Output, Collector):
             "insole_events_dropped", "Events that an output lost", status["dropped_events"]
         )
         yield from _set_aside_gauges(status["set_aside"])
+        if "site" in status:
+            yield from _site_gauges(status["site"])
         yield from _feet_gauges(status["pairs"])
         yield from _link_metrics(status["pairs"])
+
+
+def _site_gauges(site: SiteStatus) -> Iterator[Metric]:
+    age_s = math.inf if site["age_s"] is None else site["age_s"]
+    yield GaugeMetricFamily("insole_site_copy_age_seconds", "Since the copy was last up to date", age_s)
+    yield GaugeMetricFamily("insole_site_up", "Whether the site is followed", site["problem"] is None)
+    yield GaugeMetricFamily("insole_site_own_people", "People whom the site lacks", len(site["own_people"]))
 
 
 def _set_aside_gauges(set_aside: Sequence[SetAside]) -> Iterator[Metric]:

@@ -97,6 +97,8 @@ class Decider:
         self, step: Step, match: Match | None, guard: ReplayGuard | None = None
     ) -> Decision | None:
         end = step.end
+        if self.gallery.doubt:
+            return self.lapse(end, self.gallery.doubt)
         if match is None:
             self.confirmed = end
             full = len(self._window) == WINDOW_STEPS
@@ -135,6 +137,8 @@ class Decider:
         """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
         self.gallery, self._tries = gallery, 0
         self._window.clear()
+        if gallery.doubt:
+            return self.lapse(tick, gallery.doubt)
         gone = self.current.user is not None and self.current.user not in gallery.names
         return self.lapse(tick, "enrolment changed") if gone or self.current.user in changed else None
 

@@ -1,5 +1,6 @@
 """Everyone who can be recognised on one layout, with all scores brought to one scale."""
 
+import copy
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -49,6 +50,8 @@ class Gallery:
     With `only`, that user alone can be accepted, and the others are there as rivals.
     """
 
+    doubt: str | None = None  # why it cannot tell who is enrolled, and so rejects nobody either
+
     def __init__(
         self,
         enrolments: Sequence[tuple[str, Fitted]],
@@ -62,16 +65,28 @@ class Gallery:
         if only is not None and all(name != only for name, _ in self.enrolments):
             self.enrolments = []  # or a rival could be accepted
         self.names = sorted({name for name, _ in self.enrolments})
-        self.only = self.names.index(only) if only in self.names else None
-        chances = sum(only in (None, name) for name, _ in self.enrolments)
-        strangers = encoder.manifest.branches[0].strangers
-        if encoder.manifest.portable:
-            self.threshold = strangers.threshold(chances, strictness, HOUSEHOLD)
-        else:
-            self.threshold = strangers.threshold(chances, strictness)
-        self._calibrations, self._strictness, self._only_name = calibrations, strictness, only
+        self._calibrations, self._strictness = calibrations, strictness
         self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
         self._by_foot: dict[int | None, _Groups] = {}
+        self._accept_only(only)
+
+    def _accept_only(self, only: str | None) -> None:
+        self._only_name = only
+        self.only = self.names.index(only) if only in self.names else None
+        chances = sum(only in (None, name) for name, _ in self.enrolments)
+        strangers = self.encoder.manifest.branches[0].strangers
+        if self.encoder.manifest.portable:
+            self.threshold = strangers.threshold(chances, self._strictness, HOUSEHOLD)
+        else:
+            self.threshold = strangers.threshold(chances, self._strictness)
+
+    def only_for(self, name: str) -> "Gallery":
+        """As if it had been made with `only`. The two share their memory."""
+        if name not in self.names:
+            return Gallery([], self.encoder)
+        other = copy.copy(self)
+        other._accept_only(name)
+        return other
 
     def keeping(self, kept: Collection[tuple[str, int]]) -> "Gallery":
         """With only the enrolments of those names and numbers."""

@@ -1,5 +1,6 @@
 """The gateway's settings file."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -18,7 +19,9 @@ from insole_device.vocabulary.layouts import LAYOUTS, Layout
 from insole_device.vocabulary.text_format import TextFormat
 from insole_edge.settings.guard import GuardOptions
 from insole_edge.settings.home import SETTINGS_FILE
+from insole_edge.settings.names import default_id
 from insole_edge.settings.outputs import HistoryOptions, HttpOptions, Id, MqttOptions
+from insole_edge.settings.site import Site, SiteOptions
 from insole_edge.settings.strictness import Strictness
 
 SETTINGS_VERSION = 1
@@ -35,6 +38,7 @@ class _PairTable(Strict, frozen=True):
     binary: BinaryFormat | None = None
     driver: str = ANY_DRIVER
     boards: Annotated[tuple[str, ...], msgspec.Meta(max_length=2)] = ()
+    owner: Annotated[str, msgspec.Meta(pattern=r"\S")] | None = None
 
 
 class _File(Strict, frozen=True):
@@ -53,6 +57,7 @@ class _File(Strict, frozen=True):
     history: HistoryOptions | None = None
     adapt: bool = False
     guard: GuardOptions = GuardOptions()
+    site: SiteOptions | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ class Settings:
     guard: GuardOptions = field(default_factory=GuardOptions)
     files: tuple[Path, ...] = ()  # all that the settings name
     binary: BinaryFormat | None = None
+    site: Site | None = None
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
@@ -125,12 +131,33 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         adapt=file.adapt,
         guard=file.guard,
         files=_named_files(file, path.parent),
+        site=_site_of(file, home, path.parent),
     )
+
+
+def load_site(home: Path, given: Path | None = None) -> Site | None:
+    """For commands that need no other setting. Faults elsewhere must not keep a household from its people."""
+    try:
+        return load_settings(home, given).site
+    except InsoleError:
+        with suppress(OSError):
+            if b"site" not in (given or home / SETTINGS_FILE).read_bytes().replace(b"\0", b""):
+                return None
+        raise
+
+
+def _site_of(file: _File, home: Path, folder: Path) -> Site | None:
+    if file.site is None:
+        return None
+    machine = default_id(home)  # which cloned cards share
+    key = f"{file.id}@{machine}" if file.id else machine
+    return Site(file.site, folder, key, file.id or machine)
 
 
 def _named_files(file: _File, folder: Path) -> tuple[Path, ...]:
     mqtt = file.mqtt
     secrets = [mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file, file.http.token_file]
+    secrets += file.site.files if file.site else []
     layouts = [table.layout for table in file.pairs if table.layout not in LAYOUTS]
     return tuple(folder / name for name in dict.fromkeys([file.model, *layouts, *secrets]) if name)
 
@@ -146,6 +173,7 @@ def _pair_of(table: _PairTable, file: _File, folder: Path) -> Pair:
         driver=table.driver,
         binary=table.binary or (None if table.text else file.binary),
         boards=table.boards,
+        owner=table.owner,
     )
     # So that a mistake is refused at the start, and not on connecting.
     if find_driver(pair.driver or "text").name == "binary":

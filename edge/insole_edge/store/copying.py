@@ -6,10 +6,17 @@ from contextlib import closing
 from insole_edge.store.database import Database
 
 _TABLES_OF_A_USER = {
-    "enrolments": "created, layout, record, adapted",
+    "enrolments": "created, layout, record, adapted, site_id",
     "history": "record",
     "seen_steps": "kind, steps, record",
     "attempts": "failures, boot, uptime",
+    "site_wanted": "id",
+}
+_OTHER_TABLES = {
+    "calibrations": "model, hardware, record",
+    "site": "revision, token, changed_alone, heard",
+    "site_held_back": "person, name",
+    "site_erased": "id, person, digest",
 }
 
 
@@ -39,11 +46,12 @@ def holdings(database: Database) -> set[tuple[str, bytes]]:
 def replace_content(target: Database, source: Database) -> None:
     """In one transaction. All rows get new ids, so nothing that was made for an old row meets another."""
     with source.transaction() as reading, target.transaction(write=True) as writing:
-        for table in ("users", "calibrations", "history"):  # the others go with their users
+        for table in ("users", "history", "calibrations", "site", "site_held_back"):  # others go with users
             writing.execute(f"DELETE FROM {table}")
         new_ids: dict[int | None, int | None] = {None: None}
-        for old_id, name in reading.execute("SELECT id, name FROM users ORDER BY id"):
-            new_ids[old_id] = writing.execute("INSERT INTO users (name) VALUES (?)", (name,)).lastrowid
+        for old_id, *user in reading.execute("SELECT id, name, site_id FROM users ORDER BY id"):
+            added = writing.execute("INSERT INTO users (name, site_id) VALUES (?, ?)", user)
+            new_ids[old_id] = added.lastrowid
         for table, columns in _TABLES_OF_A_USER.items():
             marks = ", ?" * len(columns.split(","))
             rows = reading.execute(f"SELECT user, {columns} FROM {table} ORDER BY rowid")
@@ -51,7 +59,11 @@ def replace_content(target: Database, source: Database) -> None:
                 f"INSERT INTO {table} (user, {columns}) VALUES (?{marks})",
                 ((new_ids[user], *rest) for user, *rest in rows if user in new_ids),
             )
-        writing.executemany(
-            "INSERT INTO calibrations (model, hardware, record) VALUES (?, ?, ?)",
-            reading.execute("SELECT model, hardware, record FROM calibrations"),
-        )
+        for table, columns in _OTHER_TABLES.items():
+            marks = ", ".join("?" for _ in columns.split(","))
+            writing.executemany(
+                f"INSERT OR IGNORE INTO {table} ({columns}) VALUES ({marks})",
+                reading.execute(f"SELECT {columns} FROM {table}"),
+            )
+        # No backup undoes what a site has erased.
+        writing.execute("DELETE FROM users WHERE site_id IN (SELECT id FROM site_erased)")

@@ -11,7 +11,7 @@ import msgspec
 from insole_device.files.protection import STORE_MARK
 from insole_device.system.machine import is_own
 from insole_device.system.ownership import hand_over
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import check_version
 
 _APPLICATION_ID = int.from_bytes(STORE_MARK)
@@ -58,6 +58,24 @@ _MIGRATIONS = (
             failures INTEGER NOT NULL,
             boot TEXT NOT NULL,
             uptime REAL NOT NULL)""",
+    ),
+    (
+        # All of this stays empty, unless the store is the copy of a site.
+        "ALTER TABLE users ADD COLUMN site_id TEXT",
+        "ALTER TABLE enrolments ADD COLUMN site_id TEXT",
+        "CREATE UNIQUE INDEX users_of_the_site ON users (site_id)",
+        "CREATE UNIQUE INDEX enrolments_of_the_site ON enrolments (site_id)",
+        "CREATE INDEX enrolments_of_a_user ON enrolments (user)",
+        """CREATE TABLE site (
+            revision INTEGER NOT NULL,
+            token TEXT NOT NULL,
+            changed_alone INTEGER NOT NULL,
+            heard TEXT NOT NULL)""",
+        "CREATE TABLE site_erased (id TEXT PRIMARY KEY, person TEXT NOT NULL, digest BLOB)",
+        """CREATE TABLE site_wanted (
+            id TEXT PRIMARY KEY,
+            user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE)""",
+        "CREATE TABLE site_held_back (person TEXT PRIMARY KEY, name TEXT NOT NULL)",
     ),
 )
 STORE_VERSION = len(_MIGRATIONS)
@@ -133,6 +151,18 @@ class Database:
             # A writer takes its lock at once: upgrading a read lock fails without waiting.
             self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             yield self._connection
+
+    @contextmanager
+    def own_change(self) -> Iterator[sqlite3.Connection]:
+        """A change to the people or calibrations that does not come from a site."""
+        with self.transaction(write=True) as connection:
+            yield connection
+            was_a_copy = connection.execute("UPDATE site SET changed_alone = 1").rowcount
+        if was_a_copy:
+            warn(
+                "only this gateway was changed: its people came from a site, but these settings have no "
+                "[site]. If that is a mistake, repeat this with the right --settings"
+            )
 
     def _prepare(self) -> None:
         with self._errors():

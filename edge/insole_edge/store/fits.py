@@ -1,4 +1,4 @@
-"""What a model made of the enrolments and of the hardware. Templates can be made again from the steps."""
+"""What a model made of the enrolments. Templates can be made again from the steps."""
 
 import sqlite3
 from collections.abc import Mapping
@@ -8,11 +8,11 @@ import msgspec
 import numpy as np
 
 from insole_device.vocabulary.formats import Strict
-from insole_device.vocabulary.layouts import Layout
 from insole_edge.model.hardware import Hardware
 from insole_edge.recognition.svm import Template
 from insole_edge.recognition.templates import Calibration, Fitted, Part
 from insole_edge.recognition.view import View
+from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import Database, sealed, unsealed
 
 
@@ -37,22 +37,27 @@ class _Record(Strict, frozen=True):
 
 
 class Fits:
-    """One model's templates and calibrations in the store."""
+    """One model's templates in the store, and the calibrations that they depend on."""
 
     def __init__(self, database: Database, model: str) -> None:
         self._database, self._model = database, model
 
-    def enrolments(self) -> dict[int, Fitted]:
+    def enrolments(self, known: Mapping[int, Fitted] | None = None) -> dict[int, Fitted]:
+        """All that the store has. Those that are `known` are not read again."""
+        fits = {}
         with self._database.transaction() as connection:
-            rows = connection.execute(
-                "SELECT enrolment, record FROM templates WHERE model = ?", (self._model,)
-            )
-            fits = {}
-            for number, record in rows:
-                content = unsealed(record)
-                with suppress(msgspec.DecodeError, ValueError):  # it is then fitted anew
-                    fits[number] = _fitted(msgspec.msgpack.decode(content, type=_Record))
-            return fits
+            query = "SELECT enrolment FROM templates WHERE model = ?"
+            for (number,) in connection.execute(query, (self._model,)):
+                if fitted := (known or {}).get(number) or self._read(connection, number):
+                    fits[number] = fitted
+        return fits
+
+    def _read(self, connection: sqlite3.Connection, number: int) -> Fitted | None:
+        query = "SELECT record FROM templates WHERE enrolment = ? AND model = ?"
+        content = unsealed(connection.execute(query, (number, self._model)).fetchone()[0])
+        with suppress(msgspec.DecodeError, ValueError):  # it is then fitted anew
+            return _fitted(msgspec.msgpack.decode(content, type=_Record))
+        return None
 
     def save_enrolments(self, fits: Mapping[int, Fitted]) -> None:
         """Those that were deleted meanwhile are passed over."""
@@ -64,41 +69,6 @@ class Fits:
 
     def calibrations(self) -> list[Calibration]:
         return [each for model, each in all_calibrations(self._database) if model == self._model]
-
-    def save_calibration(self, calibration: Calibration) -> None:
-        hardware = calibration.hardware
-        kind = [hardware.layout.name, hardware.layout.positions, hardware.modalities, hardware.coarse]
-        if calibration.foot is not None:
-            kind.append(calibration.foot)
-        with self._database.transaction(write=True) as connection:
-            row = self._model, msgspec.json.encode(kind).decode(), sealed(calibration)
-            connection.execute("INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?)", row)
-
-
-def all_calibrations(database: Database) -> list[tuple[str, Calibration]]:
-    """Each with its model's checksum."""
-    with database.transaction() as connection:
-        return [(model, each) for _, model, each in _calibrations(connection)]
-
-
-def clear_calibrations(database: Database, layout: Layout | None) -> int:
-    """Those of every model, on that layout or on all. Returns how many there were."""
-    with database.transaction(write=True) as connection:
-        rows = [
-            (row,)
-            for row, _, each in _calibrations(connection)
-            if layout is None or each.hardware.layout.same_as(layout)
-        ]
-        connection.executemany("DELETE FROM calibrations WHERE rowid = ?", rows)
-    return len(rows)
-
-
-def _calibrations(connection: sqlite3.Connection) -> list[tuple[int, str, Calibration]]:
-    rows = connection.execute("SELECT rowid, model, record FROM calibrations")
-    return [
-        (row, model, msgspec.msgpack.decode(unsealed(record), type=Calibration))
-        for row, model, record in rows
-    ]
 
 
 def _record(fitted: Fitted) -> _Record:

@@ -1,14 +1,15 @@
 """Noticing every change to the store: by a command, by a copy from a backup, or by damage."""
 
 import contextlib
+import functools
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from insole_device.vocabulary.errors import InsoleError, warn
+from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import BUSY_TIMEOUT_S, Database, StoreLockedError
-from insole_edge.store.fits import all_calibrations
 from insole_edge.store.users import Entry, Users
 
 _UNSEEN_CHANGE_S = 4  # for so long a lock may hide a change, which could be a deletion
@@ -26,6 +27,10 @@ class Listing:
     calibrations: frozenset[str] = frozenset()
     problem: str | None = None
     openings: int = 0
+
+    @functools.cached_property
+    def ids(self) -> dict[str, int]:
+        return {entry.user: entry.user_id for entry in self.entries}
 
 
 class _Stamp(NamedTuple):

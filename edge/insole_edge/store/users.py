@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import msgspec
 
@@ -18,9 +18,21 @@ IfEnrolled = Literal["replace", "add", "refuse"]
 class NotEnrolledError(InsoleError):
     """Nobody has that name."""
 
+    @classmethod
+    def of(cls, name: str) -> Self:
+        return cls(f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll")
+
 
 class NameTakenError(InsoleError):
     """Somebody has that name already."""
+
+    @classmethod
+    def on_saving(cls, name: str) -> Self:
+        return cls(f"{name!r} is enrolled already, so nothing was saved; use --add or --replace")
+
+    @classmethod
+    def on_renaming(cls, name: str) -> Self:
+        return cls(f"{name!r} is enrolled already; choose another name, or delete that user first")
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,13 @@ class Entry:
     created: str
     layout: Layout
     adapted: bool
+
+
+class Saved(NamedTuple):
+    """The new enrolments' ids, and the names of those whose earlier ones are gone."""
+
+    numbers: list[int]
+    replaced: list[str]
 
 
 class Users:
@@ -57,25 +76,29 @@ class Users:
         with self._database.transaction() as connection:
             row = connection.execute("SELECT record FROM enrolments WHERE id = ?", (number,)).fetchone()
             try:
-                return _decoded(row[0]) if row else None
+                return decode_enrolment(row[0]) if row else None
             except msgspec.DecodeError as error:  # its checksum holds, so the rest of the store may be sound
                 raise InsoleError(f"the steps of enrolment {number} cannot be read ({error})") from None
 
-    def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> list[int]:
-        """Save all or nothing, and return the new enrolments' ids."""
-        numbers = []
-        with self._database.transaction(write=True) as connection:
+    def check_can_save(self, name: str) -> None:
+        """Before someone walks in vain. Only a site has reason to refuse."""
+
+    def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> Saved:
+        """All or nothing."""
+        saved = Saved([], [])
+        with self._database.own_change() as connection:
             for given_name, enrolments in people.items():
                 name = clean_name(given_name)
-                if if_enrolled == "replace":
-                    connection.execute("DELETE FROM enrolments WHERE user = ?", (_find(connection, name),))
-                elif if_enrolled == "refuse" and _find(connection, name):
-                    raise NameTakenError(
-                        f"{name!r} is enrolled already, so nothing was saved; use --add or --replace"
-                    )
+                user = _find(connection, name)
+                if user and if_enrolled == "refuse":
+                    raise NameTakenError.on_saving(name)
+                if user and if_enrolled == "replace":
+                    connection.execute("DELETE FROM enrolments WHERE user = ?", (user,))
+                    saved.replaced.append(name)
                 connection.execute("INSERT OR IGNORE INTO users (name) VALUES (?)", (name,))
-                numbers += [_insert(connection, _require(connection, name), each) for each in enrolments]
-        return numbers
+                user = _require(connection, name)
+                saved.numbers.extend(insert_enrolment(connection, user, each) for each in enrolments)
+        return saved
 
     def keep(self, beside: int, walk: Enrolment, most: int) -> None:
         """Add an adapted walk, unless the enrolment that vouched for it is gone. The last `most` stay."""
@@ -84,14 +107,14 @@ class Users:
                 rows = connection.execute(
                     "SELECT id, record FROM enrolments WHERE user = ? AND adapted ORDER BY id", owner
                 )
-                kept = {number: _decoded(record) for number, record in rows}
+                kept = {number: decode_enrolment(record) for number, record in rows}
                 here = [number for number, each in kept.items() if each.layout.same_as(walk.layout)]
                 if all(
                     set(kept[number].steps).isdisjoint(walk.steps) for number in here
                 ):  # or it is a replay
                     oldest = [(number,) for number in here[: max(len(here) + 1 - most, 0)]]
                     connection.executemany("DELETE FROM enrolments WHERE id = ?", oldest)
-                    _insert(connection, owner[0], walk)
+                    insert_enrolment(connection, owner[0], walk)
 
     def reset(self, names: Sequence[str]) -> int:
         """Erase the adapted walks and failed attempts of those people, or of everyone if none is named.
@@ -107,18 +130,16 @@ class Users:
             return connection.executemany("DELETE FROM enrolments WHERE adapted AND user = ?", users).rowcount
 
     def delete(self, names: Sequence[str]) -> None:
-        with self._database.transaction(write=True) as connection:
+        with self._database.own_change() as connection:
             for user in {_require(connection, name) for name in names}:
                 connection.execute("DELETE FROM users WHERE id = ?", (user,))
 
     def rename(self, old: str, new: str) -> None:
         new = clean_name(new)
-        with self._database.transaction(write=True) as connection:
+        with self._database.own_change() as connection:
             user = _require(connection, old)
             if _find(connection, new) not in (None, user):
-                raise NameTakenError(
-                    f"{new!r} is enrolled already; choose another name, or delete that user first"
-                )
+                raise NameTakenError.on_renaming(new)
             connection.execute("UPDATE users SET name = ? WHERE id = ?", (new, user))
 
     def require(self, name: str) -> int:
@@ -126,15 +147,17 @@ class Users:
             return _require(connection, name)
 
 
-def _decoded(record: object) -> Enrolment:
+def decode_enrolment(record: object) -> Enrolment:
     return msgspec.msgpack.decode(unsealed(record), type=Enrolment)
 
 
-def _insert(connection: sqlite3.Connection, user: int, enrolment: Enrolment) -> int:
+def insert_enrolment(
+    connection: sqlite3.Connection, user: int, enrolment: Enrolment, site_id: str | None = None
+) -> int:
     layout = msgspec.json.encode(enrolment.layout).decode()
     cursor = connection.execute(
-        "INSERT INTO enrolments (user, created, layout, record, adapted) VALUES (?, ?, ?, ?, ?)",
-        (user, enrolment.created.isoformat(), layout, sealed(enrolment), enrolment.adapted),
+        "INSERT INTO enrolments (user, created, layout, record, adapted, site_id) VALUES (?, ?, ?, ?, ?, ?)",
+        (user, enrolment.created.isoformat(), layout, sealed(enrolment), enrolment.adapted, site_id),
     )
     return cursor.lastrowid or 0
 
@@ -147,7 +170,5 @@ def _find(connection: sqlite3.Connection, name: str) -> int | None:
 def _require(connection: sqlite3.Connection, name: str) -> int:
     user = _find(connection, clean_name(name))
     if user is None:
-        raise NotEnrolledError(
-            f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll"
-        )
+        raise NotEnrolledError.of(name)
     return user

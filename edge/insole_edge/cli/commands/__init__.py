@@ -15,6 +15,7 @@ __all__ = [
     "run",
     "schema",
     "setup",
+    "site",
     "users",
 ]
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
         run,
         schema,
         setup,
+        site,
         users,
     )
 else:

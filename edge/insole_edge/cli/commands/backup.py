@@ -1,11 +1,15 @@
 """`insole backup` and `restore`."""
 
 from argparse import Namespace
+from contextlib import suppress
 
+from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.events import BackupEvent
 from insole_edge.gateway import backups
+from insole_edge.gateway.users import enrolled_users
 from insole_edge.settings.home import find_home
+from insole_edge.settings.loading import load_site
 
 
 def backup(arguments: Namespace, console: Console) -> None:
@@ -19,6 +23,10 @@ def restore(arguments: Namespace, console: Console) -> None:
     home = find_home(arguments.home)
     event = backups.restore(home, arguments.settings, arguments.file, keep_earlier=not arguments.replace)
     console.event(event, f"restored {home} ({_content(event)})")
+    with suppress(InsoleError):  # whoever needs the settings reports their faults
+        if site := load_site(home, arguments.settings):
+            enrolled_users(home, site)
+            console.note("the site's later changes hold; this brings back nobody whom it has erased")
     if "earlier" in event:
         console.note(f"what this replaced is in {event['earlier']}; delete that once all is well")
     if event["files"]:

@@ -13,7 +13,7 @@ from insole_edge.model.bundle import FIRST_CHECKSUM
 from insole_edge.recognition import calibration
 from insole_edge.recognition.templates import Calibration
 from insole_edge.steps.segmenter import find_steps
-from insole_edge.store.fits import all_calibrations, clear_calibrations
+from insole_edge.store.calibrations import all_calibrations
 
 
 def calibrate(arguments: Namespace, console: Console) -> None:
@@ -23,7 +23,7 @@ def calibrate(arguments: Namespace, console: Console) -> None:
         if arguments.list:
             _list(gateway, console)
         elif arguments.clear:
-            cleared = clear_calibrations(gateway.database, named_layout(arguments))
+            cleared = gateway.calibrations.clear(named_layout(arguments))
             console.event({"event": "cleared", "calibrations": cleared}, f"calibrations cleared: {cleared}")
         else:
             _fit(gateway, arguments, console)
@@ -37,7 +37,7 @@ def _fit(gateway: Gateway, arguments: Namespace, console: Console) -> None:
             usable = (step.cycle for step in find_steps(stream) if step.cycle)
             walks[source] = list(itertools.islice(usable, calibration.MAX_STEPS))
     fitted = calibration.calibrate(walks, gateway.encoder)
-    gateway.models.current.fits.save_calibration(fitted)
+    gateway.calibrations.save(gateway.encoder.checksum, fitted)
     console.event(
         {"event": "calibrated", **_facts(fitted)},
         f"calibrated these insoles ({fitted.hardware}) from {fitted.people} people, whose walks were not "

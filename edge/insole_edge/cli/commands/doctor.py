@@ -7,7 +7,8 @@ import shutil
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from insole_device.system import ports
@@ -19,10 +20,12 @@ from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
-from insole_edge.outputs.names import default_id
-from insole_edge.settings.home import find_home, make_home
+from insole_edge.settings.home import STORE_FILE, find_home, make_home
 from insole_edge.settings.loading import Settings
+from insole_edge.settings.names import default_id
+from insole_edge.settings.site import Site
 from insole_edge.steps.sensors import describe_faults, find_faults
+from insole_edge.store.database import Database
 
 _MIN_FREE_MB = 20
 _MAX_LOSS = 0.05
@@ -59,6 +62,8 @@ def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
     yield "home", lambda: _home(home)
     yield "settings", lambda: f"pairs: {len(settings_of(arguments).pairs)}"
     yield "model", lambda: _model(arguments.model or settings.model)
+    if site := settings.site:
+        yield "site", lambda: _site(home, site)
     yield "store", lambda: _store(home, settings, arguments.model)
     if not settings.pairs or any(pair.transport == "ble" for pair in settings.pairs):
         yield "bluetooth", lambda: _bluetooth(settings.adapter)
@@ -84,9 +89,25 @@ def _model(path: Path | None) -> str:
     return f"{manifest.name}, trained on {manifest.people} people"
 
 
+def _site(home: Path, site: Site) -> str:
+    from insole_edge.site.age import describe_age
+    from insole_edge.site.catching_up import catch_up
+
+    with closing(Database(home / STORE_FILE)) as database:
+        condition = catch_up(site, database)
+    found = condition.status()
+    # The daemon notes the age only now and then.
+    if (status := daemon_status(home)) and "site" in status and found["problem"]:
+        found["age_s"] = status["site"]["age_s"]
+    age = f"the copy {describe_age(found['age_s'])}"
+    if condition.problem:
+        raise InsoleError(f"{condition.problem}. Meanwhile {age}")
+    return _passed(age, condition.findings)
+
+
 def _store(home: Path, settings: Settings, model: Path | None) -> str:
     try:
-        gateway = Gateway.configured(home, settings, model)
+        gateway = Gateway.configured(home, replace(settings, site=None), model)
     except InsoleError:  # the check of the model has said so, unless the store is at fault
         gateway = Gateway(home)
     findings = []
@@ -144,6 +165,8 @@ def _daemon(home: Path) -> str:
         else:
             problems += link_problems
     problems += status["output_problems"]
+    if "site" in status and (problem := status["site"]["problem"]):
+        problems.append(f"it does not follow the site: {problem}")
     problems += [f"it has set aside {each['user']!r}: {each['problem']}" for each in status["set_aside"]]
     problems += [
         f"{link['address']} lost {link['lost']} packets and delivered {link['packets']}; bring it nearer. On "

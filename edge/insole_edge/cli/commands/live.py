@@ -25,6 +25,7 @@ from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, settings_of, source_name
 from insole_edge.cli.wording import describe_facts
 from insole_edge.events import InsoleEvent, RecordedEvent
+from insole_edge.events.status import SiteStatus
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
 from insole_edge.gateway.live import WAIT_FOR_INSOLES_S, LiveTraffic, live_traffic
 from insole_edge.gateway.pairing import nearby
@@ -106,9 +107,18 @@ def status(arguments: Namespace, console: Console) -> None:
         {key: value for key, value in each.items() if value is not None and key not in left_out}
         for each in (answer, *answer["pairs"])
     ]
+    if "site" in answer:
+        parts[0]["site"] = _describe_site(answer["site"])
     console.event({"event": "status", **answer}, "\n\n".join(map(describe_facts, parts)))
     if arguments.qr:
         show_qr_code(home, console)
+
+
+def _describe_site(site: SiteStatus) -> str:
+    from insole_edge.site.age import describe_age
+
+    lines = [f"the copy {describe_age(site['age_s'])}", site["problem"], *site["findings"]]
+    return "; ".join(filter(None, lines))
 
 
 def show_qr_code(home: Path, console: Console) -> None:

@@ -7,11 +7,12 @@ from contextlib import suppress
 from insole_device.transports.pairs import is_live
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import open_gateway, open_stream, source_name
+from insole_edge.cli.options import home_of, open_gateway, open_stream, settings_of, source_name
 from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
 from insole_edge.events import StepEvent, WalkEvent
 from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.gateway.enrolling import enrol_walker
+from insole_edge.gateway.sources import owner_of
 from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
@@ -51,7 +52,8 @@ def verify(arguments: Namespace, console: Console) -> int:
     source = source_name(arguments)
     with open_gateway(arguments) as gateway:
         opening = open_stream(arguments, arguments.source, console, patient=False)
-        decision = verify_walker(gateway, arguments.name, source, opening, console.event, console.say)
+        owner = owner_of(arguments.source, home_of(arguments), settings_of(arguments))
+        decision = verify_walker(gateway, arguments.name, source, opening, console.event, console.say, owner)
     if decision is None:
         return EXIT_NOT_ACCEPTED
     console.event(decision, describe_decision(decision).strip())
@@ -63,8 +65,10 @@ def replay(arguments: Namespace, console: Console) -> None:
         if not gateway.users.entries():
             console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
         for source in arguments.files:
+            owner = arguments.owner or owner_of(source, home_of(arguments), settings_of(arguments))
             with open_stream(arguments, source, console) as stream:
-                show_walk(console, source, recognise(gateway, source, stream, all_scores=arguments.scores))
+                events = recognise(gateway, source, stream, only=owner, all_scores=arguments.scores)
+                show_walk(console, source, events)
 
 
 def show_walk(console: Console, title: str, events: Iterator[WalkEvent]) -> None:

@@ -28,11 +28,11 @@ from insole_edge.gateway.live_people import LivePeople
 from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.outputs.base import Output
 from insole_edge.outputs.history import History
-from insole_edge.outputs.names import default_id
 from insole_edge.outputs.outbox import Outbox
 from insole_edge.outputs.printed import Printed
 from insole_edge.settings.home import find_home, owning_radio
 from insole_edge.settings.loading import ANY_PAIR, Settings
+from insole_edge.settings.names import default_id
 from insole_edge.settings.outputs import HistoryOptions
 
 Log = Callable[[str], None]

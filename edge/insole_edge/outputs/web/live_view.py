@@ -79,6 +79,8 @@ class LiveView(Output):
             watchers, status = self._latest
             state["users"] = status["users"]
             state["problems"] = [each for each in (status["problem"], *status["output_problems"]) if each]
+            if "site" in status and status["site"]["problem"]:
+                state["problems"].append(f"People cannot be changed just now: {status['site']['problem']}")
             state["problems"] += [f"{each['user']} must enrol again" for each in status["set_aside"]]
             for watcher, pair in zip(watchers, status["pairs"], strict=True):
                 verdict, user = watcher.lease.now()  # the status may be old, if the loop has stalled

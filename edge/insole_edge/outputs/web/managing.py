@@ -85,13 +85,13 @@ class Manager:
             case "GET", ["users"]:
                 return Reply(HTTPStatus.OK, [_listed(each) for each in enrolled_users(self._home)])
             case "DELETE", ["users", name]:
-                with open_users(self._home) as users:
+                with open_users(self._home, self._gateway.site) as users:
                     users.delete([_name_in(name, query)])
                 self._forget_result()
                 return Reply(HTTPStatus.NO_CONTENT)
             case "PATCH", ["users", name]:
                 new = clean_name(_decoded(body, _Name).name)
-                with open_users(self._home) as users:
+                with open_users(self._home, self._gateway.site) as users:
                     users.rename(_name_in(name, query), new)
                 self._forget_result()
                 return Reply(HTTPStatus.OK, {"name": new})

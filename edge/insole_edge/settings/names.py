@@ -1,4 +1,4 @@
-"""The names by which a gateway and its pairs appear in topics."""
+"""The names by which a gateway and its pairs appear in topics, and on a site."""
 
 import hashlib
 import re
