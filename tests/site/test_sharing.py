@@ -116,11 +116,12 @@ def test_enrolments_of_one_name_at_once_on_an_empty_database_leave_one(gateway):
 
 
 def test_without_a_site_nothing_of_it_is_loaded(insole):
-    script = (
-        "import sys; from insole_edge.cli import main\n"
-        "for line in ('enroll ana --from sim:ana', 'run --from sim:ana,seconds=1 --realtime', 'users list'):\n"
-        "    assert main(line.split()) == 0\n"
-        "sys.exit(' '.join(m for m in sys.modules if m.startswith(('psycopg', 'insole_edge.site'))) or 0)"
-    )
+    script = """
+import sys
+from insole_edge.cli import main
+for line in ("enroll ana --from sim:ana", "run --from sim:ana,seconds=1 --realtime", "users list"):
+    assert main(line.split()) == 0
+assert not [name for name in sys.modules if name.startswith(("psycopg", "insole_edge.site"))]
+"""
     subprocess.run([sys.executable, "-c", script], check=True)
     insole("site", "status").refused("belongs to no site")

@@ -9,7 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from tools.benchmarks import daemon, replay, steps
+    from tools.benchmarks import daemon, replay, site, steps
 
     benchmarks = {
         "step": steps.against_the_paper,
@@ -18,6 +18,7 @@ def main() -> int:
         "day": replay.a_day,
         "daemon": daemon.against_bleak,
         "pairs": daemon.ten_pairs,
+        "site": site.fifty_gateways,
     }
     parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description="Exits with 1 on a miss.")
     parser.add_argument(
