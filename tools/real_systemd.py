@@ -22,22 +22,18 @@ from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
 _HOME = "/var/lib/insole-id"
-_WAIT_MS = 240_000
+_INSTALL_IN_A_HOME = "python3 -m venv own && own/bin/pip install /wheels/insole_id-*.whl"
+_WAIT_MS = 600_000  # emulated, fitting an enrolment takes minutes
 
 
-async def follow_the_guide(guest: Guest) -> str:
-    """Returns the link that the last command printed."""
+def commands_of_the_guide() -> list[str]:
     guide = (PROJECT / "docs" / "raspberry-pi.md").read_text()
     (block,) = re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)
+    # The guest has no network, so apt can only find its packages installed.
+    block = block.replace("SOURCE", SOURCE).replace("homeassistant.local", BROKER).replace(" --update", "")
     commands = [line.strip() for line in block.strip().splitlines()]
     assert len(commands) <= 4
-    for command in commands:
-        # The guest has no network, so apt can only find its packages installed.
-        command = (
-            command.replace("SOURCE", SOURCE).replace("homeassistant.local", BROKER).replace(" --update", "")
-        )
-        output = await guest.run(command)
-    return re.findall(r"http://\S+token=\w+", output)[0]
+    return commands
 
 
 async def enrol_by_phone(link: str, port: int) -> None:
@@ -60,7 +56,17 @@ async def use_it_afterwards(guest: Guest, link: str) -> None:
     await guest.run("sudo insole users export --out people.json && grep -q bo people.json")
     assert link in await guest.run("sudo insole service install")
     await guest.run(f'test -z "$(sudo find {_HOME} ! -user insole)"')
+
+
+async def reboot(guest: Guest, feet: list[Peripheral]) -> None:
+    """With the insoles off: what the controller sends to a guest that is down would garble their line."""
+    await guest.run("sudo systemctl stop insole")
+    for foot in feet:
+        await foot.switch_off()
     await guest.reboot()
+    await guest.eventually("sudo journalctl --boot --unit insole | grep serving")
+    for foot in feet:
+        await foot.switch_on()
     await guest.eventually("sudo journalctl --boot --unit insole | grep 'accepted ana'")
     await guest.run("sudo insole status; sudo insole doctor; true")
 
@@ -78,7 +84,6 @@ async def plug_in_later(guest: Guest) -> None:
 async def remove_and_install_from_a_home(guest: Guest) -> None:
     await guest.run("sudo insole service uninstall && ! systemctl is-active insole")
     assert "ana" in await guest.run("sudo insole users list")
-    await guest.run("python3 -m venv own && own/bin/pip install --quiet --no-compile /wheels/insole_id-*.whl")
     await guest.run("sudo own/bin/insole service install && sudo insole status | grep 'users  *2'")
 
 
@@ -92,15 +97,16 @@ async def check(folder: Path) -> None:
         Listener(broker) as listener,
         VirtualPort(folder / "board", wearer, [0], usual_line),
     ):
-        async with running_guest(folder, page_port, broker.port) as guest:
-            link = await follow_the_guide(guest)
+        *installing, last = commands_of_the_guide()
+        async with running_guest(folder, page_port, broker.port, [*installing, _INSTALL_IN_A_HOME]) as guest:
+            link = re.findall(r"http://\S+token=\w+", await guest.run(last))[0]
             insoles = [asyncio.create_task(foot.run()) for foot in feet]
             await enrol_by_phone(link, page_port)
             await asyncio.sleep(2)
             assert listener.heard("wearer/config")
             assert "ana" in [each["user"] for each in listener.heard("/state")]
-            guest.before_boot = [foot.drop for foot in feet]
             await use_it_afterwards(guest, link)
+            await reboot(guest, feet)
             for insole in insoles:
                 insole.cancel()
             await plug_in_later(guest)

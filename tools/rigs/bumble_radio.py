@@ -44,12 +44,20 @@ class Peripheral:
 
     async def run(self) -> None:
         await self.device.power_on()
+        await self.switch_on()
+        await asyncio.gather(self._sample(), self._send())
+
+    async def switch_on(self) -> None:
         await self.device.start_advertising(
             auto_restart=True,
             advertising_interval_min=_ADVERTISING_MS,
             advertising_interval_max=_ADVERTISING_MS,
         )
-        await asyncio.gather(self._sample(), self._send())
+
+    async def switch_off(self) -> None:
+        await self.drop()
+        await asyncio.sleep(0.1)  # it begins to advertise again by itself
+        await self.device.stop_advertising()
 
     async def drop(self) -> None:
         for connection in list(self.device.connections.values()):

@@ -9,7 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
 
@@ -42,7 +42,7 @@ _SETUP = (
     "systemctl mask serial-getty@ttyS0 serial-getty@hvc0"
 )
 _MACHINE = (
-    "-accel tcg -cpu Nehalem -smp 2 -m 3072 -nodefaults -display none -serial stdio -serial null "
+    "-accel tcg -cpu Nehalem -smp 1 -m 3072 -nodefaults -display none -serial stdio -serial null "
     "-device virtio-serial-pci -chardev socket,id=hci,path=hci -device virtconsole,chardev=hci "
     "-device qemu-xhci -monitor unix:monitor,server,nowait -drive file=disk,format=raw,if=virtio,cache=unsafe"
 )
@@ -50,13 +50,12 @@ _COMMAND_S = 900
 
 
 class Guest:
-    """A shell of the user pi. `before_boot` is awaited when it restarts."""
+    """A shell of the user pi."""
 
     def __init__(self, qemu: asyncio.subprocess.Process, folder: Path) -> None:
         assert qemu.stdin
         assert qemu.stdout
         self._input, self._output, self._folder = qemu.stdin, qemu.stdout, folder
-        self.before_boot: list[Callable[[], Awaitable[None]]] = []
 
     async def run(self, command: str, code: int = 0) -> str:
         print(f"$ {command}", flush=True)
@@ -73,8 +72,6 @@ class Guest:
     async def reboot(self) -> None:
         self._input.write(b"sudo systemctl reboot\n")
         await self.read_until("READY")
-        for step in self.before_boot:
-            await step()
 
     async def plug_in_serial_adapter(self) -> None:
         _, monitor = await asyncio.open_unix_connection(self._folder / "monitor")
@@ -95,8 +92,11 @@ class Guest:
 
 
 @asynccontextmanager
-async def running_guest(folder: Path, page_port: int, broker_port: int) -> AsyncIterator[Guest]:
-    root = _make_disk(folder)
+async def running_guest(
+    folder: Path, page_port: int, broker_port: int, beforehand: Sequence[str]
+) -> AsyncIterator[Guest]:
+    """The user runs the commands `beforehand` in a chroot of the disk: emulated, pip takes half an hour."""
+    root = _make_disk(folder, beforehand)
     relay = f"{sys.executable} {Path(__file__).with_name('relay.py')} {broker_port}"
     network = (
         f"user,model=virtio-net-pci,restrict=on,hostfwd=tcp:127.0.0.1:{page_port}-10.0.2.15:8080,"
@@ -104,7 +104,7 @@ async def running_guest(folder: Path, page_port: int, broker_port: int) -> Async
     )
     options = _MACHINE.split()
     options += ["-nic", network, "-kernel", str(root / "vmlinuz"), "-initrd", str(root / "initrd.img")]
-    options += ["-append", "root=/dev/vda rw console=ttyS0 quiet loglevel=1 mitigations=off"]
+    options += ["-append", "root=/dev/vda rw console=ttyS0 quiet loglevel=1 mitigations=off tsc=reliable"]
     qemu = await asyncio.create_subprocess_exec(
         "qemu-system-x86_64", *options, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
@@ -118,7 +118,7 @@ async def running_guest(folder: Path, page_port: int, broker_port: int) -> Async
         await qemu.wait()
 
 
-def _make_disk(folder: Path) -> Path:
+def _make_disk(folder: Path, commands: Sequence[str]) -> Path:
     """Returns the folder that the disk was made from."""
     base, root = CACHE / "debian13", folder / "root"
     if not base.with_suffix(".done").exists():
@@ -145,7 +145,10 @@ def _make_disk(folder: Path) -> Path:
     )
     shutil.copytree(wheels, root / "wheels")
     _run(*pip, "wheel", "--no-deps", f"--wheel-dir={root / 'wheels'}", PROJECT)
-    _run("mke2fs", "-q", "-t", "ext4", "-d", root, folder / "disk", "4G")
+    for command in commands:
+        print(f"$ {command}", flush=True)
+        _run("chroot", root, "runuser", "--login", "pi", "--command", command)
+    _run("mke2fs", "-q", "-t", "ext4", "-d", root, folder / "disk", "5G")
     return root
 
 
