@@ -5,9 +5,12 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from insole_device.simulator.walk import simulate
+from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.thresholds import StrangerScores
 from insole_edge.recognition.decisions import Decider, peak_evidence, running_means
 from insole_edge.recognition.gallery import Match
+from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.types import Step
 
 
@@ -19,7 +22,7 @@ def averaged(latest_first, exact):
 def decisions(*steps, only=None, pools_steps=False):
     """Steps of one second: ana's and bo's scores against a threshold of 0.5, or None if unusable."""
     gallery = SimpleNamespace(
-        names=["ana", "bo"], threshold=0.5, only=only, pools_steps=pools_steps, match=averaged
+        names=["ana", "bo"], threshold=0.5, only=only, pools_steps=pools_steps, match=averaged, doubt=None
     )
     decider, made = Decider(gallery), []
     for number, scores in enumerate(steps, 1):
@@ -91,3 +94,20 @@ def test_the_false_accept_rate_does_not_grow_with_the_gallery(enrolled):
     strangers = StrangerScores(0.02, 0.15)
     best = np.tanh(np.random.default_rng(0).normal(0.02, 0.15, (4000, enrolled))).max(axis=1)
     assert np.mean(best > strangers.threshold(enrolled, "lenient")) == pytest.approx(0.05, abs=0.012)
+
+
+def test_the_wearers_last_steps_outlast_a_change_to_others_but_none_to_their_own_enrolments(insole, home):
+    insole("enroll", "ana", "--from", "sim:ana")
+    walk = simulate("ana", walk=2, seconds=15)
+    with Gateway(home) as gateway:
+        recognizer = Recognizer("", walk.channels, gateway.gallery(walk.channels.layout))
+        for block in walk.blocks:
+            recognizer.push(block)
+        for change, steps in (
+            (["bo", "--from", "sim:bo"], 5),
+            (["ana", "--add", "--from", "sim:ana,walk=3"], 1),
+        ):
+            insole("enroll", *change)
+            gallery = gateway.gallery(walk.channels.layout)
+            assert recognizer.use(gallery, []) == []
+            assert recognizer.decider.match(gallery.see(recognizer.recent_cycles[-1])).means.shape[1] == steps

@@ -84,9 +84,8 @@ def run_measured(command: Sequence[object]) -> tuple[float, float]:
 
 
 def process_cpu_s(pid: int) -> float:
-    return (
-        sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
-    )
+    """By the clock that clock_getcpuclockid gives, which also counts threads that have ended."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def peak_resident_mb(pid: int) -> float:

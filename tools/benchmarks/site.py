@@ -37,6 +37,7 @@ class _Measured(NamedTuple):
     server_mb: float
     arrival_s: dict[str, float]
     lapse_s: float
+    acceptance_s: float
 
 
 def fifty_gateways(folder: Path) -> Iterator[Figure]:
@@ -58,6 +59,8 @@ def fifty_gateways(folder: Path) -> Iterator[Figure]:
         detail = f"{small.arrival_s[kind]:.2f} s for 5 with 100 users"
         yield Figure(f"{kind} reaches the last of 50 copies", seconds, "s", 2, detail=detail)
     yield Figure("a deletion ends an acceptance", large.lapse_s, "s", 2, detail=f"{small.lapse_s:.2f} s")
+    detail = f"{small.acceptance_s:.2f} s"
+    yield Figure("an enrolment leads to an acceptance", large.acceptance_s, "s", detail=detail)
 
 
 def _measure(folder: Path, steps: list[Enrolment], *, gateways: int, users: int) -> _Measured:
@@ -90,15 +93,23 @@ def _measure(folder: Path, steps: list[Enrolment], *, gateways: int, users: int)
             arrivals["a deletion"].append(time_of(lambda site: site.delete(["other"])))
             arrivals["an enrolment"].append(time_of(lambda site: site.save({"user0": steps[:1]}, "refuse")))
         _await_quiet(daemons)
+        server_mb = sum(map(_own_share_mb, server.children()))
+        for each in daemons:  # what follows is one gateway's work, on a CPU of its own
+            each.kill()
+            each.wait()
+        _seconds_until(first, "ana", lambda: None)
+        lapse_s = _seconds_until(first, None, lambda: people.delete(["ana"]))
+        acceptance_s = _seconds_until(first, "ana", lambda: people.save(walker, "refuse"))
         return _Measured(
             copy_cpu_s,
             copy_mb,
             (first / "store.sqlite").stat().st_size / 1e6,
             fit_cpu_s,
             peak_resident_mb(walking.pid),
-            sum(map(_own_share_mb, server.children())),
+            server_mb,
             {kind: statistics.median(each) for kind, each in arrivals.items()},
-            _lapse_s(first, people),
+            lapse_s,
+            acceptance_s,
         )
 
 
@@ -119,10 +130,9 @@ def _await_quiet(daemons: list[subprocess.Popen[bytes]]) -> None:
     def is_busy() -> bool:
         before = [process_cpu_s(each.pid) for each in daemons]
         time.sleep(1)
-        has_child = any(
-            path.read_text() for each in daemons for path in Path(f"/proc/{each.pid}/task").glob("*/children")
-        )
-        return has_child or any(process_cpu_s(e.pid) - b > 0.03 for e, b in zip(daemons, before, strict=True))
+        after = [process_cpu_s(each.pid) for each in daemons]
+        is_fitting = subprocess.run(["pgrep", "--full", "svm_fit"], stdout=subprocess.DEVNULL).returncode == 0
+        return is_fitting or max(late - early for early, late in zip(before, after, strict=True)) > 0.03
 
     while is_busy():
         pass
@@ -141,17 +151,11 @@ def _arrival_s(server: Postgres, copies: int) -> float:
             return seconds
 
 
-def _lapse_s(home: Path, people: Users) -> float:
-    def accepted() -> bool:
-        status = daemon_status(home)
-        return bool(status and status["pairs"][0]["user"] == "ana")
-
-    while not accepted():
-        time.sleep(0.1)
+def _seconds_until(home: Path, user: str | None, change: Callable[[], object]) -> float:
     began = time.monotonic()
-    people.delete(["ana"])
-    while accepted():
-        time.sleep(0.02)
+    change()
+    while not (status := daemon_status(home)) or status["pairs"][0]["user"] != user:
+        time.sleep(0.05)
     return time.monotonic() - began
 
 

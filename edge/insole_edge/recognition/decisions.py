@@ -135,8 +135,10 @@ class Decider:
 
     def use(self, gallery: Gallery, tick: int, changed: Collection[str]) -> Decision | None:
         """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
+        # On a large site others come and go all day, which must not shake an acceptance.
+        if self.current.user is None or not gallery.is_the_same_for(self.current.user, self.gallery):
+            self._window.clear()
         self.gallery, self._tries = gallery, 0
-        self._window.clear()
         if gallery.doubt:
             return self.lapse(tick, gallery.doubt)
         gone = self.current.user is not None and self.current.user not in gallery.names

@@ -95,6 +95,13 @@ class Gallery:
             return self
         return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only_name)
 
+    def is_the_same_for(self, user: str, other: "Gallery") -> bool:
+        """Whether both embed a step alike, and hold it against the same enrolments of that user."""
+        ours, theirs = (
+            [fit.number for name, fit in each.enrolments if name == user] for each in (self, other)
+        )
+        return (self.encoder, self._lone_feet, ours) == (other.encoder, other._lone_feet, theirs)
+
     def groups(self, foot: int | None) -> list[ScoringGroup]:
         return self._groups_for(foot).groups
 

@@ -52,6 +52,14 @@ def spread(embeddings: Embeddings) -> float:
     return float(1 - ((embeddings.sum(axis=0, dtype=float) ** 2).sum() - count) / (count * (count - 1)))
 
 
+def _stacked(arrays: Sequence[Embeddings]) -> Embeddings:
+    """The shorter ones are filled up with zeros."""
+    stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), np.float32)
+    for place, each in zip(stack, arrays, strict=True):
+        place[: len(each)] = each
+    return stack
+
+
 class SvmBank:
     """Many templates, each with its own view, scored in one matrix product.
 
@@ -60,24 +68,33 @@ class SvmBank:
     """
 
     def __init__(self, templates: Sequence[Template], gamma: float) -> None:
-        self._two_gamma, count = 2 * gamma, len(templates)
-        self._steps = steps = max(len(each.embeddings) for each in templates)
-        habits, size = max(len(each.view.habits) for each in templates), templates[0].embeddings.shape[1]
+        """All at once: on a site, each change to anyone makes the bank anew."""
+        self._two_gamma = two_gamma = 2 * gamma
+        embeddings = _stacked([each.embeddings for each in templates])  # (template, step, dimension)
+        habits = _stacked([each.view.habits for each in templates])
+        weights = _stacked([each.weights for each in templates])
+        centres = np.array([each.view.centre for each in templates], np.float64)
+        peaks = np.array([[each.peak] for each in templates])
+        self._steps = embeddings.shape[1]
+
+        def damped(vectors: Embeddings) -> Embeddings:
+            return vectors - vectors @ habits.mT @ habits
+
+        taken_off = np.vecdot(habits, habits, keepdims=True)
+        parts = damped(embeddings) * two_gamma, habits * np.sqrt(2 - taken_off), 2 * centres[:, None]
         # Single precision, as the encoder's: with many users, reading these from memory is the cost.
-        self._rows = np.zeros((steps + habits + 1, count, size), np.float32)
-        self._offsets = np.zeros((steps + habits + 1, count, 1), np.float32)
-        self._log_weights = np.full((steps, count, 1), -np.inf, np.float32)
-        for index, each in enumerate(templates):
-            rows, view, support = self._rows[:, index], each.view, np.flatnonzero(each.weights)
-            rows[support] = view.damped(each.embeddings[support]) * self._two_gamma
-            self._log_weights[support, index, 0] = np.log(each.weights[support] / each.peak) - self._two_gamma
-            taken_off = (view.habits**2).sum(axis=1, keepdims=True)
-            rows[steps : steps + len(view.habits)] = view.habits * np.sqrt(2 - taken_off)
-            self._offsets[:, index, 0] = rows @ view.centre.astype(float)
-            rows[-1], self._offsets[-1, index] = 2 * view.centre, view.centre @ view.centre
-        middles = np.array([each.view.damped(each.middle) for each in templates])
+        self._rows = np.empty((sum(each.shape[1] for each in parts), *centres.shape), np.float32)
+        np.concatenate(parts, axis=1, out=self._rows.swapaxes(0, 1))
+        offsets = np.einsum("rtd,td->rt", self._rows, centres)
+        offsets[-1] = np.vecdot(centres, centres)
+        self._offsets = offsets[..., None].astype(np.float32)
+        with np.errstate(divide="ignore"):  # a step that is no support vector counts nothing
+            self._log_weights = (np.log(weights / peaks) - two_gamma).T[..., None].astype(np.float32, "C")
+
+        middles = weights[:, None] @ embeddings
+        middles = damped(middles / np.maximum(np.linalg.norm(middles, axis=2, keepdims=True), _TINY))[:, 0]
         self._rough_rows = np.array([middles, self._rows[-1]], np.float32)
-        self._rough_offsets = np.array([np.vecdot(middles, self._rows[-1] / 2), self._offsets[-1, :, 0]])
+        self._rough_offsets = np.array([np.vecdot(middles, centres), offsets[-1]])
 
     def shortfalls(self, embeddings: Embeddings, which: NDArray[np.intp] | None = None) -> Floats:
         """(template, step): log(peak / density) / (2 gamma), which is one less a soft maximum of cosines.

@@ -99,7 +99,7 @@ function showSensors(check, isOver) {
   const svg = find("svg", task), glow = check.glow.flat(), pressed = check.pressed.flat();
   drawSoles(svg, pairs.find((pair) => pair.source === check.source).positions, true);
   svg.querySelectorAll("circle").forEach((circle, index) => {
-    circle.setAttribute("fill-opacity", Math.sqrt(glow[index]));
+    circle.setAttribute("fill-opacity", isOver ? 0 : Math.sqrt(glow[index]));
     circle.setAttribute("class", pressed[index] ? "pressed" : isOver ? "dead" : "");
   });
 }
