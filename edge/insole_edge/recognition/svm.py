@@ -80,7 +80,7 @@ class SvmBank:
         def damped(vectors: Embeddings) -> Embeddings:
             return vectors - vectors @ habits.mT @ habits
 
-        taken_off = np.vecdot(habits, habits, keepdims=True)
+        taken_off = (habits**2).sum(axis=2, keepdims=True)
         parts = damped(embeddings) * two_gamma, habits * np.sqrt(2 - taken_off), 2 * centres[:, None]
         # Single precision, as the encoder's: with many users, reading these from memory is the cost.
         self._rows = np.empty((sum(each.shape[1] for each in parts), *centres.shape), np.float32)
@@ -91,8 +91,8 @@ class SvmBank:
         with np.errstate(divide="ignore"):  # a step that is no support vector counts nothing
             self._log_weights = (np.log(weights / peaks) - two_gamma).T[..., None].astype(np.float32, "C")
 
-        middles = weights[:, None] @ embeddings
-        middles = damped(middles / np.maximum(np.linalg.norm(middles, axis=2, keepdims=True), _TINY))[:, 0]
+        means = weights[:, None] @ embeddings
+        middles = damped(means / np.maximum(np.linalg.norm(means, axis=2, keepdims=True), _TINY))[:, 0]
         self._rough_rows = np.array([middles, self._rows[-1]], np.float32)
         self._rough_offsets = np.array([np.vecdot(middles, centres), offsets[-1]])
 
