@@ -6,18 +6,17 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import insole_edge
-from tests.conftest import ROOT
+from insole_edge.model.bundle import FIRST_BUNDLE
 from tests.outputs.requests import get
 from tests.processes import run_insole, wait_until
 
-OTHER_MODEL = ROOT / "tests" / "formats" / "v1" / "model.bundle"
 AWKWARD = "Zoë'); DROP TABLE insole.people; -- %s \\"
 
 
 def test_a_real_walk_enrolled_on_one_gateway_is_known_on_another_with_another_model(gateway, gaitpdb):
     east, west = gateway("east"), gateway("west")
     east("enroll", AWKWARD, "--from", gaitpdb("GaCo03_01"))
-    for model in ([], ["--model", OTHER_MODEL]):
+    for model in ([], ["--model", FIRST_BUNDLE]):
         assert west("verify", AWKWARD, "--from", gaitpdb("GaCo03_02"), *model).code == 0
         assert west("verify", AWKWARD, "--from", gaitpdb("GaCo04_01"), *model).code == 1
 
@@ -48,7 +47,7 @@ def test_every_change_reaches_the_other_gateway(gateway, tmp_path):
 def test_a_calibration_serves_the_gateways_of_its_model(gateway):
     east, west = gateway("east"), gateway("west")
     assert east("calibrate", *(f"sim:p{number},seconds=25" for number in range(8))).code == 0
-    for model, in_use in (([], True), (["--model", OTHER_MODEL], False)):
+    for model, in_use in (([], True), (["--model", FIRST_BUNDLE], False)):
         assert [each["in_use"] for each in west("calibrate", "--list", *model).events()] == [in_use]
     assert west.enrol("ana").events("enrolled")[0]["calibrated"]
     assert west("calibrate", "--clear").events()[0]["calibrations"] == 1
