@@ -87,8 +87,9 @@ def test_a_deletion_reaches_a_gateway_that_was_off_and_nothing_there_undoes_it(g
     }
     assert off.holds("a-telling-name")
 
+    assert off.people() == {"bo": 1}
+    assert not off.holds("a-telling-name")  # before a later write can cover it up
     off.enrol("cy")
-    assert not off.holds("a-telling-name")
     assert east.gateways()["off"]["yet_to_erase"] == []
     assert off("restore", off.home / "old.zip", "--replace").code == 0
     assert not off.holds("a-telling-name")
