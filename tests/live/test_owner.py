@@ -47,3 +47,10 @@ def test_commands_and_python_keep_to_the_owner_without_a_daemon(insole, home):
     assert insole_edge.verify("ana", "sim:ana,walk=2")
     with closing(insole_edge.watch("sim:bo,walk=2")) as events:
         assert next(each for each in events if each["event"] == "decision")["state"] == "rejected"
+
+
+def test_a_daemon_on_one_of_several_pairs_settles_which_is_meant(insole, home):
+    insole("enroll", "cy", "--from", "sim:cy")
+    (home / "settings.toml").write_text(PAIRS)
+    with Daemon("--from", "sim:cy,walk=2"):
+        assert insole("verify", "cy").code == 0

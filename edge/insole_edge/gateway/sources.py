@@ -33,16 +33,18 @@ def name_of(source: object, home: Path, settings: Settings) -> str:
 
 def owner_of(source: object, home: Path, settings: Settings) -> str | None:
     """Whom those live insoles are tied to. A running daemon may have other settings than the caller."""
-    if source is not None and not (
-        isinstance(source, str) and (is_live(source) or source.startswith(PREFIX))
-    ):
+    source = source or ""
+    if not isinstance(source, str) or not (source == "" or is_live(source) or source.startswith(PREFIX)):
         return None
     status = daemon_status(home)
-    served = [each for each in status["pairs"] if "links" in each] if status else []
-    for pairs in (tuple(Pair(each["source"], owner=each.get("owner")) for each in served), settings.pairs):
-        if (pair := match_pair(source or "", pairs)) and pair.owner:
-            return clean_name(pair.owner)
-    return None
+    listed = status["pairs"] if status else []
+    served = tuple(Pair(each["source"], owner=each.get("owner")) for each in listed if "links" in each)
+    if not any(pair.owner for pair in (*served, *settings.pairs)):
+        return None
+    pair = match_pair(source, served)
+    if pair is None or pair.owner is None:
+        pair = match_pair(pair.source if pair else source, settings.pairs)
+    return clean_name(pair.owner) if pair and pair.owner else None
 
 
 @contextmanager
