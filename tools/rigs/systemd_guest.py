@@ -95,7 +95,7 @@ class Guest:
 async def running_guest(
     folder: Path, page_port: int, broker_port: int, beforehand: Sequence[str]
 ) -> AsyncIterator[Guest]:
-    """The user runs the commands `beforehand` in a chroot of the disk: emulated, pip takes half an hour."""
+    """The user runs the commands `beforehand` in a chroot of the disk: emulated, pip is far too slow."""
     root = _make_disk(folder, beforehand)
     relay = f"{sys.executable} {Path(__file__).with_name('relay.py')} {broker_port}"
     network = (

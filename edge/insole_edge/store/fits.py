@@ -42,13 +42,13 @@ class Fits:
     def __init__(self, database: Database, model: str) -> None:
         self._database, self._model = database, model
 
-    def enrolments(self, known: Mapping[int, Fitted] | None = None) -> dict[int, Fitted]:
+    def enrolments(self, known: Mapping[int, Fitted]) -> dict[int, Fitted]:
         """All that the store has. Those that are `known` are not read again."""
         fits = {}
         with self._database.transaction() as connection:
             query = "SELECT enrolment FROM templates WHERE model = ?"
             for (number,) in connection.execute(query, (self._model,)):
-                if fitted := (known or {}).get(number) or self._read(connection, number):
+                if fitted := known.get(number) or self._read(connection, number):
                     fits[number] = fitted
         return fits
 
