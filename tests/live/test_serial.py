@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from insole_device.transports.serial_port import shows_a_rival
 from insole_device.vocabulary.layouts import GAITPDB, ORPHE
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.virtual_serial import VirtualPort, usual_line
@@ -142,6 +143,20 @@ def test_a_program_that_reads_the_port_is_named(home, tmp_path, script):
             rival.wait()
     refused.refused(f"error: {source}", "another program", ", process ")
     assert checks["port"]["warning"]
+
+
+@pytest.mark.parametrize(
+    ("piled_up", "has_read", "is_rival"),
+    [
+        ([0, 0, 0, 0, 0, 30], True, True),
+        ([0, 0, 0, 0, 0, 0], True, True),
+        ([30, 60, 10, 40, 70, 100], False, True),
+        ([0, 30, 60, 90, 90, 120], True, False),
+        ([0, 0, 0, 0, 0, 0], False, False),
+    ],
+)
+def test_a_line_that_arrives_at_the_last_poll_does_not_clear_a_rival(piled_up, has_read, is_rival):
+    assert shows_a_rival(piled_up, holder_has_read=has_read) == is_rival
 
 
 def test_a_program_that_only_keeps_the_port_open_does_no_harm(tmp_path):

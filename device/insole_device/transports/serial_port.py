@@ -20,6 +20,17 @@ _WRITE_S = 1.0
 _BOOT_S = 15.0  # opening the port restarts some boards, so it must not be opened again too soon
 
 
+def shows_a_rival(piled_up: list[int], *, holder_has_read: bool) -> bool:
+    """From the bytes that waited at each poll while we read none."""
+    vanished = any(later < earlier for earlier, later in itertools.pairwise(piled_up))
+    return vanished or (holder_has_read and not _have_stayed(piled_up))
+
+
+def _have_stayed(piled_up: list[int]) -> bool:
+    """Bytes at the last polls alone prove nothing: a rival may be about to take them."""
+    return all(piled_up[len(piled_up) // 2 :])
+
+
 class _Port:
     first_samples_s = _BOOT_S
 
@@ -68,10 +79,9 @@ class _Port:
         while True:
             for holder in set(await asyncio.to_thread(holders_of, self.info.address)) - harmless:
                 read_before, piled_up = holder.bytes_read(), await self._leave_unread()
-                vanished = any(later < earlier for earlier, later in itertools.pairwise(piled_up))
-                if vanished or (not piled_up[-1] and holder.bytes_read() > read_before):
+                if shows_a_rival(piled_up, holder_has_read=holder.bytes_read() > read_before):
                     self._lose(InsoleError(f"another program reads this port ({holder}); close that first"))
-                elif piled_up[-1]:
+                elif _have_stayed(piled_up):
                     harmless.add(holder)
             await asyncio.sleep(_LOOK_FOR_RIVALS_S)
 
