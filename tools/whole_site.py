@@ -14,9 +14,9 @@ import numpy as np
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset
-from insole_training.evaluation.report import percent
 from insole_training.evaluation.subjects import EnrolledSubjects, Split, fold_splits, held_out_split
 from insole_training.evaluation.visits import Visit, summarise, visit
+from insole_training.pages import percent
 from insole_training.recipe import load_recipe
 
 _OWNERS_A_WALK = 10

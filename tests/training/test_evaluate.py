@@ -8,8 +8,9 @@ from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Outcome, Trial, error_rates, rate
+from insole_training.evaluation.networks import RIVAL, rival_recipe
 from insole_training.evaluation.paper_protocol import repeats_of
-from insole_training.evaluation.subjects import fold_splits, held_out_split
+from insole_training.evaluation.subjects import Split, fold_splits, held_out_split
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
 
@@ -101,7 +102,28 @@ def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, t
         "4 piezo discs": True,
     }
     page = (tmp_path / "out" / "report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/png') == page.count("src=") == 4
+    networks = results["networks"]
+    assert networks["systems"][MODEL] == results["field"]["systems"][MODEL]
+    assert networks["systems"][RIVAL] != networks["systems"][MODEL]
+    assert max(eer(networks, name) for name in (RIVAL, f"{RIVAL}, by cosine", f"{MODEL}, by cosine")) < 0.2
+
+
+def test_the_papers_network_is_given_the_models_input_augmentation_and_scoring():
+    shipped, default = read_bundle(DEFAULT_BUNDLE), load_recipe("default")
+    rival = rival_recipe(Split(shipped, None, None), default, load_recipe("paper"))
+    assert (rival.input, rival.augmentation, rival.svm) == (default.input, default.augmentation, default.svm)
+    assert (rival.network.filters, rival.network.kernel, rival.network.pairs_a_person) == (
+        (32, 64, 128),
+        4,
+        12,
+    )
+
+
+def test_networks_cannot_be_compared_without_the_models_training_people(lab, people, tmp_path):
+    lab("evaluate", people, "--model", "shipped", "--protocol", "networks", "--out", tmp_path).refused(
+        "--recipe"
+    )
 
 
 def test_a_page_keeps_text_as_text(tmp_path):

@@ -4,6 +4,12 @@ import numpy as np
 import pytest
 
 from insole_device.sources import open_source
+from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
+from insole_training.datasets import list_dataset
+from insole_training.evaluation.paper_protocol import repeats_of
+from insole_training.evaluation.subjects import held_out_split
+from insole_training.explanation.occlusion import model_experiments, paper_experiments
+from insole_training.recipe import load_recipe
 from tests.walks import simulated, values_of, write_csv
 
 
@@ -77,7 +83,25 @@ def test_occlusion_runs_for_both_networks(lab, people, recipe, tmp_path):
     shipped, paper = json.loads((tmp_path / "occlusion.json").read_text())["networks"].values()
     assert shipped["whole"]["tpr"]["value"] > 0.9 > shipped["fifths"]["LRP"][0]["tpr"]["value"]
     assert np.shape(paper["maps"]["sensitivity"]) == (28, 20)
-    assert (tmp_path / "occlusion.html").read_text().count("<img") == 4
+    assert (tmp_path / "occlusion.html").read_text().count("<img") == 8
+    for each in (shipped, paper):
+        sizes, masks = np.abs(each["maps"]["LRP"]), np.array(each["masks"]["LRP"])
+        assert sizes[masks == 0].min() >= sizes[masks == 1].max()
+        shown = each["prototypes"][0]["pressure"]
+        np.testing.assert_allclose(shown["prototype"], np.mean(shown["steps"], axis=0), rtol=0.15)
+
+
+def test_hiding_any_pressure_is_a_change_for_both_networks(real_data, recipe, tmp_path):
+    names = ["GaCo03", "GaCo04", *(f"SiCo0{number}" for number in range(3, 9))]
+    dataset = list_dataset(str(real_data("gaitpdb"))).of(names).read(None, print)
+    split, repeats = held_out_split(read_bundle(DEFAULT_BUNDLE), dataset), list(repeats_of(dataset, (), 1))
+    paper = load_recipe(str(recipe))
+    for each in (
+        *model_experiments(split, repeats, print),
+        *paper_experiments(paper, repeats, tmp_path, print),
+    ):
+        assert (each.steps["pressure"] == np.float32(0.01)).mean() > 0.05
+        assert each.steps["pressure"].all()
 
 
 @pytest.mark.parametrize("foot", [0, 1])

@@ -1,69 +1,98 @@
-import csv
 import json
+import math
 
 import numpy as np
 import pytest
 from sklearn import metrics as reference
 
-from insole_device.vocabulary.errors import InsoleError
-from insole_training.studies import classify, metrics, timegan
+from insole_training.studies import metrics
+from insole_training.studies.confounds import confounds
 from insole_training.studies.folds import stratified
 from insole_training.studies.readers import read_waveforms
 from insole_training.studies.relevance import finished
+from insole_training.studies.study import Study
+from insole_training.studies.views import View
+from insole_training.studies.waveforms import families
+from tests.waveforms import PLANTED, rows_of, studied, table
 
-CHANNELS, POINTS = ("ankle", "hip", "knee"), 40
-PLANTED = range(12, 20)
-
-
-def rows_of(people=40, trials=4, effect=0.0, sessions=1):
-    """Each person's trials are alike. Group b's hip is raised for a fifth of the curve."""
-    rng = np.random.default_rng(0)
-    waves = np.cos(np.arange(8)[:, None] * np.linspace(0, np.pi, POINTS)) / 2
-    yield ["subject", "session", "group", *(f"{name}_{n + 1}" for name in CHANNELS for n in range(POINTS))]
-    for person in range(people):
-        own = rng.normal(size=(3, 8)) @ waves
-        own[1, PLANTED] += effect * (person % 2)
-        for trial in range(trials):
-            curves = (own + rng.normal(0, 0.1, own.shape)).round(3)
-            yield [f"Zoë {person}", trial % sessions + 9, "ab"[person % 2], *curves.ravel().tolist()]
+GROUP = ("--label", "group")
 
 
-def table(folder, rows, name="table.csv", encoding="utf-8", **dialect):
-    with (folder / name).open("w", newline="", encoding=encoding) as file:
-        csv.writer(file, **dialect).writerows(rows)
-    return folder / name
+@pytest.fixture
+def two_folds(monkeypatch):
+    for module in ("study", "identity"):
+        monkeypatch.setattr(f"insole_training.studies.{module}.FOLDS", 2)
 
 
-def studied(lab, name, data, folder, *options):
-    result = lab("study", name, data, "--out", folder / "out", *options)
-    assert result.code == 0, result.err
-    assert result.events()[-1] == {
-        "event": "studied",
-        **json.loads((folder / "out/results.json").read_text()),
-    }
-    assert (folder / "out/report.html").read_text().count("<img") == len(list(folder.glob("out/*.png"))) > 1
-    return result.events()[-1]
+def with_columns(rows, **columns):
+    """Each is a function of the person's number."""
+    header, *rows = rows
+    yield [*columns, *header]
+    for row in rows:
+        yield [*(cell(int(row[0].split()[1])) for cell in columns.values()), *row]
+
+
+def study_of(path):
+    found = read_waveforms(str(path), [], None, print)
+    classes, labels = np.unique(found.column("group"), return_inverse=True)
+    return Study(found, labels, classes.tolist(), found.sessions(), "quick", 0)
 
 
 def test_a_planted_difference_is_found_and_located(lab, tmp_path):
-    found = studied(lab, "groups", table(tmp_path, rows_of(effect=4)), tmp_path, "--label", "group")
-    assert found["accuracy"] > 0.85
-    assert found["channel_relevance"]["hip"] > 0.5
+    rows = list(rows_of(effect=4))
+    names = {"ankle": "$ankle_Y", "hip": "hip_X", "knee": "$ankle_X"}
+    rows[0][3:] = [f"{names[name]}_{point}" for name, point in (cell.split("_") for cell in rows[0][3:])]
+    found = studied(lab, "groups", table(tmp_path, rows), tmp_path, *GROUP)
+    assert min(found["accuracy"], found["linear"]["rates"]["accuracy"]["value"]) > 0.85
+    assert found["permutation"]["network_p"] == found["permutation"]["linear_p"] == 1 / 200
+    assert (found["above_chance"], found["warnings"]) == (True, [])
+    shares = found["channel_relevance"]
+    assert found["joint_relevance"]["hip"] == pytest.approx(shares["hip_X"])
+    assert found["plane_relevance"]["X"] == pytest.approx(shares["hip_X"] + shares["$ankle_X"])
+    assert shares["hip_X"] > 0.5
     assert all(
-        each["channel"] == "hip" and each["point"] - 1 in PLANTED for each in found["top_variables"][:5]
+        each["channel"] == "hip_X" and each["point"] - 1 in PLANTED for each in found["top_variables"][:5]
     )
-    assert found["subsets"]["hip"]["auc"]["value"] > 0.9 > 0.75 > found["subsets"]["knee"]["auc"]["value"]
+    areas = {title: reference.auc(*curves["b"]) for title, curves in found["subset_roc"].items()}
+    assert areas == pytest.approx(
+        {title: each["auc"]["value"] for title, each in found["subsets"].items()}, abs=1e-3
+    )
+    assert areas["*_X"] > 0.9 > 0.75 > areas["$ankle_*"]
 
 
-def test_with_none_planted_accuracy_is_at_chance_although_a_persons_trials_are_alike(lab, tmp_path):
-    data = table(tmp_path, rows_of(people=80))
-    assert (
-        0.35
-        < studied(lab, "groups", data, tmp_path, "--label", "group", "--compare", "hip")["accuracy"]
-        < 0.65
-    )
-    options = ("--label", "group", "--models", "rbf-svm", "--no-timegan")
-    assert studied(lab, "classify", data, tmp_path / "c", *options)["accuracy"] < 0.65
+def test_with_none_planted_the_report_says_first_that_its_maps_mean_nothing(lab, tmp_path):
+    data = table(tmp_path, with_columns(rows_of(people=80), sex=lambda n: "<f>" if n % 2 and n > 20 else "m"))
+    found = studied(lab, "groups", data, tmp_path, *GROUP, "--channels", "hip")
+    assert 0.35 < found["accuracy"] < 0.65  # although a person's trials are alike
+    assert min(found["permutation"]["network_p"], found["permutation"]["linear_p"]) > 0.05
+    top = (tmp_path / "out/report.html").read_text().partition("<p>")[0]
+    assert "relevance maps mean nothing" in top
+    assert "goes with group: sex (&lt;f&gt; in 75% of b, 0% of a)" in top
+    found = studied(lab, "classify", data, tmp_path / "c", *GROUP, "--models", "rbf-svm")
+    assert found["accuracy"] < 0.65
+    assert "No model is clearly better" in found["warnings"][0]
+
+
+def test_the_network_can_be_retrained_on_shuffles(lab, tmp_path, two_folds):
+    options = ("--channels", "hip", "--shuffles", 19, "--epochs", 15)
+    found = studied(lab, "groups", table(tmp_path, rows_of(40, 2, 6)), tmp_path, *GROUP, *options)
+    assert (found["permutation"]["network_p"], found["above_chance"]) == (1 / 20, True)
+
+
+def test_columns_that_go_with_the_label_are_named_and_no_others(tmp_path):
+    columns = {
+        "speed": lambda n: "" if n == 3 else f"{1 + n % 2 * 0.3 + n / 100:.2f}".replace(".", ","),
+        "Sex": lambda n: int(n % 2 and n > 10),
+        "age": lambda n: 20 + n // 2,
+        "lab": lambda n: "xyz"[n % 3],
+        "shoe": lambda _: "",
+        "remark": lambda n: f"no. {n}",
+        "session_id": lambda n: n % 2 * 100 + n,
+    }
+    found = confounds(study_of(table(tmp_path, with_columns(rows_of(trials=30), **columns))), "GROUP")
+    assert [each["column"] for each in found] == ["speed", "sex"]
+    assert found[0]["example"] == "median 1.51 in b, 1.19 in a"
+    assert found[0]["p"] > 1e-8  # of 39 people, and not of their 1,170 trials
 
 
 @pytest.mark.parametrize(("sessions", "split"), [(1, "by trial"), (2, "by session")])
@@ -74,39 +103,85 @@ def test_identity_says_how_it_split(lab, tmp_path, sessions, split):
     assert (found["accuracy"], found["channels"], found["hidden"]) == (1, ["hip", "knee"], [160])
     assert found["rates"]["accuracy_with_own_statistics"]["of"] == 60 // sessions
     assert found["accuracy_by_variables"]["1"] < 0.5 < found["accuracy_by_variables"]["80"]
+    assert found["warnings"] == []
 
 
-def test_every_classifier_finds_a_planted_difference(lab, tmp_path, monkeypatch):
-    monkeypatch.setattr("insole_training.studies.study.FOLDS", 2)
+def test_identity_gives_each_groups_accuracy_and_knows_chance(lab, tmp_path):
+    rows = list(rows_of(people=12, trials=4, sessions=2))
+
+    def accuracies(changed, folder):
+        for row in rows[1:]:
+            if row[1] == 10 and row[2] in changed:
+                row[3:] = np.negative(row[3:])
+        found = studied(lab, "identity", table(tmp_path, rows), tmp_path / folder)
+        (by_group,) = found["accuracy_by_group"].values()
+        return {name: each["value"] for name, each in by_group.items()}, " ".join(found["warnings"])
+
+    assert accuracies("b", "half") == ({"a": 1, "b": 0}, "")
+    assert "relevance maps mean nothing" in accuracies("a", "none")[1]
+
+
+def test_every_classifier_finds_a_planted_difference(lab, tmp_path, two_folds):
     data = table(tmp_path, rows_of(people=60, trials=1, effect=8))
-    found = studied(lab, "classify", data, tmp_path, "--label", "group", "--channels", "hip", "--no-timegan")
+    found = studied(
+        lab, "classify", data, tmp_path, *GROUP, "--channels", "hip", "--no-timegan", "--epochs", 50
+    )
     accuracies = {(row["model"], row["pca"]): row["rates"]["accuracy"]["value"] for row in found["models"]}
     assert accuracies.pop(("majority", False)) == 0.5
     assert len(accuracies) == 16
     assert min(accuracies.values()) > 0.7, accuracies
 
 
-def test_nothing_is_fitted_to_the_test_fold(lab, tmp_path, monkeypatch):
-    sizes = []
-    for module, name in ((classify, "fit_scaling"), (classify, "fit_pca"), (timegan, "synthesise")):
-        real = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda x, *more, real=real: sizes.append(len(x)) or real(x, *more))
-    monkeypatch.setattr("insole_training.studies.study.FOLDS", 2)
-    found = studied(
-        lab, "classify", table(tmp_path, rows_of(20, 1, 8)), tmp_path, "--label", "group", "--models", "fcn"
-    )
-    assert (sizes, len(found["models"])) == ([10] * 6, 5)
+def test_dropout_narrows_the_gap_between_training_and_test(lab, tmp_path, two_folds):
+    options = ("--channels", "hip", "--models", "mlp", "--rates", "0.9,0")
+    found = studied(lab, "dropout", table(tmp_path, rows_of(80, 1)), tmp_path, *GROUP, *options)
+    rows = {(row["pca"], row["dropout"]): row for row in found["dropouts"]}
+    assert list(rows) == [(False, 0), (False, 0.9), (True, 0), (True, 0.9)]
+    for pca in (False, True):
+        assert rows[pca, 0]["training_accuracy"] == 1 > 0.9 > rows[pca, 0.9]["training_accuracy"]
+        curves = rows[pca, 0]["learning"]
+        assert (len(curves["epochs"]), curves["epochs"][-1]) == (20, 200 * 32 / 40)
+        assert curves["training"][0] < 0.9
+        assert curves["test"][-1] == pytest.approx(rows[pca, 0]["rates"]["accuracy"]["value"])
+        assert curves["test"][-1] < 0.7
 
 
-def test_timegan_makes_two_trials_for_each_that_vary_like_their_class():
-    rng, labels = np.random.default_rng(0), np.arange(80) % 2
-    curves = (rng.normal(size=(80, 2, 1)) * np.linspace(0.2, 1, 41) + 2 * labels[:, None, None]).astype("f4")
-    made, made_labels = timegan.synthesise(curves, labels, timegan.SIZES["quick"], 0)
-    assert made.shape == (160, 2, 41)
-    for label in (0, 1):
-        real, synthetic = curves[labels == label], made[made_labels == label]
-        assert np.abs(synthetic.mean(axis=0) - real.mean(axis=0)).mean() < 0.3
-        assert 0.5 < synthetic.std(axis=0).mean() / real.std(axis=0).mean() < 1.5
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("identity", (), lambda found: found["hidden"] == [80]),
+        ("groups", GROUP, lambda found: found["hidden"] == [80] * 10),
+        ("classify", (*GROUP, "--models", "mlp"), lambda found: len(found["models"]) == 5),
+        (
+            "dropout",
+            (*GROUP, "--rates", "0.5", "--models", "fcn,resnet-45"),
+            lambda found: len(found["dropouts"]) == 4,
+        ),
+    ],
+)
+def test_the_published_preset_runs(lab, tmp_path, two_folds, name, options, expected):
+    data, published = table(tmp_path, rows_of(12, 2, 8)), ("--preset", "published", "--epochs", 2)
+    found = studied(lab, name, data, tmp_path, "--channels", "hip", *published, *options)
+    assert expected(found)
+    assert "NaN" not in json.dumps(found)
+
+
+@pytest.mark.parametrize("whiten", [False, True])
+def test_nothing_is_fitted_to_the_test_fold_and_pca_whitens_only_when_asked(tmp_path, whiten):
+    study = study_of(table(tmp_path, rows_of(30, 2)))
+    fold = study.folds_by_person()[0]
+    before = View(study, fold, whiten=whiten).trials
+    study.table.curves[fold.test] *= 5
+    after = View(study, fold, whiten=whiten).trials
+    for pca in (False, True):
+        np.testing.assert_array_equal(before[pca].curves[fold.training], after[pca].curves[fold.training])
+    lengths = [np.linalg.norm(before[pca].curves[fold.training]) for pca in (False, True)]
+    assert math.isclose(*lengths, rel_tol=1e-3) != whiten
+
+
+def test_channels_are_sorted_by_joint_and_plane_only_where_their_names_allow():
+    assert families(["Hip_X", "Hip_Y", "Knee_X"]) == ({"Hip": [0, 1], "Knee": [2]}, {"X": [0, 2], "Y": [1]})
+    assert families(["hip", "knee"]) == families(["F_V", "F_AP"]) == ({}, {})
 
 
 def test_folds_are_stratified_and_never_split_a_person():
@@ -130,83 +205,17 @@ def test_rates_agree_with_scikit_learn(classes):
     assert ours == pytest.approx([*theirs[:3], reference.matthews_corrcoef(truth, called)])
 
 
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_auc_agrees_with_scikit_learn_on_ties_and_weights(classes):
+    rng = np.random.default_rng(0)
+    truth, weights = rng.integers(classes, size=200), rng.integers(3, size=200).astype(float)
+    scores = (np.eye(classes)[truth] + rng.normal(size=(200, classes))).round()
+    areas = [reference.roc_auc_score(truth == n, scores[:, n], sample_weight=weights) for n in range(classes)]
+    assert metrics.auc(truth, scores, weights) == pytest.approx(areas[1] if classes == 2 else np.mean(areas))
+
+
 def test_a_pattern_is_rectified_smoothed_three_times_and_rescaled():
     assert (20 * finished(-np.eye(9)[[4]])).round(6).tolist() == [[0, 1, 6, 15, 20, 15, 6, 1, 0]]
-
-
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
-def test_a_table_as_people_save_it_reads_the_same(tmp_path):
-    rows = list(rows_of(3, 2))
-    clean = read_waveforms(str(table(tmp_path, rows)), [], None, print)
-    commas = [[str(cell).replace(".", ",") for cell in row] for row in rows]
-    for path in (
-        table(tmp_path, commas, "a.csv", "cp1252", delimiter=";"),
-        table(
-            tmp_path, [["Gait lab"], [], *(row[::-1] for row in rows), []], "b.csv", "utf-16", delimiter="\t"
-        ),
-        table(
-            tmp_path,
-            [[cell.upper() for cell in rows[0]], *rows[1:]],
-            "c.csv",
-            "utf-8-sig",
-            quoting=csv.QUOTE_ALL,
-        ),
-    ):
-        found = read_waveforms(str(path), [], None, print)
-        np.testing.assert_array_equal(found.curves, clean.curves)
-        np.testing.assert_equal(found.columns, clean.columns)
-    assert (clean.people[0], clean.curves.shape) == ("Zoë 0", (6, 3, POINTS))
-
-
-def test_holes_are_mended_aloud_and_a_missing_column_is_refused(tmp_path):
-    rows = list(rows_of(3, 1))
-    rows[1][0], rows[1][5], rows[2][3:20] = "#1", "", [""] * 17
-    with pytest.warns(match="in 1 curves.*left out 1 trials"):
-        found = read_waveforms(str(table(tmp_path, rows)), [], None, print)
-    assert found.people.tolist() == ["#1", "Zoë 2"]
-    assert found.curves[0, 0, 2] == pytest.approx((rows[1][4] + rows[1][6]) / 2)
-    with pytest.raises(InsoleError, match="no column ankle_3"):
-        read_waveforms(str(table(tmp_path, (row[:5] + row[6:] for row in rows))), [], None, print)
-
-
-@pytest.mark.parametrize(("name", "cause"), [("Total", "sums up the trials"), ("a\nb", "line break")])
-def test_a_row_that_is_no_trial_is_refused(tmp_path, name, cause):
-    rows = list(rows_of(3, 1))
-    rows[-1][0] = name
-    with pytest.raises(InsoleError, match=f"line 4: .*{cause}"):
-        read_waveforms(str(table(tmp_path, rows)), [], None, print)
-
-
-@pytest.mark.parametrize("first", [[], ["DATASET_ID"]])
-def test_reads_gaitrec_and_gutenberg_as_downloaded(tmp_path, first):
-    ones = [1] * len(first)
-    sessions = [
-        [*first, "SUBJECT_ID", "SESSION_ID", "CLASS_LABEL"],
-        [*ones, 8, 71, "K"],
-        [*ones, 7, 70, "HC"],
-    ]
-    table(tmp_path, sessions, "GRF_metadata.csv")
-    trials = [[*ones, 7, 70, 1, *[1] * 101], [*ones, 8, 71, 1, *[2] * 101]]
-    header = [*first, "SUBJECT_ID", "SESSION_ID", "TRIAL_ID", *(f"any{n}" for n in range(101))]
-    for name, order in (("F_V_PRO_left", 1), ("F_V_PRO_right", 1), ("COP_AP_PRO_right", -1)):
-        table(tmp_path, [header, *trials[::order]], f"GRF_{name}.csv")
-    found = read_waveforms(str(tmp_path), ["*_right"], None, print)
-    assert (found.channels, found.curves.shape) == (["COP_AP_right", "F_V_right"], (2, 2, 101))
-    assert dict(zip(found.column("CLASS_LABEL"), found.curves.mean(axis=(1, 2)), strict=True)) == {
-        "HC": 1,
-        "K": 2,
-    }
-
-
-def test_walks_become_stance_curves_with_their_labels(people, tmp_path):
-    for name in ("p0", "p1"):
-        (tmp_path / name).symlink_to(people / name)
-    table(tmp_path, [["subject", "shoe"], ["p1", "boot"]], "labels.csv")
-    found = read_waveforms(str(tmp_path), ["*_p?"], None, print)
-    assert found.curves.shape[1:] == (16, 100)
-    assert set(zip(*map(found.column, ("subject", "session", "shoe")), strict=True)) == {
-        ("p0", "1", ""), ("p0", "2", ""), ("p1", "1", "boot"), ("p1", "2", "boot"),
-    }  # fmt: skip
 
 
 def test_says_what_is_wrong(lab, tmp_path):
@@ -216,3 +225,5 @@ def test_says_what_is_wrong(lab, tmp_path):
     lab(*start, "group", "--positive", "c").refused("choose from a, b")
     lab(*start, "group", "--channels", "toe").refused("no channel 'toe'")
     lab(*start, "group", "--exclude", "group=b").refused("fewer than two")
+    lab("study", "dropout", *start[2:], "group", "--models", "som").refused("no model 'som'", "resnet-9")
+    lab("study", "identity", *start[2:-1], "--group", "colour").refused("no label column")

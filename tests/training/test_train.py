@@ -38,6 +38,25 @@ def test_the_papers_network_learns_from_all_three_modalities(lab, people, recipe
     np.testing.assert_allclose(np.linalg.norm(embeddings, axis=1), 1, atol=1e-5)
 
 
+def test_the_papers_network_on_the_portable_input_is_centred_enrols_and_is_explained(
+    lab, insole, people, recipe, tmp_path
+):
+    text = recipe.read_text().replace(
+        "points = 20", 'points = 16\nalignment = "foot"\nmodalities = ["pressure"]'
+    )
+    recipe.write_text(text.replace("folds = 3", "folds = 2"))
+    bundle, _ = trained(lab, people, tmp_path / "run", "--recipe", recipe)
+    walks = list_dataset(str(people)).read(None, print).walks
+    embeddings = Encoder.load(bundle).embed([cycle for walk in walks for cycle in walk.cycles])[0]
+    assert np.linalg.norm(embeddings.mean(axis=0)) < 0.1 * np.linalg.norm(embeddings, axis=1).mean()
+    assert insole("enroll", "ana", "--from", "sim:ana", "--model", bundle).code == 0
+    (found,) = lab(
+        "explain", "sim:bo", "--user", "ana", "--model", bundle, "--out", tmp_path / "a.html"
+    ).events()
+    assert not found["accepted"]
+    assert np.sum(found["relevance"]) + found["absorbed"] == pytest.approx(found["explained"], abs=1e-3)
+
+
 def test_an_interrupted_run_resumes_to_the_same_model_and_the_seed_matters(lab, people, recipe, tmp_path):
     def stop_early(message):
         if message.startswith("epoch 5"):

@@ -3,7 +3,7 @@
 import base64
 import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.5rem } img { max-width: 100% } figure { margin: 1rem 0 } figcaption { color: #555 }
+aside { margin: 1rem 0; padding: .6rem 1rem; border-left: 6px solid #D55E00; background: #FDF1E7 }
 div { overflow-x: auto } table { border-collapse: collapse; font-size: 14px }
 td { font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #ddd; text-align: right; vertical-align: bottom }
@@ -38,6 +39,9 @@ class Page:
     def text(self, text: str) -> None:
         self._parts.append(_tag("p", text))
 
+    def warning(self, text: str) -> None:
+        self._parts.append(_tag("aside", text))
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         lines = [
             "".join(_tag("th", cell) for cell in header),
@@ -45,13 +49,26 @@ class Page:
         ]
         self._parts.append(f"<div><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>")
 
-    def figure(self, figure: Figure, caption: str) -> None:
-        source = "data:image/png;base64," + base64.b64encode(as_png(figure)).decode()
+    def figure(self, figure: Figure, caption: str, png: bytes | None = None) -> None:
+        """Give the `png` if the figure has been drawn already."""
+        source = "data:image/png;base64," + base64.b64encode(png or as_png(figure)).decode()
         image = f'<img src="{source}" width="{figure.get_figwidth() * 100:.0f}" alt="{html.escape(caption)}">'
         self._parts.append(f"<figure>{image}{_tag('figcaption', caption)}</figure>")
 
     def save(self, path: Path, *, private: bool = False) -> None:
         write_atomically(path, "\n".join([*self._parts, "</html>"]).encode(errors="replace"), private=private)
+
+
+def percent(rate: Mapping[str, float] | None, *, interval: bool = True) -> str:
+    if rate is None:
+        return "-"
+    return f"{100 * rate['value']:.2f}" + (
+        f" ({100 * rate['low']:.1f} to {100 * rate['high']:.1f})" if interval else ""
+    )
+
+
+def share(value: float | None) -> str:
+    return "-" if value is None else f"{100 * value:.1f}"
 
 
 def as_png(figure: Figure) -> bytes:

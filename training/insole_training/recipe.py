@@ -18,6 +18,7 @@ BUILT_IN = Path(__file__).parent / "recipes"
 
 Count = Annotated[int, msgspec.Meta(ge=1)]
 Pair = Annotated[int, msgspec.Meta(ge=2)]
+PairCount = Annotated[int, msgspec.Meta(ge=0, le=1000)]
 Amount = Annotated[float, msgspec.Meta(ge=0, le=100)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=100)]
 
@@ -31,7 +32,10 @@ class Input(Strict, frozen=True):
 
 
 class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
-    """Moon et al. 2022. Kernel, batch and epochs are not in the paper, but in its authors' code."""
+    """Moon et al. 2022. Kernel, batch and epochs are not in the paper, but in its authors' code.
+
+    With the alignment "foot" it is trained and scored as a portable network is, on `pairs_a_person`.
+    """
 
     filters: Annotated[tuple[Count, ...], msgspec.Meta(min_length=1)] = (32, 64, 128)
     kernel: Count = 20
@@ -45,6 +49,7 @@ class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
     people_a_batch: Pair = 16
     steps_a_person: Pair = 4
     learning_rate: Positive = 1e-3
+    pairs_a_person: PairCount = 12
 
 
 class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
@@ -64,7 +69,7 @@ class PortableNetwork(Strict, frozen=True, tag_field="kind", tag="portable"):
     dimension: Pair = 128
     shrinkage: Positive = 0.4
     motion_shrinkage: Positive = 0.05
-    pairs_a_person: Annotated[int, msgspec.Meta(ge=0, le=1000)] = 12
+    pairs_a_person: PairCount = 12
     weights: dict[Modality, Positive] = msgspec.field(
         default_factory=lambda: {"pressure": 0.8, "acc": 0.08, "gyro": 0.12}
     )
@@ -106,8 +111,14 @@ class Recipe(Strict, frozen=True):
             raise ValueError('augmentation.mirror needs input.alignment = "stance" or "foot"')
         if self.augmentation.other_insoles and not isinstance(self.network, LinearNetwork):
             raise ValueError("augmentation.other_insoles is for the linear network")
-        if isinstance(self.network, PortableNetwork) != (self.input.alignment == "foot"):
-            raise ValueError('network.kind = "portable" and input.alignment = "foot" go together')
+        if isinstance(self.network, PortableNetwork) and not self.portable:
+            raise ValueError('network.kind = "portable" needs input.alignment = "foot"')
+        if isinstance(self.network, LinearNetwork) and self.portable:
+            raise ValueError('input.alignment = "foot" needs network.kind = "portable" or "paper"')
+
+    @property
+    def portable(self) -> bool:
+        return self.input.alignment == "foot"
 
     def people_of(self, dataset: str) -> tuple[str, ...]:
         return next((people for name, people in self.people.items() if name == dataset), ())

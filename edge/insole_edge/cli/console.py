@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 EXIT_ERROR = 2
 _OUTPUT_FLAGS = ("out", "plot", "record")
-_EXTRAS = {"matplotlib": "plot", **dict.fromkeys(("minisom", "onnx", "pooch", "torch"), "lab")}
+_EXTRAS = {"matplotlib": "plot", **dict.fromkeys(("minisom", "onnx", "pooch", "torch", "tqdm"), "lab")}
 
 
 def as_json_line(event: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """The `insole-lab` command. It imports torch only when a job needs it."""
 
 import argparse
+import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -27,6 +28,14 @@ def _at_least(least: int) -> Callable[[str], int]:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _shares(text: str) -> list[float]:
+    with contextlib.suppress(ValueError):
+        shares = list(map(float, _names(text)))
+        if shares and all(0 <= each < 1 for each in shares):
+            return shares
+    raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers from 0 to under 1, such as 0,0.2")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -86,7 +95,7 @@ def build_parser() -> Parser:
     evaluate.add_argument(
         "--protocol",
         action="append",
-        choices=["field", "paper", "insoles", "all"],
+        choices=["field", "paper", "insoles", "networks", "all"],
         help="may be repeated (field)",
     )
     evaluate.add_argument("--folds", type=_at_least(2), default=4)
@@ -153,12 +162,13 @@ def build_parser() -> Parser:
 def _add_studies(parser: Parser) -> list[Parser]:
     parser.set_defaults(positive=[], session=None)
     group = parser.add_subparsers(metavar="STUDY", dest="study", required=True)
-    identity, groups, classify = studies = [
+    identity, groups, classify, dropout = studies = [
         group.add_parser(name, help=text, description=text)
         for name, text in (
             ("identity", "who is it, and which parts of the gait tell (Hoitz et al. 2021)"),
             ("groups", "do groups differ, and where (Xu et al. 2022)"),
             ("classify", "compare classifiers, PCA and TimeGAN (Yun et al. 2023)"),
+            ("dropout", "how networks overfit, by dropout and with and without PCA (Yun et al. 2023)"),
         )
     ]
     for study in studies:
@@ -184,6 +194,8 @@ def _add_studies(parser: Parser) -> list[Parser]:
         study.add_argument(
             "--preset", choices=["quick", "published"], default="quick", help="the sizes (quick)"
         )
+        study.add_argument("--epochs", type=_at_least(1), help="of each network, instead of the preset's")
+        study.add_argument("--jobs", type=_at_least(1), metavar="N", help="processes, instead of one a core")
         study.add_argument("--seed", type=_at_least(0), default=0)
         study.add_argument("--layout", metavar="NAME|FILE", help="the insole, where walks do not say")
     identity.add_argument("--session", metavar="COLUMN", help="by default session, session_id, day or visit")
@@ -192,7 +204,10 @@ def _add_studies(parser: Parser) -> list[Parser]:
         action="store_true",
         help="also scale as the paper does, which needs the test labels",
     )
-    for study in (groups, classify):
+    identity.add_argument(
+        "--group", metavar="COLUMN", help="give the accuracy by this, and not by all that suit"
+    )
+    for study in (groups, classify, dropout):
         study.add_argument(
             "--positive",
             action="append",
@@ -203,8 +218,20 @@ def _add_studies(parser: Parser) -> list[Parser]:
     groups.add_argument(
         "--compare", type=_names, action="append", default=[], metavar="A,B", help="a subset of the channels"
     )
-    classify.add_argument(
-        "--models", type=_names, default=[], metavar="A,B", help="only these, such as mlp,fcn"
+    groups.add_argument(
+        "--shuffles",
+        type=_at_least(19),
+        default=0,
+        metavar="N",
+        help="also retrain the network on so many shuffles",
+    )
+    for study in (classify, dropout):
+        study.add_argument(
+            "--models", type=_names, default=[], metavar="A,B", help="only these, such as mlp,fcn"
+        )
+        study.add_argument("--whiten", action="store_true", help="also half whiten the PCA's components")
+    dropout.add_argument(
+        "--rates", type=_shares, default=[0, 0.1, 0.2, 0.5], metavar="A,B", help="of dropout (0,0.1,0.2,0.5)"
     )
     classify.add_argument("--no-timegan", action="store_true", help="leave out the synthetic trials")
     return studies

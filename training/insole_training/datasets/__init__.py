@@ -1,6 +1,6 @@
 """Data sets: a named public set, or a folder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -12,8 +12,8 @@ from insole_device.vocabulary.layouts import Layout
 from insole_training.datasets import folder, gaitpdb, movingreality
 from insole_training.datasets.fingerprints import SeenWalks
 from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk
+from insole_training.progress import Progress, counted
 
-Progress = Callable[[str], None]
 OWN_WALKS = "own walks"
 _FILES_A_REPORT = 50
 
@@ -41,9 +41,7 @@ class Listing:
     def read(self, layout: Layout | None, progress: Progress, change: Change | None = None) -> Dataset:
         walks: list[Walk] = []
         seen = SeenWalks()
-        for number, file in enumerate(self.files):
-            if number % _FILES_A_REPORT == 0:
-                progress(f"reading {self.name}: walk {number + 1} of {len(self.files)}")
+        for file in counted(self.files, f"reading {self.name}: walk", progress, every=_FILES_A_REPORT):
             walk = read_walk(file, layout, change)
             if twin := seen.twin_of(walk):
                 raise InsoleError(f"{file.path} and {twin.file.path} are the same walk; delete the copy")

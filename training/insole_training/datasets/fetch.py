@@ -8,7 +8,8 @@ from pathlib import Path
 import pooch
 
 from insole_device.vocabulary.errors import InsoleError, warn
-from insole_training.datasets import Progress, gaitpdb
+from insole_training.datasets import gaitpdb
+from insole_training.progress import Progress, counted
 
 _SUMS = "SHA256SUMS.txt"
 _SUM_LINE = re.compile(r"([0-9a-f]{64})\s+\*?(\S+)")
@@ -33,9 +34,7 @@ def fetch_gaitpdb(folder: Path, url: str, progress: Progress) -> int:
     if hashlib.sha256("".join(sorted(walks.values())).encode()).hexdigest() != _KNOWN_DIGEST:
         warn(f"the walks at {url} are not exactly those of gaitpdb 1.0.0")
     files = walks | {name: digest for digest, name in _SUM_LINE.findall(listed) if name in _DESCRIPTIONS}
-    for number, (name, digest) in enumerate(sorted(files.items())):
-        if number % _FILES_A_REPORT == 0:
-            progress(f"file {number + 1} of {len(files)}")
+    for name, digest in counted(sorted(files.items()), "file", progress, every=_FILES_A_REPORT):
         _download(folder, url, name, digest)
     return len(walks)
 

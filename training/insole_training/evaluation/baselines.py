@@ -19,7 +19,6 @@ from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.metrics import Trial
 from insole_training.evaluation.subjects import trials_of
@@ -28,6 +27,7 @@ from insole_training.fitting.training import choose_preprocessing, common_modali
 from insole_training.networks import embed
 from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.networks.paper import PaperEncoder
+from insole_training.progress import Progress
 from insole_training.recipe import PaperNetwork, Recipe
 
 Embed = Callable[[Sequence[Cycle]], Floats]
@@ -92,13 +92,27 @@ class TrainedNetwork:
         return embed(self.module, self.preprocessing(cycles))
 
 
-def paper_network(recipe: Recipe, training: Dataset, cache: Path, progress: Progress) -> TrainedNetwork:
+def paper_network(
+    recipe: Recipe,
+    training: Dataset,
+    cache: Path,
+    progress: Progress,
+    kind: type[Preprocessing] = Preprocessing,
+) -> TrainedNetwork:
     """It takes minutes to train, so its weights are kept in `cache` for a later or an interrupted run."""
     network = recipe.network
     assert isinstance(network, PaperNetwork)
     modalities = common_modalities(recipe, training)
-    preprocessing = choose_preprocessing(recipe, {modalities: training})
-    plan = [network, recipe.seed, recipe.input, recipe.augmentation, modalities, training.digest]
+    preprocessing = kind(*msgspec.structs.astuple(choose_preprocessing(recipe, {modalities: training})))
+    plan = [
+        network,
+        recipe.seed,
+        recipe.input,
+        recipe.augmentation,
+        modalities,
+        training.digest,
+        kind.__name__,
+    ]
     key = hashlib.sha256(msgspec.json.encode(plan)).hexdigest()[:16]
     weights, checkpoint = cache / f"{key}.npz", cache / f"checkpoint-{key}.npz"
     if not weights.exists():

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
 from insole_training.evaluation.subjects import EnrolledSubjects, Split
 from insole_training.fitting.training import common_modalities
+from insole_training.progress import Progress, counted
 from insole_training.recipe import MIN_PEOPLE, Recipe
 
 MODEL = "this model"
@@ -24,8 +24,7 @@ def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress
     delays = []
     most = min(sum(walk.can_enrol for walk in split.test.walks) for split in splits) - 1
     sizes = sorted({min(size, most) for size in GALLERY_SIZES if most > 0})
-    for number, split in enumerate(splits, 1):
-        progress(f"field protocol, split {number} of {len(splits)}")
+    for split in counted(splits, "field protocol, split", progress):
         subjects = EnrolledSubjects(split.bundle, split.test)
         trials[MODEL] += subjects.trials()
         branches = {

@@ -15,7 +15,6 @@ from insole_edge.recognition.adaptation import MOST_KEPT
 from insole_edge.recognition.calibration import calibrate
 from insole_edge.recognition.guess import ENOUGH_HELPERS
 from insole_edge.recognition.templates import ENROLMENT_STEPS, Fitted
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.field import Coverage, coverage, step_rates
 from insole_training.evaluation.metrics import Outcome, Results, Trial, rate
@@ -24,6 +23,7 @@ from insole_training.evaluation.visits import Visit, summarise, visit
 from insole_training.insoles import kinds, parts
 from insole_training.insoles.pair import Insoles
 from insole_training.insoles.rendering import Renderer
+from insole_training.progress import Progress, counted
 
 AS_RECORDED = "as recorded"
 _OTHER_HOMES_A_WALK = 3
@@ -85,10 +85,9 @@ def insoles_protocol(splits: Sequence[Split], rows: Sequence[str], pairs: int, p
     walks = [walk for split in splits for walk in split.test.walks]
     renderer = Renderer(walks) if all(walk.channels.layout.sensors for walk in walks) else None
     results = {}
-    for name in rows if renderer else [AS_RECORDED]:
+    for name in counted(rows if renderer else [AS_RECORDED], "insoles protocol, kind", progress):
         row, tally, rng = ROWS[name], _Tally(), np.random.default_rng(zlib.crc32(name.encode()))
-        for number in range(max(pairs, len(splits))):
-            progress(f"{name}: pair {number + 1} of {max(pairs, len(splits))}")
+        for number in counted(range(max(pairs, len(splits))), f"{name}: pair", progress):
             split = splits[number % len(splits)]
             enrolling = tested = split.test.walks
             if renderer and name != AS_RECORDED:

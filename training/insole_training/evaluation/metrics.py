@@ -10,6 +10,7 @@ from insole_device.vocabulary.samples import Floats
 
 Results = dict[str, Any]
 
+RESULTS_VERSION = 1
 RESAMPLES = 500
 _THRESHOLDS = 600
 _DET_POINTS = np.geomspace(1e-4, 0.5, 60)

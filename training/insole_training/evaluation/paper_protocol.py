@@ -19,12 +19,12 @@ from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
 from insole_edge.steps.types import Cycle
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation import baselines
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Results, over_repeats, rates_over_repeats
 from insole_training.fitting.training import common_modalities
+from insole_training.progress import Progress, counted
 from insole_training.recipe import Recipe
 
 GROUP = 10  # known people; as many are unknown, and twice as many are trained on
@@ -142,8 +142,7 @@ def paper_protocol(
     rates: dict[str, list[list[float]]] = defaultdict(list)
     maps: dict[float, list[list[list[float]]]] = defaultdict(list)
     tau_curves = []
-    for number, repeat in enumerate(repeats, 1):
-        progress(f"the paper's protocol, repeat {number} of {len(repeats)}")
+    for repeat in counted(repeats, "the paper's protocol, repeat", progress):
         encoder = Encoder(model(repeat.training))
         rates[MODEL].append(GatewayJudge(repeat, encoder)(encoder.preprocessing(repeat.steps)))
         modalities = common_modalities(paper, repeat.training)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from insole_training.evaluation.metrics import Results
 from insole_training.evaluation.paper_protocol import GOOD_ACC, TAU
-from insole_training.pages import COLOURS, Page
+from insole_training.pages import COLOURS, Page, percent, share
 
 _WALKS = {"later": "later walk", "refit": "refit"}
 _VISIT_COLUMNS = {
@@ -32,22 +32,10 @@ _INSOLES_COLUMNS = [
 _DASHES = ("-", "--", "-.", ":")
 
 
-def percent(rate: Results | None, *, interval: bool = True) -> str:
-    if rate is None:
-        return "-"
-    return f"{100 * rate['value']:.2f}" + (
-        f" ({100 * rate['low']:.1f} to {100 * rate['high']:.1f})" if interval else ""
-    )
-
-
-def share(value: float | None) -> str:
-    return "-" if value is None else f"{100 * value:.1f}"
-
-
 def report(results: Results) -> Page:
     page = Page(f"{results['subject']} on {results['data']}")
     page.text(" ".join([*results["notes"], "Rates are in %, with 95 % intervals in brackets."]))
-    for key, write in (("field", _field), ("paper", _paper), ("insoles", _insoles)):
+    for key, write in (("field", _field), ("paper", _paper), ("insoles", _insoles), ("networks", _networks)):
         if key in results:
             write(page, results[key])
     if results["credit"]:
@@ -63,8 +51,27 @@ def _field(page: Page, field: Results) -> None:
         f"no usable step. Failures to enrol: {percent(field['failures_to_enrol'])}. Intervals are "
         "bootstrapped over people, so where no error was seen they have no width."
     )
+    page.text(
+        "The paper's system, where shown, is as published: it reads raw IMU axes, and has no augmentation "
+        "and its own rule. To compare the networks alone, use --protocol networks."
+    )
+    _error_rates(page, field["systems"])
+    _decisions(page, field)
+
+
+def _networks(page: Page, networks: Results) -> None:
+    page.heading("Networks alone")
+    page.text(
+        f"The field protocol on {networks['people']} people. The paper's encoder and decoder are trained on "
+        "the model's people, with its input and augmentation, and scored by the gateway as the model is. "
+        "Since the gateway's rule was designed around the model, both are also scored by the plain cosine."
+    )
+    _error_rates(page, networks["systems"])
+
+
+def _error_rates(page: Page, by_system: Results) -> None:
     for kind, title in _WALKS.items():
-        systems = {name: each[kind] for name, each in field["systems"].items() if each[kind]["1"]}
+        systems = {name: each[kind] for name, each in by_system.items() if each[kind]["1"]}
         if not systems:
             continue
         page.heading(f"{title.capitalize()}: {next(iter(systems.values()))['1']['people']} people", 3)
@@ -79,6 +86,9 @@ def _field(page: Page, field: Results) -> None:
             ),
         )
         page.figure(_det_figure(systems), "Misses against false matches. A curve ends where its misses do.")
+
+
+def _decisions(page: Page, field: Results) -> None:
     page.heading("Decisions on whole walks", 3)
     page.text(
         f"With {field['gallery']} enrolled, and thresholds that were fixed in training. Each walk meets up "

@@ -22,11 +22,11 @@ from insole_edge.recognition.templates import ENROLMENT_STEPS, Calibration, Fitt
 from insole_edge.settings.strictness import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
-from insole_training.datasets import Progress
 from insole_training.datasets.fingerprints import was_trained_on
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.evaluation.metrics import Trial
 from insole_training.fitting.training import train
+from insole_training.progress import Progress, counted, silent
 from insole_training.recipe import Recipe
 
 
@@ -56,12 +56,19 @@ class Split:
     test: Dataset
 
 
-def trained_bundle(recipe: Recipe, dataset: Dataset, start: Bundle | None = None) -> Bundle:
+def trained_bundle(
+    recipe: Recipe,
+    dataset: Dataset,
+    start: Bundle | None = None,
+    progress: Progress = silent,
+    *,
+    lone_feet: bool = True,
+) -> Bundle:
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore", category=InsoleWarning),
     ):
-        trained = train(recipe, dataset, Path(folder), lambda _: None, start)
+        trained = train(recipe, dataset, Path(folder), progress, start, lone_feet=lone_feet)
     return checked_bundle(trained.encoder, trained.manifest, trained.probe)[0]
 
 
@@ -70,20 +77,26 @@ def fold_splits(
 ) -> Iterator[Split]:
     """A fold's model takes minutes to train, so it is kept in `cache` for a later or interrupted run."""
     count = min(folds, len(dataset.groups) // 2)
-    for number, fold in enumerate(dataset.folds(max(count, 1), 0), 1):
-        progress(f"fold {number} of {count}: training recipe {recipe.name}")
+    for fold in counted(dataset.folds(max(count, 1), 0), f"training recipe {recipe.name}: fold", progress):
         training = dataset.without(fold)
-        yield Split(_kept_bundle(recipe, training, cache), training, dataset.only(fold))
+        yield Split(kept_bundle(recipe, training, cache), training, dataset.only(fold))
 
 
-def _kept_bundle(recipe: Recipe, training: Dataset, cache: Path | None) -> Bundle:
+def kept_bundle(
+    recipe: Recipe,
+    training: Dataset,
+    cache: Path | None,
+    progress: Progress = silent,
+    *,
+    lone_feet: bool = True,
+) -> Bundle:
     if cache is None:
-        return trained_bundle(recipe, training)
-    plan = msgspec.json.encode([version("insole-id"), recipe, training.digest])
+        return trained_bundle(recipe, training, None, progress, lone_feet=lone_feet)
+    plan = msgspec.json.encode([version("insole-id"), recipe, training.digest, lone_feet])
     path = cache / f"{hashlib.sha256(plan).hexdigest()[:16]}.bundle"
     if not path.exists():
         cache.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_bundle(path, trained_bundle(recipe, training))
+        write_bundle(path, trained_bundle(recipe, training, None, progress, lone_feet=lone_feet))
     return read_bundle(path)
 
 

@@ -1,22 +1,20 @@
-"""Pictures of relevance. Orange against blue stays readable with any colour blindness."""
+"""Pictures of one decision's relevance."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from insole_device.vocabulary.samples import FEET, Floats
 from insole_training.explanation.decision import MOMENTS, TIMING, Explanation
+from insole_training.explanation.heat_maps import SIGNED, heat_map
 from insole_training.explanation.names import place
 from insole_training.pages import COLOURS
 
-SIGNED = LinearSegmentedColormap.from_list("signed", ["#7F2704", COLOURS[1], "white", COLOURS[0], "#08306B"])
 _SHOWN_CURVES = 8
 _WIDTH = 0.36  # of the foot's length
 # A right sole from above, as (across, along), round from the heel by the inner edge.
@@ -95,20 +93,6 @@ def _heat_map(figure: FigureBase, explanation: Explanation) -> None:
     marks = [Patch(fill=False, edgecolor="#888888", label="stance"), Patch(label="swing", **_SWING)]
     axes.legend(handles=marks, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
     figure.colorbar(image, label="relevance: against the match (-), for it (+)")
-
-
-def heat_map(axes: Axes, values: Floats, labels: Sequence[str]) -> ScalarMappable:
-    """(channel, point) over 0 to 100 %."""
-    signed = values.min() < 0
-    axes.set_yticks(range(len(labels)), labels, fontsize=8, parse_math=False)
-    return axes.imshow(
-        values,
-        SIGNED if signed else "cividis",
-        CenteredNorm() if signed else None,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0, 100, len(values) - 0.5, -0.5),
-    )
 
 
 def _swings(explanation: Explanation, channel: str) -> list[tuple[float, float]]:

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 
 from insole_device.vocabulary.samples import FEET
 from insole_training.evaluation.metrics import Results
-from insole_training.evaluation.report import percent
 from insole_training.explanation.decision import MOMENTS, TIMING, Explanation
-from insole_training.explanation.figures import channel_label, curves_figure, heat_map, relevance_figure
+from insole_training.explanation.figures import channel_label, curves_figure, relevance_figure
+from insole_training.explanation.heat_maps import heat_map
 from insole_training.explanation.names import phase
-from insole_training.explanation.occlusion import METHODS, PARTS
-from insole_training.pages import COLOURS, Page
+from insole_training.explanation.occlusion import LEAST_PRESSURE, METHODS, PARTS
+from insole_training.pages import COLOURS, Page, percent
 
 _NAMED_CHANNELS = 3
 _FLOOR = 0.01
@@ -89,13 +89,19 @@ def occlusion_page(results: Results) -> Page:
     page.text(
         "Each method's map is averaged over the embedding's dimensions and the training steps. Under the "
         "paper's protocol, one fifth of every test step is then hidden, by the map's magnitude or at "
-        "random. Rates are in %, with two standard errors over the repeats in brackets."
+        f"random. Pressures of zero are first raised to {LEAST_PRESSURE}, so that hiding them is a change. "
+        "Rates are in %, with two standard errors over the repeats in brackets."
     )
     for name, each in results["networks"].items():
         page.heading(name)
         page.text(" ".join(findings(each)))
         span = "each foot's stance, or movement" if each["alignment"] != "cycle" else "the step"
+        page.figure(
+            _prototypes_figure(each["prototypes"], span),
+            "Some training people's steps, and in bold their mean, which is the prototype.",
+        )
         page.figure(_maps_figure(each, span), "The common maps of the first repeat.")
+        page.figure(_masks_figure(each), "What is hidden, in black. The axes are those of the maps.")
         page.figure(
             _rates_figure(each),
             f"Rates with one fifth set to {each['fill']}, over {each['repeats']} repeats.",
@@ -119,6 +125,34 @@ def _maps_figure(results: Results, span: str) -> Figure:
     for axes, (method, values) in zip(figure.subplots(1, 2), results["maps"].items(), strict=True):
         figure.colorbar(heat_map(axes, np.array(values), results["channels"]))
         axes.set(title=method, xlabel=f"% of {span}")
+    return figure
+
+
+def _prototypes_figure(people: list[Results], span: str) -> Figure:
+    modalities = list(people[0])
+    figure = Figure(figsize=(11, 0.8 + 2 * len(modalities)), layout="constrained")
+    rows = figure.subplots(len(modalities), len(people), sharex=True, sharey="row", squeeze=False)
+    for row, modality in zip(rows, modalities, strict=True):
+        for axes, person in zip(row, people, strict=True):
+            prototype = person[modality]["prototype"]
+            moments = (np.arange(len(prototype)) + 0.5) * 100 / len(prototype)
+            axes.plot(moments, np.transpose(person[modality]["steps"]), color=COLOURS[5], linewidth=0.5)
+            axes.plot(moments, prototype, color="black", linewidth=2.5)
+        row[0].set_ylabel(f"{modality}, L2 norm")
+    for number, axes in enumerate(rows[0], 1):
+        axes.set(title=f"person {number}", xlim=(0, 100))
+    figure.supxlabel(f"% of {span}", fontsize=10)
+    return figure
+
+
+def _masks_figure(results: Results) -> Figure:
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    for row, (method, parts) in zip(
+        figure.subplots(len(METHODS), PARTS), results["masks"].items(), strict=True
+    ):
+        for part, (axes, name) in enumerate(zip(row, _FIFTHS, strict=True)):
+            axes.imshow(np.equal(parts, part), cmap="Greys", aspect="auto", interpolation="nearest")
+            axes.set(title=f"{method}, {name} fifth", xticks=[], yticks=[])
     return figure
 
 

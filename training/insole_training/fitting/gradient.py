@@ -8,19 +8,22 @@ import torch
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_training.datasets import Progress
 from insole_training.fitting.augment import join, refitted, take
 from insole_training.fitting.losses import prototype_loss, triplet_loss
 from insole_training.networks import as_tensors
 from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
-from insole_training.networks.paper import PaperDecoder, PaperEncoder
+from insole_training.networks.paper import PaperDecoder, PaperEncoder, paper_encoder
+from insole_training.progress import Progress, counted, silent
 from insole_training.recipe import PaperNetwork, Recipe
 
 _REPORT_EVERY_S = 10
+_PEOPLE_A_PAIR = 4  # in one batch; batch norm needs several pairs there
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 class Descent:
+    """With `pairs`, the indices of the `people` who wore each, only those on one pair are compared."""
+
     def __init__(
         self,
         settings: PaperNetwork,
@@ -28,11 +31,12 @@ class Descent:
         preprocessing: Preprocessing,
         people: list[Inputs],
         start: torch.nn.Module | None = None,
+        pairs: list[list[int]] | None = None,
     ) -> None:
         self._settings, self._recipe = settings, recipe
-        self._preprocessing, self._people = preprocessing, people
+        self._preprocessing, self._people, self._pairs = preprocessing, people, pairs
         torch.manual_seed(recipe.seed)
-        self.encoder = PaperEncoder(settings, preprocessing)
+        self.encoder = paper_encoder(settings, preprocessing)
         if start:
             self.encoder.load_state_dict(start.state_dict())
         self._decoder = PaperDecoder(settings, preprocessing)
@@ -51,7 +55,7 @@ class Descent:
         done = self._restore(checkpoint) if checkpoint.exists() else 0
         if done:
             progress(f"resuming after epoch {done}")
-        for epoch in range(done, settings.epochs):
+        for epoch in counted(range(done, settings.epochs), "epoch", silent):
             # Seeded by the epoch, so that a resumed run draws what an unbroken one would.
             rng = np.random.default_rng([self._recipe.seed, epoch])
             torch.manual_seed(int(rng.integers(1 << 32)))
@@ -71,7 +75,7 @@ class Descent:
 
     def _descend(self, rng: np.random.Generator) -> tuple[float, float]:
         settings = self._settings
-        chosen = rng.permutation(len(self._people))[: settings.people_a_batch]
+        chosen, pairs = self._draw_people(rng)
         drawn = [
             take(
                 self._people[person],
@@ -83,7 +87,8 @@ class Descent:
         embeddings = self.encoder(
             as_tensors(refitted(join(drawn), self._recipe.augmentation, self._preprocessing, rng))
         )
-        triplet = triplet_loss(embeddings, torch.from_numpy(owners), settings.margin)
+        on_pair = torch.from_numpy(pairs.repeat(settings.steps_a_person))
+        triplet = triplet_loss(embeddings, torch.from_numpy(owners), settings.margin, on_pair)
         prototype = torch.zeros(())
         if settings.prototype_weight:
             prototype = prototype_loss(self._decoder(embeddings), as_tensors(take(self._prototypes, owners)))
@@ -94,6 +99,16 @@ class Descent:
         torch.autograd.backward(loss)
         self._optimiser.step()
         return triplet.item(), prototype.item()
+
+    def _draw_people(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Their indices, and the pair that each wears."""
+        count = self._settings.people_a_batch
+        if self._pairs is None:
+            chosen = rng.permutation(len(self._people))[:count]
+            return chosen, np.zeros_like(chosen)
+        drawn = rng.permutation(len(self._pairs))[: max(count // _PEOPLE_A_PAIR, 1)]
+        wearers = [rng.permutation(self._pairs[pair])[: count // len(drawn)] for pair in drawn]
+        return np.concatenate(wearers), drawn.repeat(list(map(len, wearers)))
 
     def _save(self, checkpoint: Path, epochs: int) -> None:
         moments = {

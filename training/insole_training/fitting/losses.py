@@ -5,15 +5,16 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 
-def triplet_loss(embeddings: Tensor, people: Tensor, margin: float) -> Tensor:
-    """The mean over all triplets of the batch, on squared distances.
+def triplet_loss(embeddings: Tensor, people: Tensor, margin: float, pairs: Tensor | None = None) -> Tensor:
+    """The mean over all triplets of the batch, on squared distances; with `pairs`, of those on one pair.
 
     The paper prints no hinge, but takes the loss from FaceNet (Schroff et al. 2015), which has one.
     """
     distances = (embeddings[:, None] - embeddings).square().sum(dim=2)
     same = people[:, None] == people
     positive = same & ~torch.eye(len(people), dtype=torch.bool)
-    triplets = positive[:, :, None] & ~same[:, None, :]
+    negative = ~same if pairs is None else ~same & (pairs[:, None] == pairs)
+    triplets = positive[:, :, None] & negative[:, None, :]
     return (distances[:, :, None] - distances[:, None, :] + margin)[triplets].relu().mean()
 
 

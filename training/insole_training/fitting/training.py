@@ -14,13 +14,13 @@ from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch, Manifest
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_edge.recognition.templates import ENROLMENT_STEPS
-from insole_training.datasets import Progress
 from insole_training.datasets.fingerprints import marks_of
 from insole_training.datasets.walks import Dataset
-from insole_training.fitting.portable.training import BRANCHES, portable_branches
+from insole_training.fitting.portable.training import BRANCHES, PortableTraining
 from insole_training.fitting.unit_branch import fitter, unit_branch
 from insole_training.networks import encoder_in, network_of
 from insole_training.networks.linear import Joined
+from insole_training.progress import Progress
 from insole_training.recipe import MIN_PEOPLE, LinearNetwork, PaperNetwork, PortableNetwork, Recipe
 
 _PROBE_STEPS = 64
@@ -38,9 +38,18 @@ class Trained:
 
 
 def train(
-    recipe: Recipe, dataset: Dataset, folder: Path, progress: Progress, start: Bundle | None = None
+    recipe: Recipe,
+    dataset: Dataset,
+    folder: Path,
+    progress: Progress,
+    start: Bundle | None = None,
+    *,
+    lone_feet: bool = True,
 ) -> Trained:
-    """Checkpoints go into `folder`. With `start`, that model is adapted, at its own sizes."""
+    """Checkpoints go into `folder`. With `start`, that model is adapted, at its own sizes.
+
+    Without `lone_feet`, a portable model gets no branches for one foot alone, which saves half of the time.
+    """
     if start:
         recipe = _adapting(recipe, start.manifest)
     parts = _parts(recipe, dataset, start)
@@ -51,10 +60,10 @@ def train(
     trained: dict[tuple[Modalities, bool], tuple[torch.nn.Module, Branch]] = {}
     for modalities, part in parts.items():
         own = {one_foot: module for (key, one_foot), (module, _) in starts.items() if key == modalities}
-        if isinstance(recipe.network, PortableNetwork):
-            branches = list(
-                portable_branches(recipe, preprocessing, modalities, part, hardware, own, progress)
-            )
+        if recipe.portable:
+            portable = PortableTraining(recipe, preprocessing, modalities, part, hardware, folder, progress)
+            feet = (False, True) if lone_feet else (False,)
+            branches = [portable.branch(each, own.get(each)) for each in feet if portable.can_fit(each)]
         else:
             fit = fitter(recipe, preprocessing, modalities, part, folder, progress, own.get(False))
             branches = [unit_branch(recipe, preprocessing, modalities, part, fit, progress)]
@@ -99,6 +108,10 @@ def _adapting(recipe: Recipe, start: Manifest) -> Recipe:
             name: getattr(recipe.network, name) for name in ("epochs", "learning_rate", "prototype_weight")
         }
         network = msgspec.structs.replace(network, **rates)
+        if start.portable != recipe.portable:
+            raise InsoleError(
+                f"model {start.name!r} has another alignment than the recipe; choose its --recipe"
+            )
     elif isinstance(network, LinearNetwork) and isinstance(recipe.network, PortableNetwork):
         # The default recipe once was linear, and goes on adapting what it made then.
         stance = msgspec.structs.replace(recipe.input, alignment=start.preprocessing.alignment)
@@ -111,11 +124,11 @@ def _adapting(recipe: Recipe, start: Manifest) -> Recipe:
 
 
 def _parts(recipe: Recipe, dataset: Dataset, start: Bundle | None) -> dict[Modalities, Dataset]:
-    """The walks for each branch. The paper's network has one for all modalities."""
+    """The walks for each branch. The paper's network, as published, has one for all modalities."""
     candidates: list[Modalities] = [(name,) for name in recipe.input.modalities]
     if start:
         candidates = [branch.modalities for branch in start.manifest.branches]
-    elif isinstance(recipe.network, PortableNetwork):
+    elif recipe.portable:
         candidates = [each for each in BRANCHES if set(each) <= set(recipe.input.modalities)]
     elif isinstance(recipe.network, PaperNetwork):
         candidates = [common_modalities(recipe, dataset)]

@@ -17,7 +17,6 @@ from insole_edge.recognition.decisions import peak_evidence, running_means
 from insole_edge.recognition.svm import SvmBank, spread
 from insole_edge.recognition.templates import ENROLMENT_STEPS, with_svms, without_svm
 from insole_edge.recognition.view import View
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.fitting.augment import mirrored
 from insole_training.fitting.discriminant import Discriminant
@@ -25,6 +24,7 @@ from insole_training.fitting.doubt import cautious_deviations
 from insole_training.fitting.gradient import Descent
 from insole_training.networks import embed
 from insole_training.networks.linear import LinearBranch
+from insole_training.progress import Progress, counted
 from insole_training.recipe import LinearNetwork, PaperNetwork, Recipe
 
 _TIGHTEST_SHARE = 0.02
@@ -58,9 +58,8 @@ def fitter(
     def descend(groups: Sequence[str], stage: str) -> torch.nn.Module:
         people = [preprocessing(cycles) for cycles in part.only(groups).cycles_by_group.values()]
         people += [mirrored(person) for person in people] if recipe.augmentation.mirror else []
-        return Descent(network, recipe, preprocessing, people, start).run(
-            folder / f"checkpoint-{stage}.npz", progress
-        )
+        descent = Descent(network, recipe, preprocessing, people, start)
+        return descent.run(folder / f"checkpoint-{stage}.npz", progress)
 
     return descend
 
@@ -77,10 +76,7 @@ def unit_branch(
     count = min(recipe.thresholds.folds, len(part.groups) // 2)
     peaks, spreads = [], []
     folds = part.folds(count, recipe.seed)[: count if recipe.thresholds.cross_validate else 1]
-    for number, fold in enumerate(folds, 1):
-        progress(
-            f"{name}: training without fold {number} of {count}, whose {len(fold)} people set the thresholds"
-        )
+    for number, fold in enumerate(counted(folds, f"{name}: setting the thresholds, fold", progress), 1):
         module = fit(part.without(fold).groups, str(number))
         walks = {
             walk: embed(module, own(walk.cycles))

@@ -11,7 +11,7 @@ from insole_edge.model.manifest import Manifest
 from insole_edge.model.preprocessing import Inputs
 from insole_export.exporter import weights_in
 from insole_training.networks.linear import Joined, LinearBranch
-from insole_training.networks.paper import PaperEncoder
+from insole_training.networks.paper import paper_encoder
 from insole_training.networks.portable import PortableBranch
 from insole_training.recipe import Network, PaperNetwork, PortableNetwork
 
@@ -29,7 +29,10 @@ def network_of(manifest: Manifest) -> Network:
 def build_encoder(manifest: Manifest) -> Joined:
     settings, preprocessing = network_of(manifest), manifest.preprocessing
     if isinstance(settings, PaperNetwork):
-        return Joined([PaperEncoder(settings, preprocessing)])
+        own = [
+            msgspec.structs.replace(preprocessing, modalities=each.modalities) for each in manifest.branches
+        ]
+        return Joined([paper_encoder(settings, each) for each in own])
     if isinstance(settings, PortableNetwork):
         return Joined(
             [PortableBranch(preprocessing, each.modalities, each.size) for each in manifest.branches]
@@ -52,5 +55,7 @@ def as_tensors(inputs: Inputs) -> dict[str, torch.Tensor]:
 
 
 def embed(encoder: torch.nn.Module, inputs: Inputs) -> Floats:
+    if encoder.training:  # setting it takes as long as embedding a few steps
+        encoder.eval()
     with torch.no_grad():
-        return np.asarray(encoder.eval()(as_tensors(inputs)).numpy(), dtype=np.float64)
+        return np.asarray(encoder(as_tensors(inputs)).numpy(), dtype=np.float64)

@@ -5,15 +5,18 @@ import itertools
 import torch
 from torch import Tensor, nn
 
-from insole_edge.model.preprocessing import Preprocessing
+from insole_edge.model.preprocessing import TIMING_VALUES, Preprocessing
+from insole_training.networks.portable import LoadScale, MotionScale, read_without_acc
 from insole_training.recipe import PaperNetwork
+
+_LONG_KERNEL = 10
 
 
 class Convolution(nn.Conv1d):
-    """In training it goes through the FFT, which on a CPU is over twice as fast for so long a kernel."""
+    """In training it goes through the FFT, which on a CPU is over twice as fast for a long kernel."""
 
     def forward(self, input: Tensor) -> Tensor:
-        if not self.training or self.bias is None:
+        if not self.training or self.bias is None or self.kernel_size[0] < _LONG_KERNEL:
             return super().forward(input)
         length = input.shape[2]
         padded = length + length % 2
@@ -37,7 +40,7 @@ def _stack(widths: list[int], kernel: int) -> list[nn.Module]:
 
 
 class PaperEncoder(nn.Module):
-    def __init__(self, settings: PaperNetwork, preprocessing: Preprocessing) -> None:
+    def __init__(self, settings: PaperNetwork, preprocessing: Preprocessing, more_features: int = 0) -> None:
         super().__init__()
         self.branches = nn.ModuleDict(
             {
@@ -45,17 +48,48 @@ class PaperEncoder(nn.Module):
                 for name, channels in preprocessing.channel_counts.items()
             }
         )
+        features = len(self.branches) * settings.filters[-1] * preprocessing.points + more_features
         self.head = nn.Sequential(
-            nn.Linear(len(self.branches) * settings.filters[-1] * preprocessing.points, settings.hidden),
+            nn.Linear(features, settings.hidden),
             nn.ReLU(),
             nn.BatchNorm1d(settings.hidden),
             nn.Dropout(settings.dropout),
             nn.Linear(settings.hidden, settings.dimension),
         )
 
+    def features(self, inputs: dict[str, Tensor]) -> list[Tensor]:
+        return [branch(inputs[name]) for name, branch in self.branches.items()]
+
     def forward(self, inputs: dict[str, Tensor]) -> Tensor:
-        features = torch.cat([branch(inputs[name]) for name, branch in self.branches.items()], dim=1)
-        return nn.functional.normalize(self.head(features), dim=1)
+        return nn.functional.normalize(self.head(torch.cat(self.features(inputs), dim=1)), dim=1)
+
+
+class PortablePaperEncoder(PaperEncoder):
+    """Reads what a `PortableBranch` does: scaled curves, and with pressure the step's timing."""
+
+    read: Tensor
+    centre: Tensor  # the gateway takes zero for the mean step on the training set's insoles
+
+    def __init__(self, settings: PaperNetwork, preprocessing: Preprocessing) -> None:
+        has_pressure = "pressure" in preprocessing.modalities
+        super().__init__(settings, preprocessing, TIMING_VALUES * has_pressure)
+        self.scale = LoadScale() if has_pressure else MotionScale()
+        self.register_buffer("read", torch.from_numpy(read_without_acc()), persistent=False)
+        self.register_buffer("centre", torch.zeros(settings.dimension))
+
+    def forward(self, inputs: dict[str, Tensor]) -> Tensor:
+        return super().forward(inputs) - self.centre
+
+    def features(self, inputs: dict[str, Tensor]) -> list[Tensor]:
+        scaled = {name: self.scale(inputs[name]) for name in self.branches}
+        if list(scaled) == ["gyro"]:
+            scaled["gyro"] = scaled["gyro"] * self.read
+        return super().features(scaled) + ([inputs["timing"]] if "pressure" in scaled else [])
+
+
+def paper_encoder(settings: PaperNetwork, preprocessing: Preprocessing) -> PaperEncoder:
+    kind = PortablePaperEncoder if preprocessing.alignment == "foot" else PaperEncoder
+    return kind(settings, preprocessing)
 
 
 class PaperDecoder(nn.Module):

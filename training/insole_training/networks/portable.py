@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from insole_device.vocabulary.samples import Modality
+from insole_edge.model.foot_frame import GYRO_CURVES, WITHOUT_ACC
 from insole_edge.model.preprocessing import TIMING_VALUES, Preprocessing
 from insole_training.recipe import PortableNetwork
 
@@ -44,6 +46,13 @@ class PortableBranch(nn.Module):
     def forward(self, inputs: dict[str, Tensor]) -> Tensor:
         embeddings: Tensor = self.projection(self.features(inputs))
         return embeddings
+
+
+def read_without_acc() -> np.ndarray:
+    """(channel, 1): 1 for the gyroscope's curves that need no accelerometer, and 0 for the others."""
+    read = np.zeros((2, len(GYRO_CURVES)), np.float32)
+    read[:, WITHOUT_ACC] = 1
+    return read.reshape(-1, 1)
 
 
 def width(preprocessing: Preprocessing, modalities: tuple[Modality, ...]) -> int:

@@ -1,88 +1,118 @@
 """Which classifier does best, and do PCA and synthetic trials help? After Yun et al. 2023."""
 
-import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import functools
+from collections import Counter
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from insole_device.vocabulary.errors import InsoleError
 from insole_training.evaluation.metrics import Results
-from insole_training.studies import metrics, timegan
+from insole_training.studies import metrics, synthetic, timegan
+from insole_training.studies.attempts import Attempt, carried_out
 from insole_training.studies.folds import Fold, stratified
-from insole_training.studies.learning import Transform, fit_pca, fit_scaling
-from insole_training.studies.models import Model, Settings, models
+from insole_training.studies.models import Model, Network, Settings, check_names, models, settings_of
 from insole_training.studies.study import Study
-from insole_training.studies.waveforms import Curves, Indices
+from insole_training.studies.views import View
+from insole_training.studies.workers import Workers
 
 _INNER_FOLDS = 3
 
-Variant = tuple[str, bool, bool]
-"""The model, and whether with PCA and with TimeGAN."""
+Chosen = dict[tuple[str, bool], Model]
+"""By name, and whether with PCA."""
 
 
-def classify(study: Study, names: Sequence[str], *, augment: bool) -> Results:
-    known = models(study.preset)
-    if unknown := [name for name in names if name not in known]:
-        raise InsoleError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}")
-    chosen = {name: model for name, model in known.items() if name in (*names, "majority") or not names}
-    folds = study.folds_by_person()
-    predicted: dict[Variant, Indices] = defaultdict(lambda: np.zeros_like(study.labels))
-    settings: dict[Variant, list[Settings]] = defaultdict(list)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        for number, fold in enumerate(folds, 1):
-            for variant, best, labels in _test(
-                study, fold, chosen, f"fold {number} of {len(folds)}", augment
-            ):
-                predicted[variant][fold.test] = labels
-                settings[variant].append(best)
-    rows: list[Results] = [
-        {"model": name, "pca": pca, "timegan": gan, "settings": settings[name, pca, gan]}
-        | metrics.classification(study.labels, labels, study.table.people, len(study.classes))
-        for (name, pca, gan), labels in predicted.items()
+def classify(study: Study, workers: Workers, names: list[str], *, augment: bool, whiten: bool) -> Results:
+    chosen = _chosen(study, names)
+    views = [View(study, fold, whiten=whiten) for fold in study.folds_by_person()]
+    augment = augment and any(isinstance(model, Network) for model in chosen.values())
+    making = workers.begin(_making(study, view) for view in views if augment)
+    best = _search(study, workers, chosen, views)
+    made = workers.results(making, "TimeGAN: fold")
+    for view, (trials, _) in zip(views, made, strict=False):
+        view.add(trials)
+
+    variants = [
+        (name, pca, gan)
+        for (name, pca), model in chosen.items()
+        for gan in (False, True)
+        if not gan or (augment and isinstance(model, Network))
     ]
-    study.notes.append("The best of many variants is picked on the test folds, which flatters it a little.")
-    best_row = max(rows, key=lambda row: row["rates"]["accuracy"]["value"])
-    return {"accuracy": best_row["rates"]["accuracy"]["value"], "best": best_row, "models": rows}
-
-
-def _test(
-    study: Study, fold: Fold, chosen: dict[str, Model], title: str, augment: bool
-) -> Iterator[tuple[Variant, Settings, Indices]]:
-    """All that is fitted here sees the training trials only."""
-    scale = fit_scaling(study.table.curves[fold.training])
-    real, test = (scale(study.table.curves[trials]) for trials in fold)
-    labels = study.labels[fold.training]
-    sets = {False: (real, labels)}
-    if augment and any(model.is_network for model in chosen.values()):
-        study.progress(f"{title}: TimeGAN")
-        curves, made = timegan.synthesise(real, labels, timegan.SIZES[study.preset], study.seed)
-        sets[True] = np.concatenate([real, curves]), np.concatenate([labels, made])
-    inner = stratified(study.table.people[fold.training], labels, _INNER_FOLDS, study.seed)
-    transforms: dict[bool, Transform] = {False: np.asarray, True: fit_pca(real)}
-    for name, model in chosen.items():
-        study.progress(f"{title}: {name}")
-        for pca in (False,) if name == "majority" else (False, True):
-            transform = transforms[pca]
-            best = _search(model, transform(real), labels, inner, study.seed)
-            for gan in sets if model.is_network else (False,):
-                predict = model.fit(transform(sets[gan][0]), sets[gan][1], best, study.seed)
-                yield (name, pca, gan), best, predict(transform(test))
-
-
-def _search(model: Model, curves: Curves, labels: Indices, inner: list[Fold], seed: int) -> Settings:
-    usable = [fold for fold in inner if len(set(labels[fold.training])) > 1]
-
-    def right(settings: Settings) -> int:
-        return sum(
-            int(
-                (
-                    model.fit(curves[training], labels[training], settings, seed)(curves[test])
-                    == labels[test]
-                ).sum()
-            )
-            for training, test in usable
+    attempts = {
+        (name, pca, gan, number): Attempt(
+            chosen[name, pca], best[name, pca, number], view.trials[pca], view.augmented if gan else view.fold
         )
+        for name, pca, gan in variants
+        for number, view in enumerate(views)
+    }
+    verdicts = carried_out(attempts, study.seed, workers, "testing: job")
+    rows: list[Results] = []
+    for name, pca, gan in variants:
+        called = np.zeros_like(study.labels)
+        for number, view in enumerate(views):
+            called[view.fold.test] = verdicts[name, pca, gan, number].called
+        settings = [best[name, pca, number] for number in range(len(views))]
+        rates = metrics.classification(study.labels, called, study.table.people, len(study.classes))
+        rows.append({"model": name, "pca": pca, "timegan": gan, "settings": settings, **rates})
+    results: Results = best_of(study, rows) | {"models": rows, "whitened": whiten}
+    if made:
+        results["synthetic"] = synthetic.summary([scores for _, scores in made])
+        study.warnings.extend(synthetic.warnings(results["synthetic"]))
+    return results
 
-    return max(model.settings, key=right) if len(model.settings) > 1 else model.settings[0]
+
+def best_of(study: Study, rows: list[Results]) -> Results:
+    study.notes.append("The best of many variants is picked on the test folds, which flatters it a little.")
+    best = max(rows, key=lambda row: row["rates"]["accuracy"]["value"])
+    if not (above_chance := best["rates"]["accuracy"]["low"] > study.majority):
+        study.warnings.insert(
+            0,
+            "No model is clearly better than always naming the largest class, which gives "
+            f"{100 * study.majority:.1f} %, so their order means nothing.",
+        )
+    return {"accuracy": best["rates"]["accuracy"]["value"], "above_chance": above_chance, "best": best}
+
+
+def _chosen(study: Study, names: list[str]) -> Chosen:
+    known = {pca: models(study.preset, study.epochs, pca=pca) for pca in (False, True)}
+    check_names(names, list(known[False]))
+    wanted = [name for name in known[False] if name != "majority" and (name in names or not names)]
+    others = {(name, pca): known[pca][name] for name in wanted for pca in known}
+    return {("majority", False): known[False]["majority"], **others}
+
+
+def _making(study: Study, view: View) -> functools.partial[synthetic.Made]:
+    size = timegan.SIZES[study.preset].lasting(study.epochs, len(view.fold.training))
+    return functools.partial(
+        synthetic.made, view.trials[False], study.table.people, view.fold, size, study.seed
+    )
+
+
+def _search(
+    study: Study, workers: Workers, chosen: Chosen, views: list[View]
+) -> dict[tuple[str, bool, int], Settings]:
+    """For each model and fold, the settings that do best on inner folds of its training trials."""
+    inner = [_inner_folds(study, view.fold.training) for view in views]
+    attempts = {
+        (name, pca, number, choice, part): Attempt(model, settings, view.trials[pca], fold)
+        for (name, pca), model in chosen.items()
+        for choice, settings in enumerate(settings_of(model))
+        if len(settings_of(model)) > 1
+        for number, view in enumerate(views)
+        for part, fold in enumerate(inner[number])
+    }
+    right = Counter[tuple[str, bool, int, int]]()
+    for key, verdicts in carried_out(attempts, study.seed, workers, "searching for settings: job").items():
+        right[key[:4]] += int((verdicts.called == study.labels[attempts[key].fold.test]).sum())
+    best = {}
+    for (name, pca), model in chosen.items():
+        choices = settings_of(model)
+        for number in range(len(views)):
+            best[name, pca, number] = choices[
+                np.argmax([right[name, pca, number, n] for n in range(len(choices))])
+            ]
+    return best
+
+
+def _inner_folds(study: Study, training: np.ndarray) -> list[Fold]:
+    labels = study.labels[training]
+    folds = stratified(study.table.people[training], labels, _INNER_FOLDS, study.seed)
+    return [Fold(training[fit], training[test]) for fit, test in folds if len(set(labels[fit])) > 1]

@@ -28,6 +28,13 @@ def stratified(units: Texts, labels: Indices, count: int, seed: int) -> list[Fol
     ]
 
 
+def cells_of(people: Texts, labels: Indices) -> tuple[Indices, Indices]:
+    """A cell is one person's trials of one label. Gives each cell's first trial, and each trial's cell."""
+    _, person = np.unique(people, return_inverse=True)
+    _, firsts, cells = np.unique(person * (labels.max() + 1) + labels, return_index=True, return_inverse=True)
+    return firsts, cells
+
+
 def is_later_session(labels: Indices, sessions: Texts) -> np.ndarray:
     """For each trial, whether its label has an earlier session."""
     first: dict[int, str] = {}

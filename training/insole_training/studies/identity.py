@@ -5,45 +5,77 @@ import numpy as np
 from insole_device.vocabulary.errors import InsoleError
 from insole_training.evaluation.metrics import Outcome, Results, rate
 from insole_training.studies.folds import FOLDS, Fold, is_later_session, stratified
-from insole_training.studies.learning import Schedule
-from insole_training.studies.relevance import RelevanceAnalysis
-from insole_training.studies.study import Study
+from insole_training.studies.learning import Labelled, Schedule
+from insole_training.studies.relevance import relevance_results
+from insole_training.studies.study import MAX_CLASSES, Study
+from insole_training.studies.tanh import Question, cross_validate
 from insole_training.studies.waveforms import Curves, Indices
+from insole_training.studies.workers import Workers
 
-SCHEDULES = {"quick": Schedule(64, 1e-3, updates=400), "published": Schedule(25, 1e-4, epochs=3000)}
+SCHEDULES = {
+    "quick": Schedule(64, 1e-3, updates=400, converged=0.01),
+    "published": Schedule(25, 1e-4, epochs=3000, converged=1e-3, annealed=False),
+}
 _QUICK_WIDTH = 4000
+_MOST_GROUPS_UNASKED = 8
 
 
-def identity(study: Study, *, own_statistics: bool) -> Results:
-    table, folds = study.table, _folds(study)
+def identity(study: Study, workers: Workers, *, own_statistics: bool, group: str | None) -> Results:
+    table, folds, groupings = study.table, _folds(study), _groupings(study, group)
     width = 2 * table.curves[0].size
     hidden = [min(width, _QUICK_WIDTH) if study.preset == "quick" else width]
-    tested = np.concatenate([fold.test for fold in folds])
-    names = np.array(study.classes)[study.labels[tested]]
-
-    def outcomes(curves: Curves, title: str, analysis: RelevanceAnalysis | None = None) -> list[Outcome]:
-        chances = study.cross_validate(curves, folds, hidden, SCHEDULES[study.preset], title, analysis)
-        return list(map(Outcome, names.tolist(), (chances.argmax(axis=1) == study.labels)[tested].tolist()))
-
-    analysis = RelevanceAnalysis(table.channels, table.curves.shape[2])
-    found = outcomes(table.curves, "identity", analysis)
-    rates = {"accuracy": rate(found)}
+    questions = {"accuracy": Question(Labelled(table.curves, study.labels), hidden, explained=True)}
     if own_statistics:
         study.notes.append(
             "Scaling by a person's own statistics needs each test trial's label, so it is no fair test."
         )
-        normalised = by_own_statistics(table.curves, study.labels)
-        rates["accuracy_with_own_statistics"] = rate(outcomes(normalised, "with own statistics"))
-    right = np.array([each.happened for each in found])
+        normalised = Labelled(by_own_statistics(table.curves, study.labels), study.labels)
+        questions["accuracy_with_own_statistics"] = Question(normalised, hidden)
+    schedule = SCHEDULES[study.preset].lasting(study.epochs)
+    answers = cross_validate(list(questions.values()), folds, schedule, study.seed, workers)
+
+    tested = np.sort(np.concatenate([fold.test for fold in folds]))
+    names = np.array(study.classes)[study.labels]
+    rights = [each.chances.argmax(axis=1) == study.labels for each in answers]
+
+    def accuracy(right: np.ndarray, trials: Indices) -> Results:
+        return rate(list(map(Outcome, names[trials].tolist(), right[trials].tolist()))) or {}
+
+    def by_value(cells: np.ndarray) -> dict[str, Results]:
+        values = filter(None, np.unique(cells[tested]).tolist())
+        return {value: accuracy(rights[0], tested[cells[tested] == value]) for value in values}
+
+    rates = {name: accuracy(right, tested) for name, right in zip(questions, rights, strict=True)}
+    guessing = float(np.bincount(study.labels[tested]).max() / len(tested))
+    if not (above_chance := rates["accuracy"]["low"] > guessing):
+        study.warnings.append(
+            "The network is no better than chance, so its relevance maps mean nothing. Always naming the "
+            f"same person gives {100 * guessing:.1f} %."
+        )
     return {
-        "accuracy": float(right.mean()),
+        "accuracy": rates["accuracy"]["value"],
+        "above_chance": above_chance,
         "rates": rates,
         "hidden": hidden,
-        "accuracy_by_person": {
-            name: float(right[names == name].mean()) for name in np.unique(names).tolist()
-        },
-        **analysis.results(),
+        "accuracy_by_person": {name: each["value"] for name, each in by_value(names).items()},
+        "accuracy_by_group": {column: by_value(table.column(column)) for column in groupings},
+        **relevance_results(answers[0].relevance, table.channels),
     }
+
+
+def _groupings(study: Study, asked: str | None) -> list[str]:
+    """Unasked, the label columns that sort people into a few groups."""
+    if asked:
+        if (count := len(set(study.table.column(asked)))) > MAX_CLASSES:
+            raise InsoleError(f"{asked} has {count} values; choose a --group with at most {MAX_CLASSES}")
+        return [asked.lower()]
+    most = min(_MOST_GROUPS_UNASKED, len(study.classes) // 2)
+    return [
+        name
+        for name, cells in study.table.columns.items()
+        if 1 < len(set(cells) - {""}) <= most
+        and len(set(zip(study.labels, cells, strict=True))) == len(study.classes)
+    ]
 
 
 def _folds(study: Study) -> list[Fold]:

@@ -1,83 +1,130 @@
-"""Fitting to a training fold: the scaling, PCA, and a network."""
+"""Training networks with Adam on the cross entropy, one alone or several of one shape together."""
 
+import copy
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-import numpy as np
 import torch
-from sklearn.decomposition import PCA
-from torch import nn
+from torch import Tensor, nn
+from torch.func import functional_call, stack_module_state, vmap
 
 from insole_device.vocabulary.samples import Floats
+from insole_training.studies.adam import Adam
 from insole_training.studies.waveforms import Curves, Indices
+from insole_training.studies.workers import device
 
-PCA_COMPONENTS = 40
+LOOKS = 20
 _WARM_UP = 0.1
 
-Transform = Callable[[Curves], Curves]
+Watch = Callable[[float, Sequence[nn.Module]], None]
+"""Is shown the networks during training, and after how many epochs."""
+
+
+class Labelled(NamedTuple):
+    curves: Curves
+    labels: Indices
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Training ends after `epochs` or `updates`, whichever comes first. `l1` penalises the weights' sizes."""
+    """Training ends after `epochs` or `updates`, or once an epoch's mean loss is under `converged`.
+
+    `l1` penalises the weights' sizes. An `annealed` learning rate rises at first, and then falls to zero.
+    """
 
     batch: int
     learning_rate: float
     epochs: float = math.inf
     updates: float = math.inf
+    converged: float = 0
     l1: float = 0
+    annealed: bool = True
+
+    def lasting(self, epochs: int | None) -> Self:
+        return replace(self, epochs=epochs, updates=math.inf) if epochs else self
+
+    def updates_on(self, trials: int) -> int:
+        return int(min(self.epochs * math.ceil(trials / self.batch), self.updates))
+
+    def rate_at(self, done: float) -> float:
+        return self.learning_rate * (min(done / _WARM_UP, 1 - done) if self.annealed else 1)
 
 
-def fit_scaling(training: Curves) -> Transform:
-    """Less each point's mean, over the channel's deviation: that of a point would magnify the still ones."""
-    mean = training.mean(axis=0, dtype=np.float64)
-    deviation = (training - mean).std(axis=(0, 2))[:, None]
-    return lambda curves: ((curves - mean) / np.where(deviation > 0, deviation, 1)).astype(np.float32)
+class _Stack:
+    """Runs all networks in one call. Small ones spend their time on calls, so ten cost as much as three."""
+
+    def __init__(self, networks: list[nn.Module]) -> None:
+        self._template = copy.deepcopy(networks[0])
+        self._state = stack_module_state(networks)
+        stacked = self._state[0] | self._state[1]
+        for index, network in enumerate(networks):
+            for name, tensor in network.state_dict(keep_vars=True).items():
+                tensor.data = stacked[name].data[index]  # a view, so the network follows the training
+
+    def parameters(self) -> list[Tensor]:
+        return list(self._state[0].values())
+
+    def __call__(self, batches: Tensor) -> Tensor:
+        scores: Tensor = vmap(self._one, randomness="different")(self._state, batches)
+        return scores
+
+    def _one(self, state: tuple[dict[str, Tensor], ...], batch: Tensor) -> Tensor:
+        scores: Tensor = functional_call(self._template, state, (batch,))
+        return scores
 
 
-def fit_pca(training: Curves) -> Transform:
-    """Each channel by itself, half whitened: later components would otherwise be mute, or all noise."""
-    count = min(PCA_COMPONENTS, training.shape[2], len(training))
-    with np.errstate(invalid="ignore"):  # a constant channel has no shares of variance
-        channels = [PCA(count, svd_solver="full").fit(each) for each in training.swapaxes(0, 1).astype(float)]
-
-    def project(curves: Curves) -> Curves:
-        parts = [
-            pca.transform(each) / (pca.explained_variance_ + 1e-6) ** 0.25
-            for pca, each in zip(channels, curves.swapaxes(0, 1), strict=True)
-        ]
-        return np.stack(parts, axis=1).astype(np.float32)
-
-    return project
-
-
-def fit_network(
-    build: Callable[[], nn.Module], curves: Curves, labels: Indices, schedule: Schedule, seed: int
-) -> nn.Module:
-    """Adam on the cross entropy."""
+def fit_networks(
+    build: Callable[[], nn.Module],
+    lessons: Sequence[Labelled],
+    schedule: Schedule,
+    seed: int,
+    watch: Watch | None = None,
+) -> list[nn.Module]:
+    """One for each lesson. They share the number of updates, and nothing that they learn."""
     torch.manual_seed(seed)
-    network = build().train()
-    inputs, targets = torch.from_numpy(curves), torch.from_numpy(labels)
-    weights = [each for each in network.parameters() if each.dim() > 1]
-    optimiser = torch.optim.Adam(network.parameters(), fused=True)
-    batches = max(len(inputs) // schedule.batch, 1)
-    updates = int(min(schedule.epochs * batches, schedule.updates))
-    for update in range(updates):
-        if update % batches == 0:
-            epoch = torch.randperm(len(inputs)).tensor_split(batches)
-        done, batch = (update + 0.5) / updates, epoch[update % batches]
-        optimiser.param_groups[0]["lr"] = schedule.learning_rate * min(done / _WARM_UP, 1 - done)
-        optimiser.zero_grad()
-        torch.autograd.backward(nn.functional.cross_entropy(network(inputs[batch]), targets[batch]))
-        for each in weights if schedule.l1 else ():
-            if each.grad is not None:
-                each.grad.add_(each.detach().sign(), alpha=schedule.l1)
-        optimiser.step()
-    return network.eval()
+    networks = [build().to(device()) for _ in lessons]
+    stack = _Stack(networks) if len(networks) > 1 else None
+    parameters = list((stack or networks[0]).parameters())
+    weights = [each for each, own in zip(parameters, networks[0].parameters(), strict=True) if own.dim() > 1]
+    optimiser = Adam(parameters, l1=schedule.l1, weights=weights)
+
+    trials = min(len(lesson.labels) for lesson in lessons)
+    size, updates = min(schedule.batch, trials), schedule.updates_on(trials)
+    streams = [_batches(lesson, size) for lesson in lessons]
+    last_epoch: deque[float] = deque(maxlen=math.ceil(trials / size))
+    for update in range(1, updates + 1):
+        curves, labels = map(torch.stack, zip(*map(next, streams), strict=True))
+        scores = stack(curves).flatten(0, 1) if stack else networks[0].train()(curves[0])
+        loss = nn.functional.cross_entropy(scores, labels.flatten()) * len(networks)
+        optimiser.descend(loss, schedule.rate_at((update - 0.5) / updates))
+        if watch and update * LOOKS % updates < LOOKS:
+            watch(update * size / trials, [each.eval() for each in networks])
+        if schedule.converged:
+            last_epoch.append(loss.item())
+            if (
+                len(last_epoch) == last_epoch.maxlen
+                and sum(last_epoch) / len(last_epoch) < schedule.converged
+            ):
+                break
+    return [each.cpu().eval() for each in networks]
+
+
+def _batches(lesson: Labelled, size: int) -> Iterator[tuple[Tensor, Tensor]]:
+    """Without end. What is left of one epoch begins the next batch."""
+    curves, labels = (torch.from_numpy(each).to(device()) for each in lesson)
+    waiting = torch.empty(0, dtype=torch.long)
+    while True:
+        if len(waiting) < size:
+            waiting = torch.cat([waiting, torch.randperm(len(labels))])
+        yield curves[waiting[:size]], labels[waiting[:size]]
+        waiting = waiting[size:]
 
 
 def probabilities(network: nn.Module, curves: Curves) -> Floats:
+    place = next(network.parameters()).device
     with torch.no_grad():
-        scores = torch.cat([network(batch) for batch in torch.split(torch.from_numpy(curves), 512)])
-    return scores.double().softmax(dim=1).numpy()
+        scores = [network(batch.to(place)).cpu() for batch in torch.split(torch.from_numpy(curves), 512)]
+    return torch.cat(scores).double().softmax(dim=1).numpy()

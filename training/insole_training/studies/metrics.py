@@ -1,7 +1,7 @@
 """How well labels were predicted, with 95 % intervals bootstrapped over people."""
 
 import numpy as np
-from sklearn.metrics import roc_auc_score, roc_curve
+from sklearn.metrics import roc_curve
 
 from insole_device.vocabulary.samples import Floats
 from insole_training.evaluation.metrics import Results, draws, interval
@@ -41,21 +41,34 @@ def classification(truth: Indices, predicted: Indices, people: Texts, classes: i
     }
 
 
-def roc(truth: Indices, chances: Floats, people: Texts) -> tuple[Results, dict[int, list[list[float]]]]:
-    """The AUC, and by class the curve's false and true positive rates."""
+def auc(truth: Indices, scores: Floats, weights: Floats | None = None) -> float:
+    """From (trial, class) scores. Thousands are needed, and scikit-learn's takes twenty times as long."""
+    weights = np.ones(len(truth)) if weights is None else weights
+    areas = []
+    for label in _rated(scores):
+        _, ranks = np.unique(scores[:, label], return_inverse=True)
+        theirs, others = (np.bincount(ranks, weights * among) for among in (truth == label, truth != label))
+        areas.append(theirs @ (others.cumsum() - others / 2) / (theirs.sum() * others.sum()))
+    return float(np.mean(areas))
+
+
+def auc_interval(truth: Indices, scores: Floats, people: Texts) -> Results:
     _, person = np.unique(people, return_inverse=True)
-    classes = [1] if chances.shape[1] == 2 else range(chances.shape[1])
-    areas = [
-        float(
-            np.mean(
-                [roc_auc_score(truth == each, chances[:, each], sample_weight=weights) for each in classes]
-            )
-        )
-        for weights in draws(person.max() + 1)[:_AUC_RESAMPLES, person]
-        if np.bincount(truth, weights).all()
-    ]
-    curves = {each: np.round(roc_curve(truth == each, chances[:, each])[:2], 4).tolist() for each in classes}
-    return interval(areas), curves
+    resamples = draws(person.max() + 1)[:_AUC_RESAMPLES, person]
+    return interval([auc(truth, scores, each) for each in resamples if np.bincount(truth, each).all()])
+
+
+def roc(truth: Indices, scores: Floats, classes: list[str]) -> dict[str, list[list[float]]]:
+    """By class, the false and the true positive rates."""
+    return {
+        classes[label]: np.round(roc_curve(truth == label, scores[:, label])[:2], 4).tolist()
+        for label in _rated(scores)
+    }
+
+
+def _rated(scores: Floats) -> range:
+    """Of two classes, only the positive one."""
+    return range(scores.shape[1] == 2, scores.shape[1])
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

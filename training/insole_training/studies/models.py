@@ -12,84 +12,103 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.svm import SVC, LinearSVC
 from torch import nn
 
+from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import Floats
 from insole_training.networks.classifiers import dense, fcn, resnet
-from insole_training.studies.learning import Schedule, fit_network, probabilities
+from insole_training.studies.learning import Schedule
 from insole_training.studies.study import Preset
 from insole_training.studies.waveforms import Curves, Indices
 
 Predict = Callable[[Curves], Indices]
 Settings = dict[str, float]
-Build = Callable[[tuple[int, ...], int, Settings], nn.Module]
-"""From a trial's shape, the number of classes and the settings."""
+Grid = dict[str, tuple[float, ...]]
+
+NETWORKS = ("mlp", "fcn", "resnet-9", "resnet-45")
+# Without and with PCA. The paper gives no numbers of filters; these give its numbers of parameters.
+_PUBLISHED_FILTERS = {"fcn": (84, 45), "resnet-9": (99, 90), "resnet-45": (85, 85)}
+_QUICK_FILTERS = {"fcn": 24, "resnet-9": 16, "resnet-45": 16}
 
 
 @dataclass(frozen=True)
-class Model:
+class Classic:
     """`fit` takes the curves, their labels, one of the settings and a seed."""
 
     fit: Callable[[Curves, Indices, Settings, int], Predict]
-    grid: dict[str, tuple[float, ...]]
-    is_network: bool = False
-
-    @property
-    def settings(self) -> list[Settings]:
-        return [
-            dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values())
-        ]
+    grid: Grid
 
 
-def models(preset: Preset) -> dict[str, Model]:
-    """The paper gives no widths; the published ones here come close to its numbers of parameters."""
-    quick = preset == "quick"
-    schedule = Schedule(32, 5e-3, updates=200) if quick else Schedule(64, 1e-3, epochs=200)
-    grid = {"dropout": (0.1, 0.2, 0.5), "l1": (1e-5, 1e-4)}
-    hidden, fcn_width, width, stride = ([100, 100], 24, 16, 4) if quick else ([200, 200], 46, 84, 1)
+@dataclass(frozen=True)
+class Network:
+    """`build` takes a trial's shape, the number of classes and the dropout. So many train `together`."""
 
-    def network(build: Build, schedule: Schedule, grid: dict[str, tuple[float, ...]]) -> Model:
-        return Model(functools.partial(_network, build, schedule), grid, is_network=True)
+    build: Callable[[tuple[int, ...], int, float], nn.Module]
+    schedule: Schedule
+    grid: Grid
+    together: int
 
-    def mlp(shape: tuple[int, ...], classes: int, settings: Settings) -> nn.Module:
-        return dense(shape[0] * shape[1], hidden, classes, "relu", settings["dropout"])
 
-    def convolutional(layers: int, shape: tuple[int, ...], classes: int, settings: Settings) -> nn.Module:
-        if not layers:
-            return fcn(shape[0], fcn_width, classes, settings["dropout"])
-        return resnet(shape[0], width, classes, settings["dropout"], layers, stride)
+Model = Classic | Network
 
+
+def settings_of(model: Model) -> list[Settings]:
+    return [dict(zip(model.grid, values, strict=True)) for values in itertools.product(*model.grid.values())]
+
+
+def check_names(names: list[str], known: list[str]) -> None:
+    if unknown := [name for name in names if name not in known]:
+        raise InsoleError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}")
+
+
+def models(preset: Preset, epochs: int | None = None, *, pca: bool = False) -> dict[str, Model]:
     costs = (0.01, 0.1, 1.0, 10.0)
     return {
-        "majority": Model(_majority, {}),
-        "k-means": Model(_k_means, {"clusters a class": (1, 4, 10)}),
-        "som": Model(_som, {"side": (3, 5, 8)}),
-        "linear-svm": Model(_linear_svm, {"cost": (0.001, *costs[:-1])}),
-        "rbf-svm": Model(_rbf_svm, {"cost": (*costs[2:], 100.0), "gamma": (0.1, 0.3, 1.0)}),
-        "mlp": network(
-            mlp,
-            replace(schedule, learning_rate=2e-3),
-            {"dropout": (0.2, 0.5), "l1": (1e-4, 1e-3)} if quick else grid,
-        ),
-        **{
-            name: network(
-                functools.partial(convolutional, layers),
-                schedule,
-                {"dropout": (0.2,), "l1": (1e-4,)} if quick else grid,
-            )
-            for name, layers in (("fcn", 0), ("resnet-9", 9), ("resnet-45", 45))
-        },
+        "majority": Classic(_majority, {}),
+        "k-means": Classic(_k_means, {"clusters a class": (1, 4, 10)}),
+        "som": Classic(_som, {"side": (3, 5, 8)}),
+        "linear-svm": Classic(_linear_svm, {"cost": (0.001, *costs[:-1])}),
+        "rbf-svm": Classic(_rbf_svm, {"cost": (*costs[2:], 100.0), "gamma": (0.1, 0.3, 1.0)}),
+        **{name: network(name, preset, epochs, pca=pca) for name in NETWORKS},
     }
+
+
+def network(name: str, preset: Preset, epochs: int | None, *, pca: bool) -> Network:
+    found = _quick(name) if preset == "quick" else _published(name, pca)
+    return replace(found, schedule=found.schedule.lasting(epochs))
+
+
+def _quick(name: str) -> Network:
+    if name == "mlp":
+        grid: Grid = {"dropout": (0.2, 0.5), "l1": (1e-4, 1e-3)}
+        return Network(functools.partial(_mlp, (100, 100)), Schedule(32, 2e-3, updates=200), grid, 15)
+    build = functools.partial(_convolutional, name, _QUICK_FILTERS[name], 4)
+    return Network(build, Schedule(32, 5e-3, updates=200), {"dropout": (0.2,), "l1": (1e-4,)}, 10)
+
+
+def _published(name: str, pca: bool) -> Network:
+    if name == "mlp":
+        build = functools.partial(_mlp, (None, 200))
+    else:
+        build = functools.partial(_convolutional, name, _PUBLISHED_FILTERS[name][pca], 1)
+    schedule = Schedule(64, 1e-3, epochs=200, annealed=False)
+    return Network(build, schedule, {"dropout": (0.1, 0.2, 0.5), "l1": (1e-5, 1e-4)}, 1)
+
+
+def _mlp(hidden: tuple[int | None, ...], shape: tuple[int, ...], classes: int, dropout: float) -> nn.Module:
+    """None is as wide as the input: the paper's first layer has 505 neurons, and 200 after PCA."""
+    inputs = shape[0] * shape[1]
+    return dense(inputs, [width or inputs for width in hidden], classes, "relu", dropout)
+
+
+def _convolutional(
+    name: str, filters: int, stride: int, shape: tuple[int, ...], classes: int, dropout: float
+) -> nn.Module:
+    if name == "fcn":
+        return fcn(shape[0], filters, classes, dropout)
+    return resnet(shape[0], filters, classes, dropout, int(name.removeprefix("resnet-")), stride)
 
 
 def _flat(curves: Curves) -> Floats:
     return curves.reshape(len(curves), -1).astype(np.float64)
-
-
-def _network(
-    build: Build, schedule: Schedule, curves: Curves, labels: Indices, settings: Settings, seed: int
-) -> Predict:
-    made = functools.partial(build, curves.shape[1:], labels.max() + 1, settings)
-    network = fit_network(made, curves, labels, replace(schedule, l1=settings["l1"]), seed)
-    return lambda others: probabilities(network, others).argmax(axis=1)
 
 
 def _majority(curves: Curves, labels: Indices, settings: Settings, seed: int) -> Predict:

@@ -1,5 +1,8 @@
 """The relevance analysis of Hoitz et al. 2021, which Xu et al. 2022 use too."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -8,8 +11,8 @@ from insole_device.vocabulary.samples import Floats
 from insole_training.evaluation.metrics import Results
 from insole_training.explanation.lrp import Lrp, Tensors
 from insole_training.explanation.maps import ranked
-from insole_training.studies.learning import probabilities
-from insole_training.studies.waveforms import Curves, Indices
+from insole_training.studies.learning import Labelled, probabilities
+from insole_training.studies.waveforms import Curves, Indices, families
 
 TOP_VARIABLES = 200
 _KEPT_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1)
@@ -52,45 +55,47 @@ def finished(pattern: Floats) -> Floats:
     return np.asarray((pattern - pattern.min()) / (np.ptp(pattern) or 1))
 
 
-class RelevanceAnalysis:
-    """Add each fold's network. Variables are kept by their relevance in that fold's training trials."""
+class FoldRelevance(NamedTuple):
+    """`right` counts the rightly assigned test trials, by the number of variables kept."""
 
-    def __init__(self, channels: list[str], points: int) -> None:
-        self._channels, self._pattern = channels, np.zeros((len(channels), points))
-        size = self._pattern.size
-        self._counts = sorted(
-            {min(TOP_VARIABLES, size), *(max(round(size * each), 1) for each in _KEPT_SHARES)}
-        )
-        self._right, self._tested = np.zeros(len(self._counts)), 0
+    pattern: Floats
+    right: dict[int, int]
+    tested: int
 
-    def add(self, network: nn.Module, training: tuple[Curves, Indices], test: tuple[Curves, Indices]) -> None:
-        curves, labels = test
-        self._pattern += summed_patterns(network, curves, labels)
-        ranks = ranked(finished(summed_patterns(network, *training)))
-        for index, count in enumerate(self._counts):
-            self._right[index] += (
-                probabilities(network, curves * (ranks < count)).argmax(axis=1) == labels
-            ).sum()
-        self._tested += len(labels)
 
-    def results(self) -> Results:
-        pattern = finished(self._pattern)
-        total, best = pattern.sum() or 1, np.argsort(-pattern, axis=None, kind="stable")[:TOP_VARIABLES]
-        return {
-            "relevance": pattern.tolist(),
-            "channel_relevance": dict(
-                zip(self._channels, (pattern.sum(axis=1) / total).tolist(), strict=True)
-            ),
-            "time_relevance": (pattern.sum(axis=0) / total).tolist(),
-            "top_variables": [
-                {
-                    "channel": self._channels[channel],
-                    "point": point + 1,
-                    "relevance": pattern[channel, point].item(),
-                }
-                for channel, point in np.transpose(np.unravel_index(best, pattern.shape)).tolist()
-            ],
-            "accuracy_by_variables": dict(
-                zip(map(str, self._counts), (self._right / self._tested).tolist(), strict=True)
-            ),
-        }
+def fold_relevance(network: nn.Module, training: Labelled, test: Labelled) -> FoldRelevance:
+    """Variables are kept by their relevance in the training trials."""
+    ranks = ranked(finished(summed_patterns(network, *training)))
+    counts = {min(TOP_VARIABLES, ranks.size), *(max(round(ranks.size * each), 1) for each in _KEPT_SHARES)}
+
+    def right_with(count: int) -> int:
+        called = probabilities(network, test.curves * (ranks < count)).argmax(axis=1)
+        return int((called == test.labels).sum())
+
+    right = {count: right_with(count) for count in sorted(counts)}
+    return FoldRelevance(summed_patterns(network, *test), right, len(test.labels))
+
+
+def relevance_results(folds: Sequence[FoldRelevance], channels: list[str]) -> Results:
+    pattern = finished(np.sum([fold.pattern for fold in folds], axis=0))
+    shares = pattern / (pattern.sum() or 1)
+    best = np.argsort(-pattern, axis=None, kind="stable")[:TOP_VARIABLES]
+    tested = sum(fold.tested for fold in folds)
+    joints, planes = (
+        {name: shares[members].sum().item() for name, members in family.items()}
+        for family in families(channels)
+    )
+    return {
+        "relevance": pattern.tolist(),
+        "channel_relevance": dict(zip(channels, shares.sum(axis=1).tolist(), strict=True)),
+        "joint_relevance": joints,
+        "plane_relevance": planes,
+        "time_relevance": shares.sum(axis=0).tolist(),
+        "top_variables": [
+            {"channel": channels[channel], "point": point + 1, "relevance": pattern[channel, point].item()}
+            for channel, point in np.transpose(np.unravel_index(best, pattern.shape)).tolist()
+        ],
+        "accuracy_by_variables": {
+            str(count): sum(fold.right[count] for fold in folds) / tested for count in folds[0].right
+        },
+    }

@@ -73,5 +73,20 @@ def matching(channels: Sequence[str], patterns: Sequence[str]) -> list[int]:
     return sorted(chosen)
 
 
+def families(channels: Sequence[str]) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """The channels by the first and by the last word of their names, as Hip_X is by joint and by plane.
+
+    A way of sorting them that puts all together, or each alone, is left empty.
+    """
+
+    def by_word(position: int) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for index, name in enumerate(channels):
+            found.setdefault(name.split("_")[position], []).append(index)
+        return found if 1 < len(found) < len(channels) else {}
+
+    return by_word(0), by_word(-1)
+
+
 def listed(names: Sequence[str], most: int = 24) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -16,22 +16,19 @@ from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.field import field_protocol
 from insole_training.evaluation.homes import chosen_rows, insoles_protocol
-from insole_training.evaluation.metrics import Results
+from insole_training.evaluation.metrics import RESULTS_VERSION, Results
+from insole_training.evaluation.networks import can_train_rival, networks_protocol
 from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
-from insole_training.evaluation.report import percent, report, share, widening_verdict
+from insole_training.evaluation.report import report, widening_verdict
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split, trained_bundle
 from insole_training.insoles.mounting import remounted
-from insole_training.recipe import PaperNetwork, Recipe, load_recipe
-
-RESULTS_VERSION = 1
+from insole_training.pages import percent, share
+from insole_training.recipe import MIN_PEOPLE, PaperNetwork, Recipe, load_recipe
 
 
 def evaluate(arguments: Namespace, console: Console) -> None:
-    protocols = (
-        {"field", "paper", "insoles"}
-        if "all" in (arguments.protocol or ())
-        else set(arguments.protocol or ["field"])
-    )
+    named = set(arguments.protocol or ["field"])
+    protocols = {"field", "paper", "insoles", "networks"} if "all" in named else named
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
     rows = chosen_rows(arguments.kind)
     bundle = read_bundle(arguments.model) if arguments.model else None
@@ -60,6 +57,12 @@ def evaluate(arguments: Namespace, console: Console) -> None:
                 f"Its settings were chosen on {len(dataset.only(tuned_on).people)} of these people; --model "
                 "shipped tests the others alone."
             )
+    if "networks" in protocols and not can_train_rival(splits):
+        reason = f"the networks protocol needs the walks of {MIN_PEOPLE} people whom the model was trained on"
+        if "networks" in named:
+            raise InsoleError(f"{reason}; add them, or use --recipe")
+        protocols.remove("networks")
+        notes.append(f"{reason.capitalize()}, and is left out.")
     subject = f"Model {bundle.manifest.name}" if bundle else f"Recipe {recipe.name}"
     results: Results = {
         "version": RESULTS_VERSION,
@@ -80,6 +83,8 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         )
     if "insoles" in protocols:
         results["insoles"] = insoles_protocol(splits, rows, arguments.pairs, console.note)
+    if "networks" in protocols:
+        results["networks"] = networks_protocol(splits, recipe, paper, cache, console.note)
     write_atomically(arguments.out / "results.json", json.dumps(results, indent=1).encode())
     report(results).save(arguments.out / "report.html")
     console.result({"event": "evaluated", **results}, "\n".join(_headlines(results)))
@@ -103,9 +108,9 @@ def paper_recipe(arguments: Namespace) -> Recipe:
 
 
 def _headlines(results: Results) -> Iterator[str]:
-    if "field" in results:
+    for protocol in (name for name in ("field", "networks") if name in results):
         yield f"{'equal error rate (%), one / five steps':44} {'later walk':>15} {'refit':>15}"
-        for name, kinds in results["field"]["systems"].items():
+        for name, kinds in results[protocol]["systems"].items():
             cells = (
                 " / ".join(percent(rates and rates["eer"], interval=False) for rates in each.values())
                 for each in kinds.values()

@@ -13,9 +13,9 @@ from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Step
 from insole_edge.store.records import clean_name
-from insole_training.cli.commands.evaluate import RESULTS_VERSION, paper_recipe, repeats_for
+from insole_training.cli.commands.evaluate import paper_recipe, repeats_for
 from insole_training.datasets import list_dataset
-from insole_training.evaluation.metrics import Results
+from insole_training.evaluation.metrics import RESULTS_VERSION, Results
 from insole_training.evaluation.subjects import held_out_split
 from insole_training.explanation import report
 from insole_training.explanation.decision import Explainer
@@ -96,8 +96,8 @@ def _whole_encoder(arguments: Namespace, console: Console) -> None:
         "credit": dataset.credit,
         "networks": networks,
     }
-    write_atomically(out / "occlusion.json", json.dumps(results).encode())
-    report.occlusion_page(results).save(out / "occlusion.html")
+    write_atomically(out / "occlusion.json", json.dumps(results).encode(), private=True)
+    report.occlusion_page(results).save(out / "occlusion.html", private=True)
     console.note(f"wrote occlusion.json and occlusion.html in {out}")
     console.result(
         {"event": "occluded", **results},

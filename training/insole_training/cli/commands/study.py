@@ -11,29 +11,32 @@ from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
-from insole_training.cli.commands.evaluate import RESULTS_VERSION
+from insole_training.evaluation.metrics import RESULTS_VERSION, Results
 from insole_training.pages import as_png
-from insole_training.studies import report
+from insole_training.studies import confounds, report
 from insole_training.studies.classify import classify
+from insole_training.studies.dropout import dropout
 from insole_training.studies.groups import groups
 from insole_training.studies.identity import identity
+from insole_training.studies.pictures import pictures_of
 from insole_training.studies.readers import read_waveforms
 from insole_training.studies.readers.cells import tidy
 from insole_training.studies.study import Study
 from insole_training.studies.waveforms import Texts, Waveforms, listed
+from insole_training.studies.workers import Workers
 
-_QUICK_TRIALS = {"identity": 6000, "groups": 6000, "classify": 2000}
+_QUICK_TRIALS = {"identity": 6000, "groups": 6000, "classify": 2000, "dropout": 2000}
 
 
 def study(arguments: Namespace, console: Console) -> None:
     prepared, out = _prepare(arguments, console), arguments.out
     out.mkdir(parents=True, exist_ok=True)
-    if arguments.study == "identity":
-        found = identity(prepared, own_statistics=arguments.own_statistics)
-    elif arguments.study == "groups":
-        found = groups(prepared, arguments.compare)
-    else:
-        found = classify(prepared, arguments.models, augment=not arguments.no_timegan)
+    with Workers(console.note, arguments.jobs) as workers:
+        found = _run(arguments, prepared, workers)
+    if arguments.study != "identity":
+        found["confounds"] = confounds.confounds(prepared, arguments.label)
+        if found["confounds"]:
+            prepared.warnings.append(confounds.warning(found["confounds"], arguments.label))
     table = prepared.table
     results = {
         "version": RESULTS_VERSION,
@@ -47,17 +50,34 @@ def study(arguments: Namespace, console: Console) -> None:
         "people": len(set(table.column("subject"))),
         "preset": arguments.preset,
         "seed": arguments.seed,
+        "epochs": arguments.epochs,
         "notes": prepared.notes,
+        "warnings": prepared.warnings,
         **found,
     }
     write_atomically(out / "results.json", json.dumps(results).encode())
     warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
-    pictures = list(report.pictures_of(results))
-    for name, figure, _ in pictures:
-        write_atomically(out / f"{name}.png", as_png(figure))
+    pictures = []
+    for name, figure, caption in pictures_of(results):
+        png = as_png(figure)
+        write_atomically(out / f"{name}.png", png)
+        pictures.append((figure, caption, png))
     report.page_of(results, pictures).save(out / "report.html")
     console.note(f"wrote results.json, report.html and the figures in {out}")
-    console.result({"event": "studied", **results}, "\n".join([*prepared.notes, report.headline(results)]))
+    lines = [*prepared.notes, report.headline(results), *(f"Warning: {each}" for each in prepared.warnings)]
+    console.result({"event": "studied", **results}, "\n".join(lines))
+
+
+def _run(arguments: Namespace, prepared: Study, workers: Workers) -> Results:
+    match arguments.study:
+        case "identity":
+            return identity(prepared, workers, own_statistics=arguments.own_statistics, group=arguments.group)
+        case "groups":
+            return groups(prepared, workers, arguments.compare, arguments.shuffles)
+        case "dropout":
+            return dropout(prepared, workers, arguments.models, arguments.rates, whiten=arguments.whiten)
+    augment = not arguments.no_timegan
+    return classify(prepared, workers, arguments.models, augment=augment, whiten=arguments.whiten)
 
 
 def _prepare(arguments: Namespace, console: Console) -> Study:
@@ -89,8 +109,12 @@ def _prepare(arguments: Namespace, console: Console) -> Study:
             else "Rates are means over the classes."
         )
         notes.append(rates)
+    if arguments.epochs:
+        notes.append(
+            f"Networks train for at most {arguments.epochs} epochs, and not as long as the preset says."
+        )
     sessions = table.sessions(arguments.session)
-    return Study(table, labels, classes, sessions, arguments.preset, arguments.seed, console.note, notes)
+    return Study(table, labels, classes, sessions, arguments.preset, arguments.seed, arguments.epochs, notes)
 
 
 def _among(table: Waveforms, column: str, values: list[str]) -> np.ndarray:

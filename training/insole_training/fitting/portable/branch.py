@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 import msgspec
 import numpy as np
 import sklearn.svm  # noqa: F401  (once loaded, the many SVMs are fitted in this process)
+from torch import nn
 
 from insole_edge.model.estimator import Estimator, PairNetwork
 from insole_edge.model.manifest import SvmSettings
@@ -16,13 +17,12 @@ from insole_edge.recognition.guess import Steps, guess_pair, view_and_traits
 from insole_edge.recognition.svm import SvmBank
 from insole_edge.recognition.templates import ENROLMENT_STEPS, with_svms, without_svm
 from insole_edge.recognition.traits import PRESSURE_TRAITS, summary
-from insole_training.datasets import Progress
 from insole_training.fitting.augment import take
 from insole_training.fitting.portable.pair_network import fit_pair_network
 from insole_training.fitting.portable.pairs import Excerpt, Pair
 from insole_training.fitting.portable.scale import HeldOut, fit_scale, least_shortfall
 from insole_training.networks import embed
-from insole_training.networks.portable import PortableBranch
+from insole_training.progress import Progress, counted
 
 _ENROLMENTS_A_PERSON = 4
 
@@ -34,7 +34,7 @@ class BranchFitting:
         self,
         pairs: Sequence[Pair],
         learnt_from: Sequence[Pair],
-        project: Callable[[Collection[str]], PortableBranch],
+        project: Callable[[Collection[str]], nn.Module],
         svm: SvmSettings,
         seed: int,
     ) -> None:
@@ -49,21 +49,18 @@ class BranchFitting:
         }
 
     def run(
-        self, folds: Sequence[Sequence[str]], progress: Progress
-    ) -> tuple[PortableBranch, Estimator, StrangerScores]:
+        self, folds: Sequence[Sequence[str]], name: str, progress: Progress
+    ) -> tuple[nn.Module, Estimator, StrangerScores]:
+        """The people of each fold set the thresholds. The last fit leaves nobody out."""
         held_out = []
-        for number, fold in enumerate(folds, 1):
-            if self._many_pairs:
-                progress(f"training without fold {number} of {len(folds)}, whose people set the thresholds")
+        for fold in counted([*folds, []], f"{name}: fit", progress, every=1 if self._many_pairs else 10):
             module, network = self._fit(self.people - set(fold))
             theirs = (pair.of(fold) for pair in self._pairs)
             held_out += [self._tried(pair, module, network) for pair in theirs if len(pair.people) > 1]
-        progress(f"training on all {len(self.people)} people")
-        module, network = self._fit(self.people)
         estimator, strangers = fit_scale(held_out, many_pairs=self._many_pairs)
         return module, msgspec.structs.replace(estimator, network=network), strangers
 
-    def _fit(self, people: set[str]) -> tuple[PortableBranch, PairNetwork | None]:
+    def _fit(self, people: set[str]) -> tuple[nn.Module, PairNetwork | None]:
         module = self._project(people)
         if not self._many_pairs:
             return module, None
@@ -80,7 +77,7 @@ class BranchFitting:
         )
         return module, network
 
-    def _tried(self, pair: Pair, module: PortableBranch, network: PairNetwork | None) -> HeldOut:
+    def _tried(self, pair: Pair, module: nn.Module, network: PairNetwork | None) -> HeldOut:
         """Every walk on the pair against the enrolments of the others."""
         estimator = Estimator(({},), 0, network)
         walks = {each: embed(module, each.inputs) for each in pair.excerpts}

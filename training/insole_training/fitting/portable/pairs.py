@@ -12,11 +12,11 @@ from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_edge.recognition.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
-from insole_training.datasets import Progress
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.fitting.augment import mirrored
 from insole_training.insoles.kinds import TRAINING_SHARES, Kind, as_recorded
 from insole_training.insoles.rendering import Renderer
+from insole_training.progress import Progress, counted
 
 PEOPLE_A_PAIR = 10
 _EXCERPT_TICKS = 24 * RATE_HZ
@@ -82,10 +82,9 @@ class Pairs:
         walks = {
             group: [walk for walk in renderer.walks if walk.file.group == group] for group in dataset.groups
         }
-        kinds = _in_turn(count)
-        for number, (kind, fold) in enumerate(zip(kinds, itertools.cycle(folds), strict=False)):
-            if number % _PAIRS_A_REPORT == 0:
-                progress(f"rendering the walks on modelled insoles: pair {number + 1} of {count}")
+        title = "rendering the walks on modelled insoles: pair"
+        kinds = counted(list(_in_turn(count)), title, progress, every=_PAIRS_A_REPORT)
+        for kind, fold in zip(kinds, itertools.cycle(folds), strict=False):
             insoles = kind(self._usual.layout, rng)
             people = rng.permutation(fold)[:PEOPLE_A_PAIR].tolist()
             chosen = [walks[person][rng.integers(len(walks[person]))] for person in people]

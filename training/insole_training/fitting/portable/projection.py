@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 
 from insole_device.vocabulary.samples import Modality
-from insole_edge.model.foot_frame import GYRO_CURVES, WITHOUT_ACC
 from insole_edge.model.preprocessing import Inputs, Preprocessing
 from insole_training.fitting.augment import join, refitted, take
 from insole_training.fitting.discriminant import blended, directions
 from insole_training.fitting.portable.pairs import Pair
 from insole_training.networks import as_tensors
-from insole_training.networks.portable import PortableBranch
+from insole_training.networks.portable import PortableBranch, read_without_acc
 from insole_training.recipe import Augmentation
 
 _STEPS_IN_ALL = 150_000  # more would cost memory and change nothing
@@ -63,9 +62,7 @@ class Projection:
 
     def _read(self, inputs: Inputs) -> Tensor:
         if self._modalities == ("gyro",):  # so that the curves which need an accelerometer get no weight
-            read = np.zeros((2, len(GYRO_CURVES)), np.float32)
-            read[:, WITHOUT_ACC] = 1
-            inputs = inputs | {"gyro": inputs["gyro"] * read.reshape(-1, 1)}
+            inputs = inputs | {"gyro": inputs["gyro"] * read_without_acc()}
         return self._features(as_tensors(inputs))
 
     def fit(

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from insole_device.vocabulary.layouts import Layout
-from insole_training.datasets import Progress, gaitpdb
-from insole_training.studies.readers import force_plates, table, walks
+from insole_training.datasets import gaitpdb
+from insole_training.progress import Progress
+from insole_training.studies.readers import force_plates, table
 from insole_training.studies.waveforms import Waveforms
 
 
@@ -21,4 +22,6 @@ def read_waveforms(
         tables = [each for each in path.iterdir() if each.name.lower().endswith((".csv", ".csv.gz"))]
         if len(tables) == 1 and not gaitpdb.list_walks(path):
             return table.read(tables[0], channels)
+    from insole_training.studies.readers import walks  # it brings in all of training, which takes a second
+
     return walks.read(data, layout, progress).with_channels(channels)

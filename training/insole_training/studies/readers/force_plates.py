@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_training.datasets import Progress
+from insole_training.progress import Progress
 from insole_training.studies.readers.cells import joined, mend, opened_table, read_cells
 from insole_training.studies.waveforms import SUBJECT, Texts, Waveforms, matching
 

@@ -8,9 +8,10 @@ import numpy as np
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.model.preprocessing import Preprocessing
-from insole_training.datasets import Progress, gaitpdb, list_dataset
+from insole_training.datasets import gaitpdb, list_dataset
 from insole_training.explanation.names import channel_names
 from insole_training.fitting.training import choose_preprocessing, common_modalities
+from insole_training.progress import Progress
 from insole_training.recipe import load_recipe
 from insole_training.studies.readers.cells import joined, opened_table, read_cells, tidy
 from insole_training.studies.waveforms import SUBJECT, Waveforms
