@@ -154,5 +154,12 @@ def test_the_common_map_is_the_mean_over_dimensions_and_steps():
     np.testing.assert_allclose(common["acc"], each.mean(dim=(0, 1)), atol=1e-12)
 
 
+def test_a_change_of_length_is_blamed_on_the_input_that_changed():
+    """The first output falls from 1 to 0.6, although only the second input has moved."""
+    lrp = Lrp(Named(function=nn.functional.normalize), 1e-12)
+    found = lrp({"x": torch.tensor([[3.0, 4]])}, torch.tensor([1, 0]).mul, {"x": torch.tensor([[3.0, 0]])})
+    np.testing.assert_allclose(found.inputs["x"], [[0, -0.4]], atol=1e-9)
+
+
 def test_fifths_go_by_magnitude():
     assert fifths({"a": np.array([[1, -9, 3, 0, 5]])}).tolist() == [[3, 0, 2, 4, 1]]
