@@ -61,7 +61,7 @@ def test_a_terminal_shows_a_bar_and_no_worker_outlives_the_study(tmp_path, how):
             shown = b""
             while b"left" not in shown:
                 shown += os.read(screen, 1000)
-            assert b"networks: 0 of 20 |" in shown
+            assert b"jobs: 0 of 3 |" in shown
             assert running(process.pid) == 3
             if how == "killed":
                 process.kill()
@@ -78,5 +78,5 @@ def test_a_terminal_shows_a_bar_and_no_worker_outlives_the_study(tmp_path, how):
 
 def test_off_a_terminal_there_are_plain_lines(lab, tmp_path):
     result = lab("study", "identity", table(tmp_path, rows_of(4, 5)), "--out", tmp_path, "--epochs", 1)
-    assert "training: network 5 of 5\n" in result.err
+    assert "training: job 5 of 5\n" in result.err
     assert "\r" not in result.err

@@ -9,7 +9,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from tools.benchmarks import daemon, replay, site, steps
+    from tools.benchmarks import daemon, replay, site, steps, studies
 
     benchmarks = {
         "step": steps.against_the_paper,
@@ -19,6 +19,7 @@ def main() -> int:
         "daemon": daemon.against_bleak,
         "pairs": daemon.ten_pairs,
         "site": site.fifty_gateways,
+        "study": studies.beside_a_busy_core,
     }
     parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description="Exits with 1 on a miss.")
     parser.add_argument(

@@ -9,7 +9,6 @@ from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.manifest import Manifest
 from insole_edge.model.preprocessing import Inputs
-from insole_export.exporter import weights_in
 from insole_training.networks.linear import Joined, LinearBranch
 from insole_training.networks.paper import paper_encoder
 from insole_training.networks.portable import PortableBranch
@@ -42,6 +41,8 @@ def build_encoder(manifest: Manifest) -> Joined:
 
 def encoder_in(bundle: Bundle) -> Joined:
     """The torch module that the bundle was exported from."""
+    from insole_export.exporter import weights_in  # the studies need no onnx, which is slow to import
+
     encoder = build_encoder(bundle.manifest)
     weights = {name: torch.from_numpy(values) for name, values in weights_in(bundle).items()}
     missing = encoder.load_state_dict(weights, strict=False).missing_keys

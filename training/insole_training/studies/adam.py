@@ -24,8 +24,7 @@ class Adam:
         self._steps = [each.new_zeros(()) for each in self._parameters]
 
     def descend(self, loss: Tensor, learning_rate: float) -> None:
-        # The fused kernel takes no notice of strides.
-        gradients = [each.contiguous() for each in torch.autograd.grad(loss, self._parameters)]
+        gradients = list(map(_laid_out_as, self._parameters, torch.autograd.grad(loss, self._parameters)))
         with torch.no_grad():
             for parameter, gradient in zip(self._parameters, gradients, strict=True):
                 if parameter in self._weights:
@@ -35,3 +34,10 @@ class Adam:
                 lr=learning_rate, beta1=self._momentum, beta2=0.999, eps=1e-8, weight_decay=0,
                 amsgrad=False, maximize=False,
             )  # fmt: skip
+
+
+def _laid_out_as(parameter: Tensor, gradient: Tensor) -> Tensor:
+    """The fused kernel walks through memory, and takes no notice of strides."""
+    if gradient.stride() == parameter.stride():
+        return gradient
+    return torch.empty_like(parameter).copy_(gradient)

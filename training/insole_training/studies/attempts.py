@@ -4,19 +4,16 @@ import functools
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from torch import nn
 
 from insole_training.studies.folds import Fold
-from insole_training.studies.learning import Labelled, fit_networks, probabilities
+from insole_training.studies.learning import Key, Labelled, fit_networks, probabilities, stacks_of
 from insole_training.studies.models import Classic, Model, Network, Settings
 from insole_training.studies.waveforms import Indices
 from insole_training.studies.workers import Workers
-
-Key = TypeVar("Key", bound=Hashable)
 
 _WATCHED_TRIALS = 2000
 
@@ -45,14 +42,12 @@ class Verdicts:
 def carried_out(
     attempts: Mapping[Key, Attempt], seed: int, workers: Workers, what: str, *, watched: bool = False
 ) -> dict[Key, Verdicts]:
-    alike: dict[Hashable, list[Key]] = {}
-    for key, attempt in attempts.items():
-        alike.setdefault(_kind(attempt), []).append(key)
-    batches = []
-    for keys in reversed(alike.values()):  # the deep networks first, so that the workers end together
-        model = attempts[keys[0]].model
-        size = model.together if isinstance(model, Network) else 1
-        batches += [keys[start : start + size] for start in range(0, len(keys), size)]
+    def together(key: Key) -> int:
+        model = attempts[key].model
+        return model.schedule.together if isinstance(model, Network) else 1
+
+    # The deep networks are last in the list. They go first, so that the workers end together.
+    batches = stacks_of({key: _kind(each) for key, each in attempts.items()}, together)[::-1]
     jobs = (functools.partial(_carry_out, [attempts[key] for key in keys], seed, watched) for keys in batches)
     done = zip(batches, workers.run(jobs, what), strict=True)
     found = {key: each for keys, verdicts in done for key, each in zip(keys, verdicts, strict=True)}

@@ -18,7 +18,7 @@ from insole_training.studies.workers import Workers
 HIDDEN_LAYERS = 10
 SCHEDULES = {
     # Without the L1 penalty, so deep a network learns who is in each group, and not what the groups share.
-    "quick": Schedule(64, 1e-3, updates=300, l1=2e-3),
+    "quick": Schedule(64, 1e-3, updates=300, l1=2e-3, together=10),
     "published": Schedule(25, 1e-5, epochs=3000, converged=1e-3, annealed=False),
 }
 _QUICK_WIDTH = 96

@@ -3,9 +3,9 @@
 import copy
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -19,6 +19,7 @@ from insole_training.studies.workers import device
 LOOKS = 20
 _WARM_UP = 0.1
 
+Key = TypeVar("Key", bound=Hashable)
 Watch = Callable[[float, Sequence[nn.Module]], None]
 """Is shown the networks during training, and after how many epochs."""
 
@@ -33,6 +34,7 @@ class Schedule:
     """Training ends after `epochs` or `updates`, or once an epoch's mean loss is under `converged`.
 
     `l1` penalises the weights' sizes. An `annealed` learning rate rises at first, and then falls to zero.
+    Up to `together` alike networks train as one stack.
     """
 
     batch: int
@@ -42,6 +44,7 @@ class Schedule:
     converged: float = 0
     l1: float = 0
     annealed: bool = True
+    together: int = 1
 
     def lasting(self, epochs: int | None) -> Self:
         return replace(self, epochs=epochs, updates=math.inf) if epochs else self
@@ -59,6 +62,8 @@ class _Stack:
     def __init__(self, networks: list[nn.Module]) -> None:
         self._template = copy.deepcopy(networks[0])
         self._state = stack_module_state(networks)
+        for weights in (each for each in self.parameters() if each.dim() == 3):
+            weights.data = weights.data.mT.contiguous().mT  # as a dense layer's gradient lies in memory
         stacked = self._state[0] | self._state[1]
         for index, network in enumerate(networks):
             for name, tensor in network.state_dict(keep_vars=True).items():
@@ -74,6 +79,18 @@ class _Stack:
     def _one(self, state: tuple[dict[str, Tensor], ...], batch: Tensor) -> Tensor:
         scores: Tensor = functional_call(self._template, state, (batch,))
         return scores
+
+
+def stacks_of(kinds: Mapping[Key, Hashable], most: Callable[[Key], int]) -> list[list[Key]]:
+    """The keys in lists of one kind, each as long as `most` allows for its members."""
+    alike: dict[Hashable, list[Key]] = {}
+    for key, kind in kinds.items():
+        alike.setdefault(kind, []).append(key)
+    stacks = []
+    for keys in alike.values():
+        size = most(keys[0])
+        stacks += [keys[start : start + size] for start in range(0, len(keys), size)]
+    return stacks
 
 
 def fit_networks(

@@ -39,12 +39,11 @@ class Classic:
 
 @dataclass(frozen=True)
 class Network:
-    """`build` takes a trial's shape, the number of classes and the dropout. So many train `together`."""
+    """`build` takes a trial's shape, the number of classes and the dropout."""
 
     build: Callable[[tuple[int, ...], int, float], nn.Module]
     schedule: Schedule
     grid: Grid
-    together: int
 
 
 Model = Classic | Network
@@ -79,9 +78,11 @@ def network(name: str, preset: Preset, epochs: int | None, *, pca: bool) -> Netw
 def _quick(name: str) -> Network:
     if name == "mlp":
         grid: Grid = {"dropout": (0.2, 0.5), "l1": (1e-4, 1e-3)}
-        return Network(functools.partial(_mlp, (100, 100)), Schedule(32, 2e-3, updates=200), grid, 15)
+        return Network(
+            functools.partial(_mlp, (100, 100)), Schedule(32, 2e-3, updates=200, together=15), grid
+        )
     build = functools.partial(_convolutional, name, _QUICK_FILTERS[name], 4)
-    return Network(build, Schedule(32, 5e-3, updates=200), {"dropout": (0.2,), "l1": (1e-4,)}, 10)
+    return Network(build, Schedule(32, 5e-3, updates=200, together=10), {"dropout": (0.2,), "l1": (1e-4,)})
 
 
 def _published(name: str, pca: bool) -> Network:
@@ -90,7 +91,7 @@ def _published(name: str, pca: bool) -> Network:
     else:
         build = functools.partial(_convolutional, name, _PUBLISHED_FILTERS[name][pca], 1)
     schedule = Schedule(64, 1e-3, epochs=200, annealed=False)
-    return Network(build, schedule, {"dropout": (0.1, 0.2, 0.5), "l1": (1e-5, 1e-4)}, 1)
+    return Network(build, schedule, {"dropout": (0.1, 0.2, 0.5), "l1": (1e-5, 1e-4)})
 
 
 def _mlp(hidden: tuple[int | None, ...], shape: tuple[int, ...], classes: int, dropout: float) -> nn.Module:

@@ -1,11 +1,13 @@
 """`insole-lab study`."""
 
+import functools
 import json
 import warnings
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
@@ -32,13 +34,30 @@ def study(arguments: Namespace, console: Console) -> None:
     prepared, out = _prepare(arguments, console), arguments.out
     out.mkdir(parents=True, exist_ok=True)
     with Workers(console.note, arguments.jobs) as workers:
-        found = _run(arguments, prepared, workers)
+        results = _results(arguments, prepared, _run(arguments, prepared, workers))
+        write_atomically(out / "results.json", json.dumps(results).encode())
+        names, figures, captions = zip(*pictures_of(results), strict=True)
+        pngs = workers.run((functools.partial(_drawn, each) for each in figures), "drawing: figure")
+    for name, png in zip(names, pngs, strict=True):
+        write_atomically(out / f"{name}.png", png)
+    report.page_of(results, zip(figures, captions, pngs, strict=True)).save(out / "report.html")
+    console.note(f"wrote results.json, report.html and the figures in {out}")
+    lines = [*prepared.notes, report.headline(results), *(f"Warning: {each}" for each in prepared.warnings)]
+    console.result({"event": "studied", **results}, "\n".join(lines))
+
+
+def _drawn(figure: Figure) -> bytes:
+    warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
+    return as_png(figure)
+
+
+def _results(arguments: Namespace, prepared: Study, found: Results) -> Results:
+    table = prepared.table
     if arguments.study != "identity":
         found["confounds"] = confounds.confounds(prepared, arguments.label)
         if found["confounds"]:
             prepared.warnings.append(confounds.warning(found["confounds"], arguments.label))
-    table = prepared.table
-    results = {
+    return {
         "version": RESULTS_VERSION,
         "study": arguments.study,
         "data": Path(arguments.table).resolve().name,
@@ -55,17 +74,6 @@ def study(arguments: Namespace, console: Console) -> None:
         "warnings": prepared.warnings,
         **found,
     }
-    write_atomically(out / "results.json", json.dumps(results).encode())
-    warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
-    pictures = []
-    for name, figure, caption in pictures_of(results):
-        png = as_png(figure)
-        write_atomically(out / f"{name}.png", png)
-        pictures.append((figure, caption, png))
-    report.page_of(results, pictures).save(out / "report.html")
-    console.note(f"wrote results.json, report.html and the figures in {out}")
-    lines = [*prepared.notes, report.headline(results), *(f"Warning: {each}" for each in prepared.warnings)]
-    console.result({"event": "studied", **results}, "\n".join(lines))
 
 
 def _run(arguments: Namespace, prepared: Study, workers: Workers) -> Results:
