@@ -62,3 +62,4 @@ def test_few_short_or_constant_curves_give_finite_trials_of_their_shape(shape, s
     made = timegan.synthesise(curves, np.arange(shape[0]) % 2 * 3, replace(QUICK, iterations=3), 0)
     assert (made.curves.shape, set(made.labels)) == ((2 * shape[0], *shape[1:]), {0, 3})
     assert np.isfinite(made.curves).all()
+    assert synthetic.gaussian(made, 0).curves.shape == (4 * shape[0], *shape[1:])

@@ -77,7 +77,7 @@ def groups(study: Study, workers: Workers, compared: Sequence[Sequence[str]], re
 
 def _measured(study: Study, scores: Floats, called: Indices) -> Results:
     found = metrics.classification(study.labels, called, study.table.people, len(study.classes))
-    found["rates"]["auc"] = metrics.auc_interval(study.labels, scores, study.table.people)
+    found["rates"] = {"auc": metrics.auc_interval(study.labels, scores, study.table.people), **found["rates"]}
     return found | {"roc": metrics.roc(study.labels, scores, study.classes)}
 
 

@@ -68,7 +68,7 @@ def gaussian(real: Labelled, seed: int) -> Labelled:
     for label in np.unique(labels):
         own = _flat(real.curves[real.labels == label])
         _, sizes, directions = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
-        parts = rng.normal(0, sizes / np.sqrt(len(own)), ((labels == label).sum(), len(sizes)))
+        parts = rng.normal(size=((labels == label).sum(), len(sizes))) * sizes / np.sqrt(len(own))
         curves[labels == label] = own.mean(axis=0) + parts @ directions
     return Labelled(curves.reshape(-1, *real.curves.shape[1:]), labels)
 
@@ -99,16 +99,14 @@ def told_apart(real: Curves, people: Texts, synthetic: Curves, seed: int) -> flo
 
 def prediction_error(training: Labelled, test: Labelled) -> float:
     """The mean absolute error of a ridge regression that predicts each time step from those before it."""
-    steps = [
-        each for each in np.array_split(np.arange(test.curves.shape[2]), timegan.TIME_STEPS) if len(each)
-    ]
+    steps = np.array_split(np.arange(test.curves.shape[2]), timegan.TIME_STEPS)
     errors = []
     for points in steps[1:]:
         before, wanted = (_flat(training.curves[..., each]) for each in (slice(points[0]), points))
         ridge = Ridge(0.01 * len(before)).fit(before, wanted)
         predicted = ridge.predict(_flat(test.curves[..., : points[0]])).reshape(len(test.curves), -1)
         errors.append(np.abs(predicted - _flat(test.curves[..., points])).mean())
-    return float(np.mean(errors or [0]))
+    return float(np.mean(errors))
 
 
 def accuracy(training: Labelled, test: Labelled) -> float:
