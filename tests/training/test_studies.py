@@ -91,7 +91,7 @@ def test_columns_that_go_with_the_label_are_named_and_no_others(tmp_path):
     }
     found = confounds(study_of(table(tmp_path, with_columns(rows_of(trials=30), **columns))), "GROUP")
     assert [each["column"] for each in found] == ["speed", "sex"]
-    assert found[0]["example"] == "median 1.51 in b, 1.19 in a"
+    assert found[0]["example"] == "mean 1.509 in b, 1.19 in a"
     assert found[0]["p"] > 1e-8  # of 39 people, and not of their 1,170 trials
 
 

@@ -15,7 +15,7 @@ from insole_training.studies.waveforms import SUBJECT, Indices, Texts
 
 _SIGNIFICANT, _STRONG = 0.05, 0.2
 _MOST_CODES = 5  # a column with so few numbers holds categories, as for sex
-_COUNTERS = re.compile(rf"{SUBJECT}|trial|(.*[_ ])?id")
+_COUNTERS = re.compile(rf"{SUBJECT}|trial|session|(.*[_ ])?id")
 
 
 def confounds(study: Study, label: str) -> list[Results]:
@@ -50,11 +50,11 @@ def _of_numbers(cells: list[Texts], labels: Indices, classes: list[str]) -> Resu
     if len(by_class) < 2 or np.ptp(means) < 1e-9:
         return None
     statistic, p = stats.kruskal(*by_class.values())
-    (least, low), *_, (most, high) = sorted((np.median(each), name) for name, each in by_class.items())
+    (least, low), *_, (most, high) = sorted((np.mean(each), name) for name, each in by_class.items())
     return {
         "p": float(p),
         "strength": math.sqrt(max(statistic, 0) / (len(means) - 1)),
-        "example": f"median {most:.4g} in {high}, {least:.4g} in {low}",
+        "example": f"mean {most:.4g} in {high}, {least:.4g} in {low}",
     }
 
 
