@@ -63,3 +63,13 @@ def test_few_short_or_constant_curves_give_finite_trials_of_their_shape(shape, s
     assert (made.curves.shape, set(made.labels)) == ((2 * shape[0], *shape[1:]), {0, 3})
     assert np.isfinite(made.curves).all()
     assert synthetic.gaussian(made, 0).curves.shape == (4 * shape[0], *shape[1:])
+
+
+def test_new_people_pass_a_judge_unless_it_knows_the_real_ones():
+    rng, people = np.random.default_rng(0), np.arange(20).repeat(20)
+    curves = (rng.normal(size=(20, 1, 6))[people] + rng.normal(0, 0.05, (400, 1, 6))).astype("f4")
+    fold = stratified(people.astype(str), people % 2, 5, 0)[0]
+    scores = synthetic.made(
+        Labelled(curves, people % 2), people.astype(str), fold, replace(QUICK, iterations=1), 0
+    ).scores
+    assert scores["gaussian"]["told_apart"] < 0.6 < 0.85 < scores["gaussian"]["told_apart_by_trial"]

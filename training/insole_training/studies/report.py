@@ -103,12 +103,14 @@ def _dropout_table(page: Page, rows: list[Results]) -> None:
 def _synthetic_table(page: Page, scores: Results) -> None:
     page.text(
         "Synthetic trials are good if a judge is right only half of the time in telling them from real ones, "
-        "and if models that learn from them alone do as well on the real test trials as with real ones."
+        "and if models that learn from them alone do as well on the real test trials as with real ones. "
+        "A judge who knows the people by their other trials also tells any new person from them."
     )
     page.table(
         [
             "trials from",
-            "told from real ones (%)",
+            "told from new people's (%)",
+            "from known people's (%)",
             "error in predicting the next quarter",
             "an SVM's accuracy (%)",
         ],
@@ -116,6 +118,7 @@ def _synthetic_table(page: Page, scores: Results) -> None:
             [
                 _SOURCES[name],
                 share(each.get("told_apart")),
+                share(each.get("told_apart_by_trial")),
                 f"{each['prediction_error']:.3f}",
                 share(each["accuracy"]),
             ]

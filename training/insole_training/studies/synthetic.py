@@ -40,8 +40,16 @@ def made(trials: Labelled, people: Texts, fold: Fold, size: timegan.GanSize, see
         some = _some(source, seed)
         scores[name] = {"prediction_error": prediction_error(some, test), "accuracy": accuracy(some, test)}
         if source is not real:
-            scores[name]["told_apart"] = told_apart(real.curves, people[fold.training], source.curves, seed)
+            scores[name] |= _judged(real.curves, people[fold.training], source.curves, seed)
     return Made(sources["timegan"], scores)
+
+
+def _judged(real: Curves, people: Texts, synthetic: Curves, seed: int) -> dict[str, float]:
+    """A judge who has seen other trials of the same people can tell a new face, however natural it is."""
+    among_new = among_known = told_apart(real, people, synthetic, seed)
+    if len(set(people)) < len(people):
+        among_known = told_apart(real, np.arange(len(real)).astype(str), synthetic, seed)
+    return {"told_apart": among_new, "told_apart_by_trial": among_known}
 
 
 def summary(folds: Sequence[dict[str, dict[str, float]]]) -> Results:
