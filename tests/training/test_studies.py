@@ -154,8 +154,8 @@ def test_dropout_narrows_the_gap_between_training_and_test(lab, tmp_path, two_fo
         ("classify", (*GROUP, "--models", "mlp"), lambda found: len(found["models"]) == 5),
         (
             "dropout",
-            (*GROUP, "--rates", "0.5", "--models", "fcn,resnet-45"),
-            lambda found: len(found["dropouts"]) == 4,
+            (*GROUP, "--rates", "0.5", "--models", "fcn,resnet-9,resnet-45"),
+            lambda found: len(found["dropouts"]) == 6,
         ),
     ],
 )
