@@ -61,22 +61,28 @@ def test_commands_go_through_the_daemon_and_take_effect_at_once(bluez, home, tmp
     assert not (home / "daemon.sock").exists()
 
 
+def accepted_on_both_feet(daemon):
+    """One foot may be accepted alone before the other is back."""
+    while "foot" in daemon.decides("accepted", "ana"):
+        pass
+
+
 def test_the_daemon_recovers_from_every_loss_and_its_capture_replays_the_same(bluez, insole, tmp_path):
     left, right = bluez.add_pair()
     insole("enroll", "ana", "--from", "sim:ana,walk=2")
     with Daemon("--from", source_of([left, right]), "--record", tmp_path / "a.cap") as daemon:
-        daemon.decides("accepted", "ana")
+        accepted_on_both_feet(daemon)
         bluez.drop(left)
         assert daemon.decides("unknown")["reason"] == "link lost"
-        daemon.decides("accepted", "ana")
+        accepted_on_both_feet(daemon)
         right.silent = True
         daemon.decides("unknown")
-        daemon.decides("accepted", "ana")
+        accepted_on_both_feet(daemon)
         bluez.crash_service()
         daemon.decides("unknown")
         wait_until(lambda: daemon.logged("Bluetooth service is not running"))
         bluez.start_service()
-        daemon.decides("accepted", "ana")
+        accepted_on_both_feet(daemon)
         left.wearer.walk("bo")
         daemon.decides("rejected")
     assert (left.connects, right.connects) == (3, 3)

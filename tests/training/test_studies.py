@@ -62,7 +62,7 @@ def test_a_planted_difference_is_found_and_located(lab, tmp_path):
 
 def test_with_none_planted_the_report_says_first_that_its_maps_mean_nothing(lab, tmp_path):
     data = table(tmp_path, with_columns(rows_of(people=80), sex=lambda n: "<f>" if n % 2 and n > 20 else "m"))
-    found = studied(lab, "groups", data, tmp_path, *GROUP, "--channels", "hip")
+    found = studied(lab, "groups", data, tmp_path, *GROUP, "--channels", "knee")
     assert 0.35 < found["accuracy"] < 0.65  # although a person's trials are alike
     assert min(found["permutation"]["network_p"], found["permutation"]["linear_p"]) > 0.05
     top = (tmp_path / "out/report.html").read_text().partition("<p>")[0]

@@ -109,7 +109,8 @@ def _wait_for(condition: Callable[[], bool], site: Site) -> None:
     deadline = time.monotonic() + _RECOVERY_S
     while not condition():
         if time.monotonic() > deadline or site.daemon.poll() is not None:
-            raise TimeoutError(f"the gateway did not recover:\n{site.log.read_text()[-3000:]}")
+            log = site.log.read_text()[-3000:]
+            raise TimeoutError(f"the gateway did not recover (exit code {site.daemon.poll()}):\n{log}")
         time.sleep(0.1)
 
 
