@@ -46,9 +46,9 @@ def walk(insole, home, tmp_path):
     return walk
 
 
-def assert_kept(path, run, folder):
+def assert_kept(path, run, folder, names=NAMES):
     before = path.read_bytes()
-    for number, name_of in enumerate(NAMES):
+    for number, name_of in enumerate(names):
         run(name_of(path, folder / f"{path.name}{number}.png")).refused()
         assert path.read_bytes() == before
 
@@ -76,12 +76,16 @@ def test_a_layout_other_settings_and_another_homes_store_are_kept(insole, home, 
 
 
 def test_the_lab_keeps_the_store_its_walk_its_model_and_its_run(lab, home, walk, tmp_path):
+    names = [hard_link]  # each try takes seconds, and the other tests try all names
     run, model = shutil.copytree(V1 / "run", tmp_path / "run"), Path(shutil.copy(DEFAULT_BUNDLE, tmp_path))
     for path in (home / "store.sqlite", run / "weights.npz"):
-        assert_kept(path, lambda out: lab("export", run, "--out", out), tmp_path)
+        assert_kept(path, lambda out: lab("export", run, "--out", out), tmp_path, names)
     for path in (home / "settings.toml", walk, model):
         assert_kept(
-            path, lambda out: lab("explain", walk, "--user", "ana", "--model", model, "--out", out), tmp_path
+            path,
+            lambda out: lab("explain", walk, "--user", "ana", "--model", model, "--out", out),
+            tmp_path,
+            names,
         )
 
 
