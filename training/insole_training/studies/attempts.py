@@ -27,9 +27,6 @@ class Attempt:
     trials: Labelled
     fold: Fold
 
-    def part(self, chosen: Indices) -> Labelled:
-        return Labelled(self.trials.curves[chosen], self.trials.labels[chosen])
-
 
 @dataclass
 class Verdicts:
@@ -50,8 +47,7 @@ def carried_out(
     batches = stacks_of({key: _kind(each) for key, each in attempts.items()}, together)[::-1]
     jobs = (functools.partial(_carry_out, [attempts[key] for key in keys], seed, watched) for keys in batches)
     done = zip(batches, workers.run(jobs, what), strict=True)
-    found = {key: each for keys, verdicts in done for key, each in zip(keys, verdicts, strict=True)}
-    return {key: found[key] for key in attempts}
+    return {key: each for keys, verdicts in done for key, each in zip(keys, verdicts, strict=True)}
 
 
 def _kind(attempt: Attempt) -> Hashable:
@@ -68,7 +64,7 @@ def _carry_out(attempts: list[Attempt], seed: int, watched: bool) -> list[Verdic
 
 
 def _classic(model: Classic, attempt: Attempt, seed: int) -> Verdicts:
-    training, test = map(attempt.part, attempt.fold)
+    training, test = map(attempt.trials.take, attempt.fold)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return Verdicts(model.fit(training.curves, training.labels, attempt.settings, seed)(test.curves))
 
@@ -82,14 +78,14 @@ def _networks(model: Network, attempts: list[Attempt], seed: int, watched: bool)
         for attempt, network, verdicts in zip(attempts, networks, found, strict=True):
             training, test = attempt.fold
             some = training[:: max(len(training) // _WATCHED_TRIALS, 1)]
-            accuracies = [_accuracy(network, attempt.part(trials)) for trials in (some, test)]
+            accuracies = [_accuracy(network, attempt.trials.take(trials)) for trials in (some, test)]
             verdicts.learning.append((epochs, accuracies[0], accuracies[1]))
 
-    lessons = [each.part(each.fold.training) for each in attempts]
+    lessons = [each.trials.take(each.fold.training) for each in attempts]
     schedule = replace(model.schedule, l1=first.settings["l1"])
     networks = fit_networks(build, lessons, schedule, seed, watch if watched else None)
     for attempt, network, verdicts in zip(attempts, networks, found, strict=True):
-        verdicts.called = probabilities(network, attempt.part(attempt.fold.test).curves).argmax(axis=1)
+        verdicts.called = probabilities(network, attempt.trials.take(attempt.fold.test).curves).argmax(axis=1)
     return found
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from insole_training.evaluation.metrics import Results
 from insole_training.studies import metrics, synthetic, timegan
-from insole_training.studies.attempts import Attempt, carried_out
+from insole_training.studies.attempts import Attempt, Verdicts, carried_out
 from insole_training.studies.folds import Fold, stratified
 from insole_training.studies.models import Model, Network, Settings, check_names, models, settings_of
 from insole_training.studies.study import Study
@@ -46,17 +46,21 @@ def classify(study: Study, workers: Workers, names: list[str], *, augment: bool,
     verdicts = carried_out(attempts, study.seed, workers, "testing: job")
     rows: list[Results] = []
     for name, pca, gan in variants:
-        called = np.zeros_like(study.labels)
-        for number, view in enumerate(views):
-            called[view.fold.test] = verdicts[name, pca, gan, number].called
         settings = [best[name, pca, number] for number in range(len(views))]
-        rates = metrics.classification(study.labels, called, study.table.people, len(study.classes))
+        rates = rates_over_folds(study, views, [verdicts[name, pca, gan, n] for n in range(len(views))])
         rows.append({"model": name, "pca": pca, "timegan": gan, "settings": settings, **rates})
     results: Results = best_of(study, rows) | {"models": rows, "whitened": whiten}
     if made:
         results["synthetic"] = synthetic.summary([scores for _, scores in made])
         study.warnings.extend(synthetic.warnings(results["synthetic"]))
     return results
+
+
+def rates_over_folds(study: Study, views: list[View], folds: list[Verdicts]) -> Results:
+    called = np.zeros_like(study.labels)
+    for view, verdicts in zip(views, folds, strict=True):
+        called[view.fold.test] = verdicts.called
+    return metrics.classification(study.labels, called, study.table.people, len(study.classes))
 
 
 def best_of(study: Study, rows: list[Results]) -> Results:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from insole_training.evaluation.metrics import Results
-from insole_training.studies import metrics
 from insole_training.studies.attempts import Attempt, Verdicts, carried_out
-from insole_training.studies.classify import best_of
+from insole_training.studies.classify import best_of, rates_over_folds
 from insole_training.studies.models import NETWORKS, check_names, network
 from insole_training.studies.study import Study
 from insole_training.studies.views import View
@@ -46,13 +45,10 @@ def dropout(
 
 
 def _measured(study: Study, views: list[View], folds: list[Verdicts]) -> Results:
-    called = np.zeros_like(study.labels)
-    for view, verdicts in zip(views, folds, strict=True):
-        called[view.fold.test] = verdicts.called
     looks = min(len(each.learning) for each in folds)
     epochs, training, test = np.mean([each.learning[-looks:] for each in folds], axis=0).T.tolist()
     return {
-        **metrics.classification(study.labels, called, study.table.people, len(study.classes)),
+        **rates_over_folds(study, views, folds),
         "training_accuracy": training[-1],
         "learning": {"epochs": epochs, "training": training, "test": test},
     }

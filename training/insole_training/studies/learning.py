@@ -28,6 +28,9 @@ class Labelled(NamedTuple):
     curves: Curves
     labels: Indices
 
+    def take(self, chosen: Indices) -> "Labelled":
+        return Labelled(self.curves[chosen], self.labels[chosen])
+
 
 @dataclass(frozen=True)
 class Schedule:

@@ -29,7 +29,7 @@ class Made(NamedTuple):
 
 
 def made(trials: Labelled, people: Texts, fold: Fold, size: timegan.GanSize, seed: int) -> Made:
-    real, test = (Labelled(trials.curves[each], trials.labels[each]) for each in fold)
+    real, test = map(trials.take, fold)
     sources = {
         "timegan": timegan.synthesise(*real, size, seed),
         "gaussian": gaussian(real, seed),
@@ -126,7 +126,7 @@ def accuracy(training: Labelled, test: Labelled) -> float:
 
 def _some(trials: Labelled, seed: int) -> Labelled:
     chosen = np.random.default_rng(seed).permutation(len(trials.labels))[:_MOST_TRIALS]
-    return Labelled(trials.curves[chosen], trials.labels[chosen])
+    return trials.take(chosen)
 
 
 def _flat(curves: Curves) -> np.ndarray:
