@@ -55,7 +55,11 @@ def test_a_terminal_shows_a_bar_and_no_worker_outlives_the_study(tmp_path, how):
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     options = ["--label", "group", "--out", tmp_path, "--epochs", "1000000", "--jobs", "2"]
     command = [LAB, "study", "groups", table(tmp_path, rows_of(10)), *options]
-    with subprocess.Popen(command, stderr=terminal, start_new_session=True) as process:
+    # A run of the tests that was put in the background ignores Ctrl-C, and the study would inherit that.
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stderr=terminal, start_new_session=True, preexec_fn=heed_ctrl_c
+    ) as process:
         os.close(terminal)
         try:
             shown = b""

@@ -23,6 +23,10 @@ def is_own(path: Path) -> bool:
     return sys.platform != "win32" and hasattr(os, "getuid") and path.stat().st_uid == os.getuid()
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def has_bluez() -> bool:
     with suppress(ImportError):
         return sys.platform == "linux" and find_spec("dbus_fast") is not None
