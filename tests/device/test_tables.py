@@ -4,11 +4,15 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from insole_device.columns.plan import ColumnsError
 from insole_device.columns.working_out import work_out
 from insole_device.drivers.registry import make_driver
 from insole_device.files.partners import partner_of
+from insole_device.files.text import Text
+from insole_device.recordings.table import Table
 from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import FEET
@@ -286,3 +290,31 @@ def test_the_other_foots_file_is_found_and_no_other_walks(tmp_path, own, other):
     assert partner_of(tmp_path / own) == tmp_path / other
     (tmp_path / other).unlink()
     assert partner_of(tmp_path / own) is None
+
+
+def cells_of(folder, lines, delimiter):
+    path = folder / "numbers.txt"
+    path.write_text("\n".join(delimiter.join(line) for line in [("a", "b", "c"), *lines]))
+    with path.open("rb") as file:
+        found = Table.find(Text(path, file), lambda names: names == ["a", "b", "c"])
+        return np.concatenate([each.values for each in found.rows([2, 0])])
+
+
+NUMBERS = st.one_of(
+    st.floats(-1e30, 1e30).map(repr),
+    st.integers(-(10**25), 10**25).map(str),
+    st.from_regex(r"-?[1-9][0-9]{0,3}\.[0-9]{1,25}([eE][-+]?1?[0-9])?", fullmatch=True),
+    st.sampled_from(["-0", "+1", ".5", "5.", "007", "1e-400"]),
+)
+
+
+@given(st.lists(st.tuples(NUMBERS, NUMBERS, NUMBERS), min_size=1, max_size=4), st.sampled_from(",;\t |"))
+def test_every_way_to_write_a_number_gives_its_exact_value(tmp_path_factory, lines, delimiter):
+    found = cells_of(tmp_path_factory.mktemp("n"), lines, delimiter)
+    assert found.tolist() == [[float(third), float(first)] for first, _, third in lines]
+
+
+@pytest.mark.parametrize("cell", ["true", "[1]", "1,2", "1]["])
+def test_what_only_json_would_take_for_numbers_is_refused(tmp_path, cell):
+    with pytest.raises(InsoleError, match="line 3, column c"):
+        cells_of(tmp_path, [("1.5", "2", "3"), ("1", "2", cell)], "\t")

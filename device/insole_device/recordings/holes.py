@@ -11,6 +11,7 @@ from insole_device.vocabulary.samples import FEET, LOST_MARKS, Channels, Floats
 _MOST_PARTLY_MARKED = 0.02  # of the rows; with more, the mark is a level that the sensors really have
 _MOST_ZERO_ROWS = 0.25
 _FAR_FROM_ZERO = 0.15  # of the largest sum
+_MARKS = np.array(sorted((0, *LOST_MARKS)))
 
 
 class LostSamples:
@@ -26,10 +27,12 @@ class LostSamples:
         pressure = values[:, : self._channels.layout.sensors]
         if not pressure.size:
             return
-        for mark in np.intersect1d(pressure[:, 0], (0, *LOST_MARKS)):
+        for mark in _MARKS[(pressure[:, 0] == _MARKS[:, None]).any(axis=1)]:
+            if mark in self._levels:
+                continue
             marked = pressure == mark
             lost = marked.all(axis=1)
-            if mark in self._levels or not lost.any():
+            if not lost.any():
                 continue
             if not _is_a_mark(mark, pressure[~lost], lost):
                 self._levels.add(mark)

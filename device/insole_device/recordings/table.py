@@ -5,11 +5,13 @@ import csv
 import itertools
 import math
 import re
+import struct
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -81,6 +83,15 @@ def is_number(cell: str) -> bool:
 
 def as_number(cell: str) -> float:
     return float(cell.replace(",", ".")) if is_number(cell) else math.nan
+
+
+def _plain_numbers(cells: str, delimiter: str) -> Floats | None:
+    """If each is a number as JSON writes it: that parser gives numpy's values in half the time."""
+    try:
+        numbers = msgspec.json.decode(f"[{cells.replace(delimiter, ',')}]", type=list[float])
+    except msgspec.DecodeError:
+        return None
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
 
 
 class Table:
@@ -175,7 +186,7 @@ class Table:
         return self._delimiter == ";"
 
     def _parse_clean(self, lines: list[str], columns: Sequence[int], decimal_comma: bool) -> Floats | None:
-        """numpy's parser, many times faster than ours, where every line is a full row of plain numbers."""
+        """A library's parser, many times faster than ours, where every line is a full row."""
         if decimal_comma:
             if self._delimiter == "," or any("." in line for line in lines):
                 return None
@@ -183,8 +194,12 @@ class Table:
         separators = set(map(str.count, lines, itertools.repeat(self._delimiter)))
         if separators == {len(self.names)} and all(line.endswith(self._delimiter) for line in lines):
             separators = {len(self.names) - 1}
-        if not columns or separators != {len(self.names) - 1} or '"' in "".join(lines):
+        text = self._delimiter.join(lines)
+        if not columns or separators != {len(self.names) - 1} or '"' in text:
             return None
+        numbers = None if self.converters else _plain_numbers(text, self._delimiter)
+        if numbers is not None and len(numbers) == len(lines) * len(self.names):  # no cell held a comma
+            return numbers.reshape(len(lines), -1).take(columns, axis=1)
         try:
             return np.loadtxt(
                 lines,
