@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from insole_device.simulator.walk import plan_strides
 from insole_device.sources import open_source
 from insole_device.vocabulary.samples import Block
+from insole_edge.steps.contacts import ContactDetector
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
-from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of
+from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of, values_of
 
 CHANNELS, WALK = simulated(seconds=70)
 
@@ -47,6 +48,20 @@ def test_the_block_size_changes_nothing(sizes, faults):
         found += segmenter.push(Block(start, values[start : start + size]))
         start += size
     assert list(map(comparable, found)) == list(map(comparable, segment(stream_of(CHANNELS, values))))
+
+
+@pytest.mark.parametrize(("walk", "drift"), [("GaPt07_01", 0), ("JuPt12_01", -0.2), ("SiCo27_01", 0.2)])
+def test_passing_over_calm_samples_changes_nothing(gaitpdb, monkeypatch, walk, drift):
+    with open_source(gaitpdb(walk)) as real:
+        values = values_of(real)
+    values += drift * np.arange(len(values))[:, None, None]
+
+    def found():
+        return list(map(comparable, segment(stream_of(real.channels, values))))
+
+    quickly = found()
+    monkeypatch.setattr(ContactDetector, "calm_until", lambda _self, _loads, start, _end: start)
+    assert quickly == found()
 
 
 def test_cuts_lie_at_the_true_left_strikes():

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from insole_device.vocabulary.samples import Floats
-from insole_edge.steps.phases import averages, counting
+from insole_edge.steps.phases import averages, counting, phasors
 
 ACC_CURVES = ("forward", "sideways", "up")
 GYRO_CURVES = ("pitch", "off-axis rate", "off-axis angle", "twist")
@@ -33,17 +33,14 @@ class _Tables(NamedTuple):
     """What depends only on the length of a cycle."""
 
     wrapping: NDArray[np.intp]  # the ticks of two rounds, with the smoothing's margin
-    phasors: Floats  # (tick, 2): the cycle's cosine and sine
     early: Floats  # weights that sum a rate to the angle at which the heel has risen
 
 
 @functools.lru_cache(maxsize=64)
 def _tables(ticks: int) -> _Tables:
     time = np.arange(ticks)
-    phase = math.tau * time / ticks
     return _Tables(
         wrapping=(np.arange(2 * ticks + _SMOOTHING_TICKS) - _MARGIN) % ticks,
-        phasors=np.array([np.cos(phase), np.sin(phase)]).T,
         early=np.maximum(int(ticks * _HEEL_RISE_SHARE + 1e-9) - time, 0.0),
     )
 
@@ -98,7 +95,7 @@ def _movement_sizes(signals: Floats, accs: int) -> Floats:
 def _middles_of_rest(sizes: Floats) -> list[int]:
     """For each signal, the tick half a cycle before the middle of its movement."""
     ticks = sizes.shape[1]
-    middles = (sizes @ _tables(ticks).phasors).tolist()
+    middles = (sizes @ phasors(ticks)).tolist()
     return [round(math.atan2(sine, cosine) / math.tau * ticks - ticks / 2) for cosine, sine in middles]
 
 

@@ -53,16 +53,22 @@ class Preprocessing(Strict, frozen=True):
 
         A modality that is absent or dead is all zero.
         """
-        inputs = {"timing": np.array([_timing(cycle) for cycle in cycles], dtype=np.float32)}
-        for modality, channels in self.channel_counts.items():
-            inputs[modality] = np.zeros((len(cycles), channels, self.points), dtype=np.float32)
+        inputs = self.blank(len(cycles))
         for index, cycle in enumerate(cycles):
+            inputs["timing"][index] = _timing(cycle)
             alive = [name for name in self.modalities if name in cycle.alive]
             if "pressure" in alive:
                 inputs["pressure"][index] = self._pressure(cycle)
             if moving := [name for name in _UNITS if name in alive]:
                 for name, curves in zip(moving, self._motion(cycle, moving), strict=True):
                     inputs[name][index] = curves.reshape(-1, self.points)
+        return inputs
+
+    def blank(self, steps: int) -> Inputs:
+        """Zeros in the shape of so many steps' inputs."""
+        inputs = {"timing": np.zeros((steps, TIMING_VALUES), dtype=np.float32)}
+        for modality, channels in self.channel_counts.items():
+            inputs[modality] = np.zeros((steps, channels, self.points), dtype=np.float32)
         return inputs
 
     def edges(self, cycle: Cycle, modality: Modality) -> list[Floats]:

@@ -80,18 +80,27 @@ class ContactDetector:
             return self._lift(tick) if self._is_airborne(load) else None
         return None
 
-    def calm_loads(self) -> tuple[float, float]:
-        """Until the next bin, a load within these changes nothing that `pass_over` does not."""
+    def calm_until(self, loads: list[float], start: int, end: int) -> int:
+        """The first of these samples of one bin for which `pass_over` cannot stand in for `push`."""
         if self.down is None or not self.range:
-            return math.inf, -math.inf
+            return start
+        floor, span = self._floor, self.range
         if self.down:
-            return self._floor + OFF_LEVEL * self.range, self._ceiling
-        return self._floor, self._floor + STRIKE_LEVEL * self.range
+            low, high = floor + OFF_LEVEL * span, self._ceiling
+        else:
+            low, high = floor, floor + STRIKE_LEVEL * span
+        for at in range(start, end):
+            if not low <= loads[at] <= high:
+                earlier = at + 1 - _LEVEL_TICKS
+                still_falls = earlier >= 0 and loads[earlier] - loads[at] > ONSET_LEVEL * span
+                if not (still_falls and floor <= loads[at] < low):
+                    return at
+        return end
 
     def pass_over(self, loads: list[float], noises: list[float]) -> None:
         """As `push` for each of these calm samples, but several times faster."""
         self._recent.extend(loads)
-        self._bin_low, self._bin_high = min(self._bin_low, *loads), max(self._bin_high, *loads)
+        self._bin_low, self._bin_high = min(self._bin_low, min(loads)), max(self._bin_high, max(loads))
         self._bin_noise = sum(noises, self._bin_noise)
         self._bin_count += len(loads)
 

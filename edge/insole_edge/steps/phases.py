@@ -1,6 +1,7 @@
 """A cycle's samples by gait phase."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,13 @@ _COUNTING = np.arange(1 << 12)
 def counting(count: int) -> NDArray[np.intp]:
     """As np.arange, but not to be written to."""
     return _COUNTING[:count] if count <= len(_COUNTING) else np.arange(count)
+
+
+@functools.lru_cache(maxsize=128)
+def phasors(ticks: int) -> Floats:
+    """(tick, 2): the cycle's cosine and sine."""
+    phases = math.tau * np.arange(ticks) / ticks
+    return np.column_stack([np.cos(phases), np.sin(phases)])
 
 
 def swings(cycle: Cycle) -> tuple[slice, slice]:

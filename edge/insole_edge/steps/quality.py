@@ -186,8 +186,8 @@ class _PressureJudge:
     def _is_steady(self, signature: Floats) -> bool:
         if not self._recent:
             return False
-        limits = self._limits()
         from_usual = _Distances.between(signature, median_of_rows(self._recent))
+        limits = _TOLERANCES if from_usual.within(_TOLERANCES) else self._limits()  # those are never lower
         self._distances.append(from_usual)
         if from_usual.within(limits):
             return True

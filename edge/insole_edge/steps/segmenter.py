@@ -63,19 +63,21 @@ class Segmenter:
         return self._cutter.lifted(foot) + _USUAL_SWING_TICKS - self._end
 
     def push(self, block: Block) -> list[GaitEvent]:
-        found = []
+        return list(self.follow(block))
+
+    def follow(self, block: Block) -> Iterator[GaitEvent]:
+        """As `push`, but each event comes before the samples after it are looked at. Take them all."""
         if skipped := block.start - self._end:
-            found += self._take(np.full((min(skipped, _FILLED_TICKS), 2, self._channels.width), np.nan))
+            yield from self._take(np.full((min(skipped, _FILLED_TICKS), 2, self._channels.width), np.nan))
             self._end = block.start
         if len(block.values):
-            found += self._take(block.values)
+            yield from self._take(block.values)
         if block.link_lost:
             lost = block.lost_feet or (LEFT, RIGHT)
             if any(foot in self._feet.watched for foot in lost):
-                found.append(Absence(block.end, "link lost"))
+                yield Absence(block.end, "link lost")
             for foot in lost:
                 self._feet.last_missing[foot] = block.end
-        return found
 
     def standing_contacts(self) -> list[Contact]:
         """For the end of the data: the contacts of feet that have stood since their last strike."""
@@ -94,7 +96,7 @@ class Segmenter:
         offset = len(self._kept) - self._end
         return self._kept[start + offset : end + offset]
 
-    def _take(self, values: Floats) -> list[GaitEvent]:
+    def _take(self, values: Floats) -> Iterator[GaitEvent]:
         first = self._end - DELAY_TICKS
         self._kept = np.concatenate([self._kept, values])
         self._end += len(values)
@@ -104,7 +106,6 @@ class Segmenter:
             loads = 0 * values[:, :, -3:].sum(axis=2)  # no load, but missing where the rotation is
         smooth, noise = self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
         (lefts, rights), (left_noises, right_noises) = smooth.T.tolist(), noise.T.tolist()
-        found: list[GaitEvent] = []
         at, count = 0, len(lefts)
         while at < count:
             left, right = self._detectors
@@ -113,23 +114,18 @@ class Segmenter:
                 left.pass_over(lefts[at:calm_until], left_noises[at:calm_until])
                 right.pass_over(rights[at:calm_until], right_noises[at:calm_until])
             if (at := calm_until) < count:
-                found += self._on_sample(first + at, lefts[at], rights[at], left_noises[at], right_noises[at])
+                yield from self._on_sample(
+                    first + at, lefts[at], rights[at], left_noises[at], right_noises[at]
+                )
             at += 1
         self._kept = self._kept[-_KEPT_TICKS:]
-        return found
 
     def _calm_until(self, lefts: list[float], rights: list[float], start: int, end: int) -> int:
         """The first sample at which something may happen."""
         if self._unloaded:
             return start
-        (left_low, left_high), (right_low, right_high) = (
-            self._detectors[0].calm_loads(),
-            self._detectors[1].calm_loads(),
-        )
-        for at in range(start, end):
-            if not (left_low <= lefts[at] <= left_high and right_low <= rights[at] <= right_high):
-                return at
-        return end
+        left, right = self._detectors
+        return right.calm_until(rights, start, left.calm_until(lefts, start, end))
 
     def _on_sample(
         self, tick: int, left_load: float, right_load: float, left_noise: float, right_noise: float
