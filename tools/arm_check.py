@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from insole_edge.events import Event
+from insole_edge.model.bundle import FIRST_BUNDLE
 from tools.rigs.debian import install_gateway, unpacked
 
 SCORE_TOLERANCE = 0.002
@@ -50,6 +51,16 @@ def agree(one: Any, other: Any) -> bool:
     return bool(one == other)
 
 
+def compare(arm: Path, folder: str, walk: str, expected: str | None, *options: str) -> None:
+    emulated = insole(arm, folder, "run", "--from", walk, "--scores", *options)
+    native = insole(sys.executable, folder, "replay", walk, "--scores", *options)
+    if len(emulated) != len(native) or not all(map(agree, emulated, native)):
+        sys.exit(f"FAILED: {walk}'s events differ between aarch64 and this machine")
+    if [event["user"] for event in emulated if event["event"] == "decision"] != [expected]:
+        sys.exit(f"FAILED: {walk} was not taken for {expected}")
+    print(f"{walk}: {len(native)} events agree")
+
+
 def main() -> None:
     arm = arm_python()
     about = "import bleak, platform, serial; print(platform.machine(), platform.python_version())"
@@ -59,13 +70,9 @@ def main() -> None:
             insole(arm, folder, "enroll", name, "--from", f"sim:{name}")
         for name, expected in (("ana", "ana"), ("bo", "bo"), ("stranger", None)):
             insole(arm, folder, "record", "--from", f"sim:{name},walk=2,seconds=20", "--out", name)
-            emulated = insole(arm, folder, "run", "--from", name, "--scores")
-            native = insole(sys.executable, folder, "replay", name, "--scores")
-            if len(emulated) != len(native) or not all(map(agree, emulated, native)):
-                sys.exit(f"FAILED: {name}'s events differ between aarch64 and this machine")
-            if [event["user"] for event in emulated if event["event"] == "decision"] != [expected]:
-                sys.exit(f"FAILED: {name} was not taken for {expected}")
-            print(f"{name}: {len(native)} events agree")
+            compare(arm, folder, name, expected)
+        # The shipped model runs in numpy, and the first release's in onnxruntime.
+        compare(arm, folder, "ana", "ana", "--model", str(FIRST_BUNDLE))
     print("passed")
 
 

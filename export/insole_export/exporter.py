@@ -1,7 +1,8 @@
-"""Writing a bundle, but only one that computes in onnxruntime what the module does in torch."""
+"""Writing a bundle, but only one that computes on the gateway what the module does in torch."""
 
 import io
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ import torch
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.bundle import Bundle, write_bundle
-from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import Manifest
+from insole_edge.model.onnx_file import NotSimpleError
+from insole_edge.model.plain_graph import PlainGraph
 from insole_edge.model.preprocessing import Inputs
+from insole_edge.model.runtimes import in_onnxruntime
 
 OPSET = 17  # onnx's own default can be newer than onnxruntime accepts
 TOLERANCE = 1e-4
@@ -29,7 +32,7 @@ class _Positional(torch.nn.Module):
 
 
 def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, path: Path) -> float:
-    """Write the bundle, and return the largest difference between onnxruntime and torch."""
+    """Write the bundle, and return the largest difference between it and torch."""
     bundle, difference = checked_bundle(module, manifest, probe)
     write_bundle(path, bundle)
     return difference
@@ -55,12 +58,17 @@ def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -
             "the network's embeddings are not of unit length, so nothing was written; train it again"
         )
     bundle = Bundle(manifest, _trace(wrapped, tensors))
-    encoder = Encoder(bundle)
-    singly = [encoder.run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]
-    difference = float(np.abs(np.array([encoder.run(probe), singly]) - expected).max())
+    runtimes = [in_onnxruntime(bundle)]
+    with suppress(NotSimpleError):
+        runtimes.append(PlainGraph(bundle))
+    found = []
+    for run in runtimes:
+        singly = [run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]
+        found += [run(probe), np.array(singly)]
+    difference = float(np.abs(np.array(found) - expected).max())
     if not difference <= TOLERANCE:
         raise InsoleError(
-            f"onnxruntime's embeddings differ from torch's by {difference:.2g}, over the limit of "
+            f"the bundle's embeddings differ from torch's by {difference:.2g}, over the limit of "
             f"{TOLERANCE:g}, so nothing was written; look for randomness or data-dependent branches in "
             "the network"
         )

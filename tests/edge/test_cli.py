@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from insole_edge.model.bundle import FIRST_BUNDLE
 from tests.walks import STRANGERS, WALKED_AGAIN, simulated, write_csv
 
 
@@ -180,5 +181,7 @@ def test_help_loads_no_numerical_library():
 
 def test_onnxruntime_keeps_no_telemetry(tmp_path):
     environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
-    subprocess.run([sys.executable, "-m", "insole_edge", "demo"], env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "insole_edge", "demo", "--model", FIRST_BUNDLE], env=environment, check=True
+    )
     assert list(tmp_path.iterdir()) == []

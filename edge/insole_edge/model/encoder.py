@@ -1,4 +1,4 @@
-"""Running a bundle's encoder in onnxruntime."""
+"""From steps to their embeddings, with a bundle's encoder."""
 
 import functools
 import itertools
@@ -8,16 +8,14 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-import onnxruntime
 from numpy.typing import NDArray
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import LEFT, Channels, Floats
 from insole_edge.model.bundle import DEFAULT_BUNDLE, Bundle, read_bundle
 from insole_edge.model.preprocessing import Inputs
+from insole_edge.model.runtimes import lightest_runtime
 from insole_edge.steps.types import Cycle, Reason, Step
-
-_LOG_FATAL_ONLY = 4
 
 
 class Embedded(NamedTuple):
@@ -38,19 +36,7 @@ class Encoder:
         self.parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self._scale = math.sqrt(len(self.parts))  # the graph divides by it
         self._usable = functools.cache(self.manifest.usable)
-        options = onnxruntime.SessionOptions()
-        # A step is too little work to share, and idle pool threads would spin on a Pi's few cores.
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = False
-        options.log_severity_level = _LOG_FATAL_ONLY
-        try:
-            self._session = onnxruntime.InferenceSession(bundle.onnx, options, ["CPUExecutionProvider"])
-        except Exception as error:  # onnxruntime's errors share no narrower base
-            raise InsoleError(
-                f"onnxruntime cannot load model {self.manifest.name!r} ({error}); export it again"
-            ) from None
-        self._input_names = [node.name for node in self._session.get_inputs()]
-        self._output_names = [node.name for node in self._session.get_outputs()]
+        self.run = lightest_runtime(bundle)
 
     @classmethod
     def load(cls, path: Path | None = None) -> Self:
@@ -73,12 +59,6 @@ class Encoder:
     def branches_of(self, cycle: Cycle) -> tuple[int, ...]:
         return self._usable(cycle.alive, cycle.foot)
 
-    def run(self, inputs: Inputs) -> NDArray[np.float32]:
-        embeddings: NDArray[np.float32] = self._session.run(
-            self._output_names, {name: inputs[name] for name in self._input_names}
-        )[0]
-        return embeddings
-
     def embed(self, cycles: Sequence[Cycle]) -> list[Floats]:
         return self.by_branch(self.preprocessing(cycles))
 
@@ -89,8 +69,10 @@ class Encoder:
 
     def steps(self, cycles: Sequence[Cycle], inputs: Inputs | None = None) -> list[Embedded]:
         """`inputs` stand in for the cycles' own."""
-        vectors = self.run(inputs or self.preprocessing(cycles)) * self._scale
-        return [Embedded(vectors[index], self.branches_of(cycle)) for index, cycle in enumerate(cycles)]
+        fed = [self.branches_of(cycle) for cycle in cycles]
+        only = fed[0] if len(set(fed)) == 1 else None
+        vectors = self.run(inputs or self.preprocessing(cycles), only) * self._scale
+        return [Embedded(vectors[index], branches) for index, branches in enumerate(fed)]
 
     def step(self, cycle: Cycle) -> Embedded:
         return self.steps([cycle])[0]
