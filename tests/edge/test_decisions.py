@@ -7,11 +7,15 @@ from hypothesis import strategies as st
 
 from insole_device.simulator.walk import simulate
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.model.encoder import Encoder
 from insole_edge.model.thresholds import StrangerScores
+from insole_edge.recognition import scoring_group
 from insole_edge.recognition.decisions import Decider, peak_evidence, running_means
-from insole_edge.recognition.gallery import Match
+from insole_edge.recognition.gallery import Gallery, Match
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.recognition.templates import fit_enrolments
 from insole_edge.steps.types import Step
+from tests.walks import cycles_of
 
 
 def averaged(latest_first, exact):
@@ -111,3 +115,15 @@ def test_the_wearers_last_steps_outlast_a_change_to_others_but_none_to_their_own
             gallery = gateway.gallery(walk.channels.layout)
             assert recognizer.use(gallery, []) == []
             assert recognizer.decider.match(gallery.see(recognizer.recent_cycles[-1])).means.shape[1] == steps
+
+
+def test_a_shortlist_gives_the_nearest_users_their_exact_scores_and_no_estimate_wins(monkeypatch):
+    monkeypatch.setattr(scoring_group, "EXACT_ENROLMENTS", 12)
+    encoder = Encoder.load()
+    fits = fit_enrolments([cycles_of(f"p{number}", seconds=16)[:10] for number in range(20)], encoder)
+    gallery = Gallery([(f"p{number}", each) for number, each in enumerate(fits)], encoder)
+    for walker in ("p7", "stranger"):
+        window = [gallery.see(cycle) for cycle in cycles_of(walker, walk=2)[:5]]
+        quick, exact = gallery.match(window), gallery.match(window, exact=True)
+        assert quick.candidate == exact.candidate
+        np.testing.assert_allclose(quick.means.max(axis=0), exact.means.max(axis=0), atol=1e-5)

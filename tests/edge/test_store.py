@@ -2,12 +2,14 @@ import json
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import pytest
 
 from insole_edge.gateway import enrolling
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.store.following import StoreFollower
 from tests.walks import cycles_of
 
 AWKWARD_NAMES = ["Zoë O'Neil", "../../x", '"; DROP TABLE users; --', "<b>=1+1</b>", "名前"]
@@ -131,3 +133,22 @@ def test_processes_that_start_and_write_at_once_lose_nothing(insole):
     children = [subprocess.Popen([*command, name, "--from", f"sim:{name}"]) for name in people]
     assert [child.wait() for child in children] == [0] * len(people)
     assert names(insole) == people
+
+
+def test_a_change_that_a_follower_waited_for_is_not_taken_for_a_replaced_file(insole, home):
+    """That would have every template read anew, beside the old ones."""
+    insole("enroll", "ana", "--from", "sim:ana")
+    path = home / "store.sqlite"
+    with (
+        closing(StoreFollower(path)) as follower,
+        closing(sqlite3.connect(path, check_same_thread=False)) as writer,
+    ):
+        follower.refresh()
+        writer.execute("BEGIN EXCLUSIVE")
+        writer.execute("UPDATE users SET name = 'bo'")
+        committing = threading.Timer(0.3, writer.commit)
+        committing.start()
+        follower.refresh()
+        committing.join()
+        follower.refresh()
+    assert (list(follower.listing.ids), follower.listing.openings) == (["bo"], 0)

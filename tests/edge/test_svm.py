@@ -85,3 +85,16 @@ def test_the_child_process_fits_the_same_and_keeps_scikit_learn_out(tmp_path):
     )
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     np.testing.assert_allclose(np.array(printed.split(), dtype=float), fit_svms([cloud(0)], SvmSettings())[0])
+
+
+def test_a_large_bank_scores_each_template_as_it_would_alone():
+    enrolments = [cloud(seed, 10 + seed // 65) for seed in range(70)]
+    templates = templates_of(enrolments, [View.of(steps, np.zeros(32)) for steps in enrolments])
+    probes, bank = cloud(66).astype(np.float32), SvmBank(templates, 2.2)
+    alone = [SvmBank([each], 2.2) for each in templates]
+    np.testing.assert_allclose(
+        bank.shortfalls(probes), [each.shortfalls(probes)[0] for each in alone], atol=1e-5
+    )
+    np.testing.assert_allclose(
+        bank.estimates(probes[0]), [each.estimates(probes[0])[0] for each in alone], atol=1e-5
+    )

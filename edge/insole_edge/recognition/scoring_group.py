@@ -14,7 +14,7 @@ from insole_edge.recognition.svm import SvmBank, Template
 from insole_edge.recognition.templates import Calibration, Fitted, Part
 from insole_edge.recognition.window import Window
 
-EXACT_ENROLMENTS = 32
+EXACT_ENROLMENTS = 48  # up to here, a shortlist costs more than it saves
 _SHORTLIST = 12
 _UNMEASURED_STRETCH = 1.25
 _FEWER_SENSORS_POWER = 0.4  # they hide differences between people that no spread shows

@@ -11,6 +11,8 @@ from insole_edge.recognition.view import Embeddings, View
 
 _TINY = 1e-12
 _LEAST_DENSITY = 1e-37  # what single precision can still hold
+# On a site each change makes the bank anew, and big temporaries stay in the heap.
+_FILLED_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +54,9 @@ def spread(embeddings: Embeddings) -> float:
     return float(1 - ((embeddings.sum(axis=0, dtype=float) ** 2).sum() - count) / (count * (count - 1)))
 
 
-def _stacked(arrays: Sequence[Embeddings]) -> Embeddings:
+def _stacked(arrays: Sequence[Embeddings], length: int) -> Embeddings:
     """The shorter ones are filled up with zeros."""
-    stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), np.float32)
+    stack = np.zeros((len(arrays), length, *arrays[0].shape[1:]), np.float32)
     for place, each in zip(stack, arrays, strict=True):
         place[: len(each)] = each
     return stack
@@ -68,33 +70,45 @@ class SvmBank:
     """
 
     def __init__(self, templates: Sequence[Template], gamma: float) -> None:
-        """All at once: on a site, each change to anyone makes the bank anew."""
-        self._two_gamma = two_gamma = 2 * gamma
-        embeddings = _stacked([each.embeddings for each in templates])  # (template, step, dimension)
-        habits = _stacked([each.view.habits for each in templates])
-        weights = _stacked([each.weights for each in templates])
+        self._two_gamma = 2 * gamma
+        self._steps = max(len(each.embeddings) for each in templates)
+        self._habits = max(len(each.view.habits) for each in templates)
+        rows, count, size = self._steps + self._habits + 1, len(templates), len(templates[0].view.centre)
+        # Single precision, as the encoder's: with many users, reading these from memory is the cost.
+        self._rows = np.empty((rows, count, size), np.float32)
+        self._offsets = np.empty((rows, count, 1), np.float32)
+        self._log_weights = np.empty((self._steps, count, 1), np.float32)
+        self._rough_rows = np.empty((2, count, size), np.float32)
+        self._rough_offsets = np.empty((2, count))
+        for start in range(0, count, _FILLED_AT_ONCE):
+            places = slice(start, start + _FILLED_AT_ONCE)
+            self._fill(places, templates[places])
+
+    def _fill(self, places: slice, templates: Sequence[Template]) -> None:
+        two_gamma = self._two_gamma
+        embeddings = _stacked([each.embeddings for each in templates], self._steps)
+        habits = _stacked([each.view.habits for each in templates], self._habits)
+        weights = _stacked([each.weights for each in templates], self._steps)
         centres = np.array([each.view.centre for each in templates], np.float64)
         peaks = np.array([[each.peak] for each in templates])
-        self._steps = embeddings.shape[1]
 
         def damped(vectors: Embeddings) -> Embeddings:
             return vectors - vectors @ habits.mT @ habits
 
         taken_off = (habits**2).sum(axis=2, keepdims=True)
         parts = damped(embeddings) * two_gamma, habits * np.sqrt(2 - taken_off), 2 * centres[:, None]
-        # Single precision, as the encoder's: with many users, reading these from memory is the cost.
-        self._rows = np.empty((sum(each.shape[1] for each in parts), *centres.shape), np.float32)
-        np.concatenate(parts, axis=1, out=self._rows.swapaxes(0, 1))
-        offsets = np.einsum("rtd,td->rt", self._rows, centres)
+        rows = self._rows[:, places]
+        np.concatenate(parts, axis=1, out=rows.swapaxes(0, 1))
+        offsets = np.einsum("rtd,td->rt", rows, centres)
         offsets[-1] = np.vecdot(centres, centres)
-        self._offsets = offsets[..., None].astype(np.float32)
+        self._offsets[:, places, 0] = offsets
         with np.errstate(divide="ignore"):  # a step that is no support vector counts nothing
-            self._log_weights = (np.log(weights / peaks) - two_gamma).T[..., None].astype(np.float32, "C")
+            self._log_weights[:, places, 0] = (np.log(weights / peaks) - two_gamma).T
 
         means = weights[:, None] @ embeddings
         middles = damped(means / np.maximum(np.linalg.norm(means, axis=2, keepdims=True), _TINY))[:, 0]
-        self._rough_rows = np.array([middles, self._rows[-1]], np.float32)
-        self._rough_offsets = np.array([np.vecdot(middles, centres), offsets[-1]])
+        self._rough_rows[:, places] = middles, rows[-1]
+        self._rough_offsets[:, places] = np.vecdot(middles, centres), offsets[-1]
 
     def shortfalls(self, embeddings: Embeddings, which: NDArray[np.intp] | None = None) -> Floats:
         """(template, step): log(peak / density) / (2 gamma), which is one less a soft maximum of cosines.

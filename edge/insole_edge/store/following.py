@@ -62,7 +62,7 @@ class StoreFollower:
         if self.listing.problem and stamp == self._stamp and time.monotonic() < self._retry_at:
             return
         try:
-            self._read(stamp)
+            stamp = self._read(stamp)
         except StoreLockedError as error:
             if stamp != self._stamp:
                 self._locked_since = self._locked_since or time.monotonic()
@@ -74,7 +74,8 @@ class StoreFollower:
             self._retry_at = time.monotonic() + _RETRY_S
         self._stamp, self._locked_since = stamp, None
 
-    def _read(self, stamp: _Stamp | None) -> None:
+    def _read(self, stamp: _Stamp | None) -> _Stamp | None:
+        """Returns the stamp that goes with what was read."""
         if self._database and self._was_replaced(self._database, stamp):
             self.close()
             self._openings += 1
@@ -82,10 +83,14 @@ class StoreFollower:
             self._database = Database(self._path, check=self._openings > 0, wait_s=self._wait_s)
         revision = self._database.revision()
         if revision != self._revision:
+            # It may have waited for a writer, whose change would next time pass for one past SQLite.
+            if (later := self._read_stamp()) and stamp and later.inode == stamp.inode:
+                stamp = later
             entries = frozenset(Users(self._database).entries())
             calibrations = frozenset(each.digest for _, each in all_calibrations(self._database))
             self._set(Listing(entries, calibrations, None, self._openings))
             self._revision = revision
+        return stamp
 
     def _was_replaced(self, database: Database, stamp: _Stamp | None) -> bool:
         """Or written to past SQLite, which would then go on with the pages that it remembers."""
