@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from bumble.link import LocalLink
@@ -40,8 +41,8 @@ _RESULT_BYTES = 64 << 20
 _LIMIT_S = 900
 
 
-def build_guest() -> tuple[Path, Path]:
-    """The kernel, and the initial RAM disk that holds all else."""
+def build_guest(*files: Path) -> tuple[Path, Path]:
+    """The kernel, and the initial RAM disk that holds all else, with `files` at its root."""
     boot = unpacked("kernel", "amd64", "linux-image-amd64", "busybox-static")
     root = unpacked("guest", "amd64", "python3.11", "dbus", "bluez", "libstdc++6", "libgomp1")
     install_gateway(root / "site", "x86_64")
@@ -61,6 +62,8 @@ def build_guest() -> tuple[Path, Path]:
     (root / "etc" / "group").write_text("root:x:0:\nmessagebus:x:1:\nbluetooth:x:2:\n")
     shutil.copyfile(Path(__file__).with_name("rigs") / "guest_init.sh", root / "init")
     (root / "init").chmod(0o755)
+    for file in files:
+        shutil.copy(file, root)
     disk = CACHE / "guest.cpio"
     with disk.open("wb") as file:
         subprocess.run(
@@ -69,8 +72,10 @@ def build_guest() -> tuple[Path, Path]:
     return boot / "boot" / f"vmlinuz-{modules.name}", disk
 
 
-async def run_guest(device: str, kernel: Path, disk: Path, folder: Path) -> str:
-    """Returns the guest's verdict."""
+async def run_guest(
+    device: str, kernel: Path, disk: Path, folder: Path, job: str = "", show: Callable[[str], None] = print
+) -> str:
+    """Returns the guest's verdict. `job` names a script to run there, in place of the check."""
     firmware, link = FIRMWARES[device], LocalLink()
     wearer = Wearer(firmware.usual_layout)
     await serve_controller(link, folder / "hci")
@@ -79,14 +84,15 @@ async def run_guest(device: str, kernel: Path, disk: Path, folder: Path) -> str:
     (folder / "result.tar").write_bytes(bytes(_RESULT_BYTES))
     options = _MACHINE.split()
     options += ["-kernel", str(kernel), "-initrd", str(disk)]
-    options += ["-append", f'console=ttyS0 quiet panic=-1 mitigations=off MODULES="{_MODULES}"']
+    variables = f'MODULES="{_MODULES}" JOB={job} SOCKETS={0 if device == "text" else 2}'
+    options += ["-append", f"console=ttyS0 quiet panic=-1 mitigations=off {variables}"]
     qemu = await asyncio.create_subprocess_exec(
         "qemu-system-x86_64", *options, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
     )
     assert qemu.stdout
     try:
         async for raw in qemu.stdout:
-            print(line := raw.decode(errors="replace").rstrip(), flush=True)
+            show(line := raw.decode(errors="replace").rstrip())
             match line.split():
                 case ["RIG", "walk", name]:
                     wearer.walk(name, 2)

@@ -10,10 +10,12 @@ from types import MappingProxyType
 
 import pytest
 
+from insole_device.captures.native import HEADER, Decoder
 from insole_device.receiving.receiver import GRACE_S
 from insole_device.simulator.firmware import BrilliantSoleFirmware, OrpheFirmware
 from insole_device.sources import open_source
 from insole_device.vocabulary.samples import LEFT, RIGHT
+from insole_device.vocabulary.traffic import Kind
 from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.steps.segmenter import find_steps
 from tests.processes import Daemon, run_insole, wait_until
@@ -34,6 +36,41 @@ def test_enrol_accept_and_reject_without_a_daemon(bluez, device):
     assert run_insole("verify", "ana", "--from", source_of([left, right])).decisions == [("rejected", None)]
     assert not left.connected
     assert not right.connected
+
+
+@pytest.mark.parametrize(
+    ("sockets", "by_socket", "connects"),
+    [("work", True, 1), ("are refused", False, 1), ("stay silent", False, 2)],
+)
+def test_samples_come_by_socket_where_that_works_and_else_over_the_bus(bluez, sockets, by_socket, connects):
+    left, right = bluez.add_pair()
+    left.sockets = sockets
+    with Daemon("--from", source_of([left, right])) as daemon:
+        wait_until(lambda: daemon.logged(f"{left.address}: connected"))
+        assert (left.by_socket, left.connects) == (by_socket, connects)
+        bluez.drop(left)
+        wait_until(lambda: run_insole("status").events()[0]["pairs"][0]["links"][0]["reconnects"])
+        assert (left.by_socket, left.connects, right.by_socket) == (by_socket, connects + 1, True)
+
+
+def test_packets_that_waited_in_the_socket_keep_the_time_at_which_they_came(bluez, tmp_path):
+    with Daemon("--from", source_of(bluez.add_pair()), "--record", tmp_path / "a") as daemon:
+        wait_until(lambda: daemon.events)
+        daemon.process.send_signal(signal.SIGSTOP)
+        time.sleep(2)
+        daemon.process.send_signal(signal.SIGCONT)
+        seen = len(daemon.events)
+        wait_until(lambda: len(daemon.events) > seen + 1)
+    records = Decoder().push((tmp_path / "a").read_bytes().removeprefix(HEADER))
+    arrivals_s = [each.time_us / 1e6 for each in records if (each.kind, each.link) == (Kind.DATA, 1)]
+    assert max(later - earlier for earlier, later in itertools.pairwise(arrivals_s)) < 1.9
+
+
+def test_a_header_that_is_sent_only_on_subscribing_is_not_lost(bluez, tmp_path):
+    for board in bluez.add_pair("text"):
+        board.greeting = b"foot,time_ms,p1,p2,p3,p4,p5,p6,p7,p8,ax,ay,az,gx,gy,gz\n"
+    run_insole("record", "--from", "ble", "--out", tmp_path / "a", "--seconds", 1)
+    assert (tmp_path / "a").read_bytes().count(board.greeting) == 2
 
 
 def test_commands_go_through_the_daemon_and_take_effect_at_once(bluez, home, tmp_path):

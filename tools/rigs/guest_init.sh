@@ -24,6 +24,10 @@ eventually() {
     finish "failed: $*"
 }
 accepted() { [ "$(grep -c '"state":"accepted"' events.json)" -ge "$1" ]; }
+sockets() {
+    dbus-send --system --print-reply --dest=org.bluez / org.freedesktop.DBus.ObjectManager.GetManagedObjects |
+        grep -A1 NotifyAcquired | grep -c true
+}
 powered() { bluetoothctl --timeout 1 show | grep -q 'Powered: yes'; }
 
 dbus-uuidgen --ensure=/etc/machine-id
@@ -32,6 +36,7 @@ start_bluez
 btattach --bredr /dev/hvc0 --protocol h4 >btattach.log 2>&1 &
 eventually powered
 echo "kernel $(uname -r), $(bluetoothctl --version)"
+[ -z "$JOB" ] || . "/$JOB"  # in place of the rest
 btmon --write hci.btsnoop >/dev/null &
 
 insole doctor || finish "failed: doctor"
@@ -49,6 +54,7 @@ killall -KILL bluetoothd
 sleep 5
 start_bluez
 eventually accepted 3
+[ "$(sockets)" = "$SOCKETS" ] || finish "failed: $(sockets) insoles send through a socket"
 echo "RIG walk stranger"
 eventually grep -q '"state":"rejected"' events.json
 insole verify ana --from ble

@@ -7,14 +7,15 @@ As a command it runs another against a pair of virtual insoles:
 
 import asyncio
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Coroutine
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from dbus_fast import DBusError, Message, MessageType, Variant
 from dbus_fast.aio import MessageBus
@@ -66,13 +67,19 @@ class Objects:
 
 
 class Insole:
-    """Tests set `switched_on`, `silent` and `mtu`, and read `connects`."""
+    """Tests set `switched_on`, `silent`, `mtu`, `greeting` and `sockets`. They read `connects`.
+
+    The `greeting` is sent just before a subscription is confirmed. `sockets` says how AcquireNotify fares.
+    """
 
     def __init__(self, address: str, make_firmware: Callable[[], Firmware], wearer: Wearer) -> None:
         self.address, self.wearer = address, wearer
         self.path = f"{_ADAPTER_PATH}/dev_{address.replace(':', '_')}"
         self.switched_on, self.silent, self.mtu, self.connects = True, False, 247, 0
+        self.greeting = b""
+        self.sockets: Literal["work", "are refused", "stay silent"] = "work"
         self.objects: Objects
+        self._socket: socket.socket | None = None
         self._make_firmware, self._firmware = make_firmware, make_firmware()
         self._paths: dict[int, str] = {}
         self._streaming: asyncio.Task[None] | None = None
@@ -80,6 +87,10 @@ class Insole:
     @property
     def connected(self) -> bool:
         return self._streaming is not None
+
+    @property
+    def by_socket(self) -> bool:
+        return self._socket is not None
 
     def advertise(self) -> None:
         if self.connected or not self.switched_on:
@@ -130,6 +141,7 @@ class Insole:
                     Flags=Variant("as", flags.split()),
                     Value=Variant("ay", b""),
                     Notifying=Variant("b", False),
+                    NotifyAcquired=Variant("b", False),
                     MTU=Variant("q", self.mtu),
                 )
         self.objects.set(self.path, "ServicesResolved", True)
@@ -138,7 +150,9 @@ class Insole:
     def halt(self) -> None:
         if self._streaming:
             self._streaming.cancel()
-        self._streaming = None
+        if self._socket:
+            self._socket.close()
+        self._streaming = self._socket = None
 
     def disconnect(self) -> None:
         if self.connected:
@@ -158,11 +172,24 @@ class Insole:
             asyncio.get_running_loop().call_soon(self._notify, self._firmware.write(port, bytes(body[0])))
         else:
             self.objects.set(path, "Notifying", member == "StartNotify")
+            if port == 0 and self.greeting:
+                self._notify([self.greeting])
         return None
 
+    def acquire(self, path: str) -> socket.socket:
+        """The client's end. As in BlueZ, the greeting comes too early for it."""
+        if self.sockets == "are refused" or path != self._paths[0]:
+            raise DBusError("org.bluez.Error.InProgress", "In Progress")
+        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK)
+        self.objects.set(path, "NotifyAcquired", True)
+        return theirs
+
     def _notify(self, packets: list[bytes]) -> None:
-        if self.connected and not self.silent and self.objects.get(self._paths[0], "Notifying"):
-            for packet in packets:
+        for packet in packets if self.connected and not self.silent else ():
+            if self._socket and self.sockets == "work":
+                with suppress(OSError):  # it is full, or the client has gone
+                    self._socket.send(packet[: self.mtu - 3])
+            elif self.objects.get(self._paths[0], "Notifying"):
                 self.objects.set(self._paths[0], "Value", packet[: self.mtu - 3])
 
     async def _stream(self) -> None:
@@ -251,7 +278,7 @@ class VirtualBluez:
         asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
 
     async def _start(self) -> None:
-        bus = await MessageBus(self.environment["DBUS_SYSTEM_BUS_ADDRESS"]).connect()
+        bus = await MessageBus(self.environment["DBUS_SYSTEM_BUS_ADDRESS"], negotiate_unix_fd=True).connect()
         bus.add_message_handler(self._on_message)
         self._objects = Objects(bus)
         for insole in self.insoles:
@@ -274,7 +301,7 @@ class VirtualBluez:
             self._objects.bus.disconnect()
             await self._objects.bus.wait_for_disconnect()
 
-    def _on_message(self, call: Message) -> Message | None:
+    def _on_message(self, call: Message) -> Message | bool | None:
         if call.message_type != MessageType.METHOD_CALL:
             return None
         path, member = call.path or "", call.member or ""
@@ -293,6 +320,11 @@ class VirtualBluez:
             insole.connect()
         elif member == "Disconnect":
             insole.disconnect()
+        elif member == "AcquireNotify":
+            theirs = insole.acquire(path)
+            reply = Message.new_method_return(call, "hq", [0, insole.mtu], [theirs.fileno()])
+            self._objects.bus.send(reply).add_done_callback(lambda _: theirs.close())
+            return True
         elif (value := insole.operate(path, member, call.body)) is not None:
             return Message.new_method_return(call, "ay", [value])
         return Message.new_method_return(call)

@@ -127,6 +127,11 @@ class Driver(ABC):
         """Without one, times are counted at `rate_hz`, and the gateway finds the true rate."""
         return True
 
+    @property
+    def needs_first_packets(self) -> bool:
+        """Whether what comes as it subscribes may be needed. If not, Bluetooth can take a cheaper way."""
+        return True
+
     def uuids_of(self, port: int) -> list[str]:
         usual = self.characteristics[port]
         return [usual, self.other_uuids[usual]] if usual in self.other_uuids else [usual]

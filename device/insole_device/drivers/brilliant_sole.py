@@ -121,6 +121,10 @@ class BrilliantSole(Driver):
         self._in_step = False
         self._usual: _UsualPacket | None = None
 
+    @property
+    def needs_first_packets(self) -> bool:
+        return False
+
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
         if SERVICE not in advertisement.services and OLD_SERVICE not in advertisement.services:

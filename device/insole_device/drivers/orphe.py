@@ -58,6 +58,10 @@ class Orphe(Driver):
         self._time_ms = 0.0
         self._cut_in_a_row = 0
 
+    @property
+    def needs_first_packets(self) -> bool:
+        return False
+
     @staticmethod
     def sighted(advertisement: Advertisement) -> Sighting | None:
         # Some firmware advertises no service. The vendor's shoe pod differs only in its name.

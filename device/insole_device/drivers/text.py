@@ -62,6 +62,10 @@ class Text(Board):
         return "time" in self._columns
 
     @property
+    def needs_first_packets(self) -> bool:
+        return not self._format.columns  # a header may come only once
+
+    @property
     def _columns(self) -> tuple[str, ...]:
         return self._plan.words if self._plan else ()
 

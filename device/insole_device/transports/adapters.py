@@ -1,8 +1,11 @@
 """The Bluetooth adapter: through BlueZ where there is one, and elsewhere as far as bleak shows it."""
 
+import socket
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 
+from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.exc import BleakBluetoothNotAvailableError
 from bleak.exc import BleakBluetoothNotAvailableReason as Reason
 
@@ -45,6 +48,12 @@ class Adapters:
         if wanted:
             raise InsoleError("only Linux can choose an adapter; take adapter out of the settings")
         return Adapter()
+
+    async def notification_socket(
+        self, characteristic: BleakGATTCharacteristic, stack: ExitStack
+    ) -> socket.socket | None:
+        """Subscribes until `stack` is closed, if the system can give the packets through a socket."""
+        return None
 
     def explain(self, error: Exception) -> Exception:
         """The same error with advice, where there is any."""

@@ -6,20 +6,19 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 
-import msgspec
 from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.uuids import normalize_uuid_str
 
 from insole_device.drivers.base import Advertisement
-from insole_device.drivers.registry import BUILT_IN, all_drivers, board_driver, make_driver
+from insole_device.drivers.registry import BUILT_IN, all_drivers, board_driver
 from insole_device.system.machine import has_bluez
 from insole_device.transports.adapters import Adapter, Adapters, Connected
-from insole_device.transports.link import ANSWER_S, AbsentError, LinkError
+from insole_device.transports.gatt import Gatt, fitting_driver
+from insole_device.transports.link import AbsentError, LinkError
 from insole_device.transports.nearby import NearbyInsole, the_only_pair
 from insole_device.transports.pairs import ANY_DRIVER
-from insole_device.transports.traffic_queue import Listener
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.traffic import LinkInfo
@@ -64,14 +63,9 @@ def _drivers_to_try(info: LinkInfo, advertised: NearbyInsole | None) -> list[str
 def _is_confirmed(device: Connected, info: LinkInfo, drivers: list[str]) -> bool:
     """Whether its services show an insole. Anything else may be a neighbour's speaker, and is left alone."""
     return (
-        _fitting(info, drivers, lambda uuid: normalize_uuid_str(uuid) in device.characteristics) is not None
+        fitting_driver(info, drivers, lambda uuid: normalize_uuid_str(uuid) in device.characteristics)
+        is not None
     )
-
-
-def _fitting(info: LinkInfo, drivers: list[str], offers: Callable[[str], bool]) -> LinkInfo | None:
-    """With the first of `drivers` whose samples' characteristic the device offers."""
-    candidates = (msgspec.structs.replace(info, driver=name) for name in drivers)
-    return next((each for each in candidates if any(map(offers, make_driver(each).uuids_of(0)))), None)
 
 
 def _system_adapters() -> Adapters:
@@ -80,43 +74,6 @@ def _system_adapters() -> Adapters:
     from insole_device.transports.bluez import Bluez
 
     return Bluez()
-
-
-class _Gatt:
-    """A connection, with the first of `drivers` whose characteristic it offers."""
-
-    first_samples_s = ANSWER_S
-
-    def __init__(
-        self, client: BleakClient, info: LinkInfo, drivers: list[str], lost: asyncio.Future[InsoleError]
-    ) -> None:
-        self._client, self.lost = client, lost
-        fitting = _fitting(info, drivers, self.offers)
-        if fitting is None:
-            notifying = [
-                each.uuid for each in client.services.characteristics.values() if "notify" in each.properties
-            ]
-            forget = f"run: bluetoothctl remove {info.address}" if has_bluez() else "restart Bluetooth"
-            raise InsoleError(
-                "it has the services of no known insole; check the address, and characteristic in the "
-                f"settings (it notifies on {', '.join(notifying) or 'none'}). After flashing new "
-                f"firmware, {forget}"
-            )
-        self.info = fitting
-
-    def offers(self, characteristic: str) -> bool:
-        return self._client.services.get_characteristic(characteristic) is not None
-
-    async def subscribe(self, characteristic: str, listener: Listener) -> None:
-        # AcquireNotify, the default of some bleak versions, loses the first notifications.
-        await self._client.start_notify(characteristic, listener, bluez={"use_start_notify": True})
-
-    async def read(self, characteristic: str) -> bytes:
-        return bytes(await self._client.read_gatt_char(characteristic))
-
-    async def write(self, characteristic: str, data: bytes) -> None:
-        found = self._client.services.get_characteristic(characteristic)
-        await self._client.write_gatt_char(characteristic, data, bool(found and "write" in found.properties))
 
 
 class Radio:
@@ -133,6 +90,7 @@ class Radio:
         self._wanted: dict[str, LinkInfo] = {}
         self._sighted: dict[str, BLEDevice] = {}
         self._advertised: dict[str, NearbyInsole | None] = {}
+        self._without_socket: set[str] = set()
         self.claimed: set[str] = set()
 
     async def check(self) -> str:
@@ -194,14 +152,14 @@ class Radio:
         return found
 
     @contextlib.asynccontextmanager
-    async def connect(self, info: LinkInfo) -> AsyncIterator[_Gatt]:
+    async def connect(self, info: LinkInfo) -> AsyncIterator[Gatt]:
         lost: asyncio.Future[InsoleError] = asyncio.get_running_loop().create_future()
 
         def on_lost(_: BleakClient) -> None:
             if not lost.done():
                 lost.set_result(LinkError("the link dropped"))
 
-        client = None
+        client = gatt = None
         try:
             async with self._found(info) as device:
                 # A BLEDevice and not an address, or bleak would scan again. Neither vendor's SDK pairs.
@@ -210,8 +168,15 @@ class Radio:
                     await client.connect()
             # bleak also reports the drops of attempts that it retried.
             lost = asyncio.get_running_loop().create_future() if client.is_connected else lost
-            yield _Gatt(client, info, _drivers_to_try(info, self._advertised.get(info.address)), lost)
+            drivers = _drivers_to_try(info, self._advertised.get(info.address))
+            sockets = None if info.address in self._without_socket else self._adapters
+            gatt = Gatt(client, info, drivers, lost, sockets)
+            yield gatt
         finally:
+            if gatt:
+                gatt.close()
+                if not gatt.has_delivered:  # some devices and systems fail with a socket: try the other way
+                    self._without_socket ^= {info.address}
             # Also after a drop: an abandoned client keeps its D-Bus connection.
             if client:
                 with contextlib.suppress(Exception):

@@ -1,11 +1,13 @@
-"""What we ask BlueZ beside bleak: the adapters' state, and the links that an earlier process left behind."""
+"""What we ask BlueZ beside bleak: the adapters' state, the links that were left behind, and sockets."""
 
 import asyncio
 import contextlib
 import functools
+import socket
 from collections.abc import AsyncIterator
 from typing import Any
 
+from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.exc import BleakDBusError
 from dbus_fast import AuthError, BusType, Message, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
@@ -37,6 +39,20 @@ class Bluez(Adapters):
 
     def explain(self, error: Exception) -> Exception:
         return _explain(error)
+
+    async def notification_socket(
+        self, characteristic: BleakGATTCharacteristic, stack: contextlib.ExitStack
+    ) -> socket.socket | None:
+        """bleak can ask for it too, but keeps it, and wakes for every packet."""
+        bus = MessageBus(bus_type=BusType.SYSTEM, negotiate_unix_fd=True)
+        stack.callback(bus.disconnect)  # which ends the subscription
+        await bus.connect()
+        path, _ = characteristic.obj
+        try:
+            reply = await _call(bus, path, _CHARACTERISTIC, "AcquireNotify", "a{sv}", {})
+        except BleakDBusError:  # another program listens too, or the characteristic only indicates
+            return None
+        return stack.enter_context(socket.socket(fileno=reply.unix_fds[0]))
 
 
 def _explain(error: Exception) -> Exception:
@@ -130,8 +146,12 @@ async def _system_bus() -> AsyncIterator[MessageBus]:
             bus.disconnect()
 
 
-async def _call(bus: MessageBus, path: str, interface: str, member: str) -> Message:
-    reply = await bus.call(Message("org.bluez", path, interface, member))
+async def _call(
+    bus: MessageBus, path: str, interface: str, member: str, signature: str = "", *body: object
+) -> Message:
+    reply = await bus.call(
+        Message("org.bluez", path, interface, member, signature=signature, body=list(body))
+    )
     if reply.message_type == MessageType.ERROR:
         raise BleakDBusError(reply.error_name or "", reply.body)
     return reply

@@ -79,16 +79,16 @@ class _Session:
     def _listener(self, port: int) -> Listener:
         pass_on = self._traffic.listener(self._number, port)
 
-        def listen(sender: object, data: bytes | bytearray) -> None:
+        def listen(sender: object, data: bytes | bytearray, at: float = 0) -> None:
             if self._sampled and self.ready:
-                pass_on(sender, data)
+                pass_on(sender, data, at)
             else:
-                self._receive(port, bytes(data))
+                self._receive(port, bytes(data), at)
 
         return listen
 
-    def _receive(self, port: int, data: bytes) -> None:
-        self._traffic.emit(Kind.DATA, self._number, data, port)
+    def _receive(self, port: int, data: bytes, at: float = 0) -> None:
+        self._traffic.emit(Kind.DATA, self._number, data, port, at)
         self._sampled = bool(self._driver.receive(port, data)) or self._sampled
         self._heard.set()
 

@@ -3,16 +3,27 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 from insole_device.captures.native import MAX_DATA_BYTES
 from insole_device.vocabulary.traffic import Kind, Record
 
 MAX_QUEUED = 15_000  # over a minute of two feet
 _MAX_SETUP = 500
+BEAT_S = 0.075  # all sockets are read together, at the multiples of this on the monotonic clock
+_READING_S = 0.015  # by when that is done
 
-Listener = Callable[[object, bytes | bytearray], None]
-"""As bleak calls it: with the sender, and the data."""
 Tap = Callable[[Record], None]
+
+
+class Listener(Protocol):
+    def __call__(self, sender: object, data: bytes | bytearray, at: float = 0, /) -> None:
+        """As bleak calls it. `at` is the arrival on the monotonic clock, if that was not just now."""
+
+
+def after_a_beat(latest: float) -> float:
+    """The best time to drain a queue, up to about `latest`: just after the sockets have been read."""
+    return latest - latest % BEAT_S + _READING_S
 
 
 class TrafficQueue:
@@ -46,11 +57,11 @@ class TrafficQueue:
         """As `emit`, for a link that is ready. It runs 200 times a second, so it does the least."""
         queue, taps, now = self._queue, self._taps, time.monotonic
 
-        def listen(_: object, data: bytes | bytearray) -> None:
+        def listen(_: object, data: bytes | bytearray, at: float = 0) -> None:
             if taps or len(queue) >= MAX_QUEUED:
-                self.emit(Kind.DATA, link, bytes(data), port)
+                self.emit(Kind.DATA, link, bytes(data), port, at)
             else:
-                queue.append((now(), link, data, port))
+                queue.append((at or now(), link, data, port))
 
         return listen
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.pairs import Pair
-from insole_device.transports.traffic_queue import TrafficQueue
+from insole_device.transports.traffic_queue import TrafficQueue, after_a_beat
 from insole_device.vocabulary.samples import Stream
 from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.lease_keeper import keeping_leases
@@ -25,7 +25,6 @@ from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output
 
 _WATCHED_BATCH_S = 0.05
-_SHARED_WAKING_S = 0.03
 _STATUS_EVERY_S = 1.0
 _LINKS_STUCK_S = 5  # it emits a record at least once a second
 
@@ -66,12 +65,14 @@ class Daemon:
             while not self.stopping:
                 time.sleep(max(min(due.values()) - time.monotonic(), 0))
                 now, watched = time.monotonic(), self._outputs.show_samples()
-                for watcher in [each for each in watchers if due[each] < now + _SHARED_WAKING_S]:
+                for watcher in [each for each in watchers if due[each] <= now]:
                     if records := watcher.traffic.drain():
                         self._publish(watcher, watcher.take(records))
                         if capture:
                             capture(records)
-                    due[watcher] = now + (_WATCHED_BATCH_S if watched else watcher.patience_s)
+                    due[watcher] = (
+                        now + _WATCHED_BATCH_S if watched else after_a_beat(now + watcher.patience_s)
+                    )
                 if all(
                     time.monotonic() - traffic.last_emitted < _LINKS_STUCK_S for traffic in queues.values()
                 ):

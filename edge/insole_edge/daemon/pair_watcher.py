@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from insole_device.receiving.receiver import Receiver
 from insole_device.transports.pairs import Pair
-from insole_device.transports.traffic_queue import TrafficQueue
+from insole_device.transports.traffic_queue import BEAT_S, TrafficQueue
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import RATE_HZ, Notes
 from insole_device.vocabulary.traffic import Record
@@ -17,7 +17,7 @@ from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.store.records import clean_name
 
 _RETRY_S = 10
-_IDLE_S, _SHORTEST_WAIT_S = 0.25, 0.075
+_IDLE_S = 0.25
 _DETECTION_S = 0.2  # a strike is sure about 0.12 s later, and its event is due within 0.25 s
 
 
@@ -80,7 +80,7 @@ class PairWatcher(SourceWatcher):
         """How long its packets can wait without making a step's event late. Each waking costs much CPU."""
         if self._recognizer is None:
             return _IDLE_S
-        return max(self._recognizer.ticks_to_a_step / RATE_HZ + _DETECTION_S, _SHORTEST_WAIT_S)
+        return max(self._recognizer.ticks_to_a_step / RATE_HZ + _DETECTION_S, BEAT_S)
 
     def _age_s(self, time_s: float) -> float:
         """NaN before the first sample."""

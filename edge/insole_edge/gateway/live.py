@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from insole_device.transports.link_thread import LinkThread
-from insole_device.transports.traffic_queue import TrafficQueue
+from insole_device.transports.traffic_queue import BEAT_S, TrafficQueue, after_a_beat
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.traffic import Record
 from insole_edge.gateway.daemon_client import ask_daemon
@@ -15,7 +15,6 @@ from insole_edge.settings.home import owning_radio
 from insole_edge.settings.loading import ANY_PAIR, Settings, match_pair
 
 WAIT_FOR_INSOLES_S = 20
-_BATCH_S = 0.05
 
 
 class LiveTraffic(NamedTuple):
@@ -43,5 +42,6 @@ def live_traffic(source: str, home: Path, settings: Settings, layout: Layout | N
 
 def _batches(traffic: TrafficQueue) -> Iterator[list[Record]]:
     while True:
-        time.sleep(_BATCH_S)
+        now = time.monotonic()
+        time.sleep(after_a_beat(now + BEAT_S) - now)
         yield traffic.drain()

@@ -76,6 +76,10 @@ class Binary(Board):
     def has_clock(self) -> bool:
         return "time" in self._named
 
+    @property
+    def needs_first_packets(self) -> bool:
+        return not (self._shape.tag_size or self._shape.checksum)  # nothing else shows where one begins
+
     def port_of(self, data: bytes, *, notified: bool) -> int | None:
         shape = self._shape
         fits = data.startswith(shape.tags) if shape.tag_size else len(data) == shape.size
