@@ -1,4 +1,4 @@
-"""The SOURCE `sim:NAME`, with its options."""
+"""The SOURCE `sim:NAME`, with its options. The simulator itself is loaded only when one is used."""
 
 import itertools
 import re
@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
-from insole_device.simulator.firmware import FIRMWARES
-from insole_device.simulator.radio import transmit
-from insole_device.simulator.walk import simulate
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import FEET, LEFT, RATE_HZ, RIGHT, Block
@@ -16,9 +13,7 @@ from insole_device.vocabulary.traffic import Record
 
 PREFIX = "sim:"
 USUAL_SECONDS = 120
-_OPTION = re.compile(
-    rf",(?:(walk|seconds)=(\d{{1,9}})|(device)=({'|'.join(FIRMWARES)})|(foot)=(left|right))(?=,then=|$)"
-)
+_OPTION = r",(?:(walk|seconds)=(\d{{1,9}})|(device)=({devices})|(foot)=(left|right))(?=,then=|$)"
 _TURN_S = 15
 
 
@@ -35,8 +30,10 @@ class Simulation:
 
     @classmethod
     def parse(cls, source: str) -> Self:
+        from insole_device.simulator.firmware import FIRMWARES
+
         name, options = source.removeprefix(PREFIX), {}
-        while option := _OPTION.search(name):
+        while option := re.search(_OPTION.format(devices="|".join(FIRMWARES)), name):
             key, value = filter(None, option.groups())
             name, options[key] = name[: option.start()] + name[option.end() :], value
         name, *followers = name.split(",then=")
@@ -55,6 +52,10 @@ class Simulation:
         )
 
     def traffic(self, layout: Layout | None, usual_seconds: float = USUAL_SECONDS) -> Iterator[list[Record]]:
+        from insole_device.simulator.firmware import FIRMWARES
+        from insole_device.simulator.radio import transmit
+        from insole_device.simulator.walk import simulate
+
         seconds = usual_seconds if self.seconds is None else self.seconds
         layout = layout or FIRMWARES[self.device].usual_layout
         stream = simulate(self.name, walk=self.walk, seconds=seconds, layout=layout)
@@ -63,6 +64,8 @@ class Simulation:
         return transmit(stream, self.device, feet=self.feet)
 
     def _in_turn(self, layout: Layout, seconds: float) -> Iterator[Block]:
+        from insole_device.simulator.walk import simulate
+
         for turn, name in enumerate(itertools.cycle((self.name, *self.followers))):
             if turn * _TURN_S >= seconds:
                 return

@@ -4,13 +4,16 @@ Without Unix sockets, or where the path is too long for one, it is a loopback po
 holds the port's number and two secrets, by which each side proves itself to the other.
 """
 
-import asyncio
 import os
 import secrets
 import socket
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import asyncio
 
 _UNIX: socket.AddressFamily | None = getattr(socket, "AF_UNIX", None)
 _LOOPBACK = "127.0.0.1"
@@ -19,11 +22,13 @@ _OWN_DESCRIPTORS = Path("/proc/self/fd")
 _SECRET_BYTES = 32
 _PROOF_S = 5
 
-Serve = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
+Serve = Callable[["asyncio.StreamReader", "asyncio.StreamWriter"], Awaitable[None]]
 
 
-async def listen(path: Path, serve: Serve, limit: int) -> asyncio.Server:
+async def listen(path: Path, serve: Serve, limit: int) -> "asyncio.Server":
     """In place of whatever is at `path`. `limit` is the longest line that `serve` can read."""
+    import asyncio  # slow to load, and no client needs it
+
     path.unlink(missing_ok=True)
     with _unix_address(path) as address:
         if _UNIX is not None and address:

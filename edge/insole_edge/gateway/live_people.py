@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Self
 
 from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.gateway.adapting import keep_walk
 from insole_edge.gateway.cancelling import CancelledCallError, cancel_this_thread_by
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.people import EnrolledPeople, Job, Recognisable
@@ -106,7 +105,7 @@ class LivePeople(EnrolledPeople):
             return True
 
         def offer(gateway: Gateway) -> None:
-            if keep_walk(gateway, user, cycles):
+            if self._keep_now(gateway, user, cycles):
                 self._kept.add(user)
 
         self.later(offer)

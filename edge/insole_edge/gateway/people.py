@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Self
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.events.status import SetAside
-from insole_edge.gateway.adapting import keep_walk
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.replay_memory import ReplayMemory
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
 from insole_edge.store.database import BUSY_TIMEOUT_S, StoreLockedError
@@ -17,6 +15,9 @@ from insole_edge.store.following import Listing, StoreFollower
 from insole_edge.store.users import Entry
 
 if TYPE_CHECKING:
+    from insole_edge.gateway.replay_memory import ReplayMemory
+    from insole_edge.recognition.adaptation import Follower
+    from insole_edge.recognition.replays import ReplayGuard
     from insole_edge.site.condition import Condition
 
 Job = Callable[[Gateway], object]
@@ -42,6 +43,12 @@ class Recognisable:
         return {entry.user for entry in self.entries ^ earlier.entries if not entry.adapted}
 
 
+def _replay_memory(later: Callable[[Job], None]) -> "ReplayMemory":
+    from insole_edge.gateway.replay_memory import ReplayMemory
+
+    return ReplayMemory(later)
+
+
 class EnrolledPeople:
     """The galleries of a store, kept up to date by the caller's thread. For files, which can wait.
 
@@ -52,7 +59,7 @@ class EnrolledPeople:
 
     def __init__(self, gateway: Gateway, only: str | None = None) -> None:
         self.gateway, self._only = gateway, only
-        self.memory = ReplayMemory(self.later) if gateway.guard.replays else None
+        self.memory = _replay_memory(self.later) if gateway.guard.replays else None
         self.listing = Listing()
         self._failed: dict[Entry, str] = {}
         self._made: dict[Layout, Recognisable] = {}
@@ -105,7 +112,28 @@ class EnrolledPeople:
             warn(str(error))
 
     def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
-        return keep_walk(self._connected(), user, cycles)
+        return self._keep_now(self._connected(), user, cycles)
+
+    def new_follower(self) -> "Follower | None":
+        """For one source. Like the guard, adaptation is loaded only if it is on."""
+        if not self.gateway.adapt:
+            return None
+        from insole_edge.recognition.adaptation import Follower
+
+        return Follower(self.keep)
+
+    def new_guard(self) -> "ReplayGuard | None":
+        if self.memory is None:
+            return None
+        from insole_edge.recognition.replays import ReplayGuard
+
+        return ReplayGuard(self.memory)
+
+    @staticmethod
+    def _keep_now(gateway: Gateway, user: str, cycles: Sequence[Cycle]) -> bool:
+        from insole_edge.gateway.adapting import keep_walk
+
+        return keep_walk(gateway, user, cycles)
 
     def _read(self, follower: StoreFollower) -> None:
         follower.refresh()

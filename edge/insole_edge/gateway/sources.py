@@ -6,18 +6,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
 from insole_device.simulator.source import PREFIX
 from insole_device.sources import first_seconds, open_source
 from insole_device.transports.pairs import Pair, is_live
-from insole_device.transports.pushed import SampleSource, pushed_stream
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.gateway.cancelling import until_cancelled
 from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.settings.loading import ANY_PAIR, Settings, match_pair
 from insole_edge.store.records import clean_name
+
+if TYPE_CHECKING:
+    from insole_device.transports.pushed import SampleSource
 
 
 def name_of(source: object, home: Path, settings: Settings) -> str:
@@ -84,7 +87,9 @@ def open_samples(
 
 
 @contextmanager
-def open_pushed(source: SampleSource, layout: Layout | None, live_s: float) -> Iterator[Stream]:
+def open_pushed(source: "SampleSource", layout: Layout | None, live_s: float) -> Iterator[Stream]:
+    from insole_device.transports.pushed import pushed_stream
+
     with pushed_stream(source, layout, live_s) as stream:
         yield _cancellable(stream)
 

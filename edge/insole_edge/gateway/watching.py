@@ -13,7 +13,6 @@ from insole_edge.gateway.live_people import LivePeople
 from insole_edge.gateway.people import EnrolledPeople, Recognisable
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.sensors import fault_facts
 
 RECENT_TICKS = 8 * RATE_HZ
@@ -75,8 +74,8 @@ class SourceWatcher:
             channels,
             self._gallery_of(self._recognisable),
             all_scores=self._all_scores,
-            keep=self._people.keep if self._people.gateway.adapt else None,
-            guard=ReplayGuard(self._people.memory) if self._people.memory else None,
+            follower=self._people.new_follower(),
+            guard=self._people.new_guard(),
         )
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
 
@@ -102,7 +101,7 @@ class SourceWatcher:
             self.lease.renew(decider.current.user, decider.confirmed / RATE_HZ)
 
     def follow_store(self) -> list[WalkEvent]:
-        """It happens by itself before each step; this is for a wearer who stands."""
+        """It happens by itself as steps come; this is for a wearer who stands."""
         return self._follow_store() if time.monotonic() >= self._store_due else []
 
     def _follow_store(self) -> list[WalkEvent]:

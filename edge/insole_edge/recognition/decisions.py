@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ, Floats
 from insole_edge.events.walking import State
 from insole_edge.recognition.gallery import EmbeddedStep, Gallery, Match
-from insole_edge.recognition.replays import RUN_STEPS, ReplayGuard
 from insole_edge.recognition.window import WINDOW_STEPS
 from insole_edge.steps.types import Step
+
+if TYPE_CHECKING:
+    from insole_edge.recognition.replays import ReplayGuard
 
 # The score over the last n steps must clear the threshold by these margins: clear cases settle early.
 ACCEPT_MARGINS = {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0}
@@ -94,7 +97,7 @@ class Decider:
         return self.gallery.match(self._window, exact=exact)
 
     def usable_step(
-        self, step: Step, match: Match | None, guard: ReplayGuard | None = None
+        self, step: Step, match: Match | None, guard: "ReplayGuard | None" = None
     ) -> Decision | None:
         end = step.end
         if self.gallery.doubt:
@@ -106,8 +109,8 @@ class Decider:
         self._tries = 0 if self.current.state == "accepted" else self._tries + 1
         decision = self._weigh(end, match)
         verdict = guard.verdict(decision.user) if guard and decision.user else "new"
-        if verdict == "replayed":
-            decision = Decision(end, "rejected", steps=RUN_STEPS, reason="replayed steps")
+        if guard and verdict == "replayed":
+            decision = Decision(end, "rejected", steps=guard.run_steps, reason="replayed steps")
         elif verdict == "doubtful" and self.current.user in (None, decision.user):
             return self.time_passed(end)
         elif verdict == "doubtful":

@@ -1,17 +1,20 @@
 """The whole way from one source's samples to its step and decision events."""
 
 from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
 
 from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import WalkEvent
-from insole_edge.recognition.adaptation import Follower, Keep
 from insole_edge.recognition.decisions import Decider, Decision
 from insole_edge.recognition.events import add_match, add_swap_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.replays import ReplayGuard
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Absence, Cycle, GaitEvent, Step
+
+if TYPE_CHECKING:
+    from insole_edge.recognition.adaptation import Follower
+    from insole_edge.recognition.replays import ReplayGuard
 
 _CONTACTS_WITHOUT_A_STEP = 5  # the right foot walks on, and the left insole has frozen
 
@@ -19,7 +22,7 @@ _CONTACTS_WITHOUT_A_STEP = 5  # the right foot walks on, and the left insole has
 class Recognizer:
     """Cuts one source's samples into steps, scores them against a gallery, and decides.
 
-    With `keep`, well-matched walks are offered to it.
+    A `follower` is given the steps of each acceptance, and a `guard` may veto one.
     """
 
     def __init__(
@@ -29,14 +32,14 @@ class Recognizer:
         gallery: Gallery,
         *,
         all_scores: bool = False,
-        keep: Keep | None = None,
-        guard: ReplayGuard | None = None,
+        follower: "Follower | None" = None,
+        guard: "ReplayGuard | None" = None,
     ) -> None:
         gallery.encoder.require(channels, source)
         self.decider = Decider(gallery)
         self._source, self._all_scores = source, all_scores
         self._segmenter = Segmenter(channels)
-        self._follower = Follower(keep) if keep else None
+        self._follower = follower
         self.guard = guard
         self._contacts = 0
 
@@ -49,9 +52,13 @@ class Recognizer:
         return list(self._segmenter.recent_cycles)
 
     def push(self, block: Block, before_step: Callable[[], list[WalkEvent]] = list) -> list[WalkEvent]:
+        """`before_step` may `use` another gallery. Within one block, only a kept walk gives cause to."""
         events: list[WalkEvent] = []
-        for found in self._segmenter.push(block):
-            events += before_step() if isinstance(found, Step) else ()
+        is_due = True
+        for found in self._segmenter.follow(block):
+            if is_due and isinstance(found, Step):
+                events += before_step()
+                is_due = self._follower is not None
             events += self.take(found)
         return events + self._announce(self.decider.time_passed(self._segmenter.settled))
 

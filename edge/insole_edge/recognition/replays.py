@@ -98,6 +98,8 @@ class Memory(Protocol):
 class ReplayGuard:
     """Follows one source's usable steps, and has those remembered that led to or upheld an acceptance."""
 
+    run_steps = RUN_STEPS
+
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self._run: deque[Outlines] = deque(maxlen=RUN_STEPS)

@@ -27,7 +27,6 @@ from insole_edge.events import WalkEvent
 from insole_edge.gateway.live_people import LivePeople
 from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.outputs.base import Output
-from insole_edge.outputs.history import History
 from insole_edge.outputs.outbox import Outbox
 from insole_edge.outputs.printed import Printed
 from insole_edge.settings.home import find_home, owning_radio
@@ -83,6 +82,8 @@ def _outputs(
     """Each loads its libraries only if it is asked for."""
     gateway = arguments.id or settings.id or default_id(find_home(arguments.home))
     if arguments.history or settings.history:
+        from insole_edge.outputs.history import History
+
         yield stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
     if (listen := arguments.http or settings.http.listen) is not None:
         from insole_edge.outputs.metrics import Metrics
