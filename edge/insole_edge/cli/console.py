@@ -40,14 +40,17 @@ class Console:
         """The same for a report whose fields depend on its input."""
         line = as_json_line(fields) if self.as_json else text
         if line is not None:
-            print(line, flush=True)
+            self.write(line)
 
     def say(self, text: str) -> None:
         """A part of the output that only people need."""
-        print(text, file=sys.stderr if self.as_json else sys.stdout, flush=True)
+        self.write(text, to_stderr=self.as_json)
 
     def note(self, text: str) -> None:
-        print(text, file=sys.stderr, flush=True)
+        self.write(text, to_stderr=True)
+
+    def write(self, text: str, *, to_stderr: bool = False) -> None:
+        print(text, file=sys.stderr if to_stderr else sys.stdout, flush=True)
 
 
 class Parser(argparse.ArgumentParser):

@@ -165,7 +165,7 @@ def _add_recognition(group: _CommandGroup) -> None:
         )
     enroll.add_argument("--add", action="store_true", help="keep this person's earlier enrolments")
     replay = group.add(
-        "replay", lambda: commands.recognise.replay, "recognise everyone enrolled", reads=True, model=True
+        "replay", lambda: commands.replay.replay, "recognise everyone enrolled", reads=True, model=True
     )
     replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
     replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
@@ -184,6 +184,9 @@ def _add_recognition(group: _CommandGroup) -> None:
     instead.add_argument("--clear", action="store_true", help="erase them, or those of --layout")
     for parser in (verify, replay):
         _add_strictness(parser)
+    replay.add_argument(
+        "--jobs", type=_count, metavar="N", help="files at once; by default one a core, if they are large"
+    )
     replay.add_argument("--owner", metavar="NAME", help="as on a pair that is tied to this person")
     replay.add_argument("--scores", action="store_true", help="add every user's score to each step")
 

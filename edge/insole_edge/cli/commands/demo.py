@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from insole_device.sources import open_source
-from insole_edge.cli.commands.recognise import show_walk
 from insole_edge.cli.commands.run import run
 from insole_edge.cli.console import Console
+from insole_edge.cli.replaying import show_walk
 from insole_edge.gateway.enrolling import collect_cycles, enrol
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.watching import recognise

@@ -1,20 +1,18 @@
-"""`insole enroll`, `verify` and `replay`."""
+"""`insole enroll` and `verify`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from contextlib import suppress
 
 from insole_device.transports.pairs import is_live
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import home_of, open_gateway, open_stream, settings_of, source_name
-from insole_edge.cli.wording import describe_decision, describe_progress, describe_step
-from insole_edge.events import StepEvent, WalkEvent
+from insole_edge.cli.wording import describe_decision, describe_progress
+from insole_edge.events import StepEvent
 from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.gateway.enrolling import enrol_walker
 from insole_edge.gateway.sources import owner_of
 from insole_edge.gateway.verifying import verify_walker
-from insole_edge.gateway.watching import recognise
 from insole_edge.settings.home import find_home
 from insole_edge.store.records import clean_name
 
@@ -58,27 +56,3 @@ def verify(arguments: Namespace, console: Console) -> int:
         return EXIT_NOT_ACCEPTED
     console.event(decision, describe_decision(decision).strip())
     return 0 if decision["state"] == "accepted" else EXIT_NOT_ACCEPTED
-
-
-def replay(arguments: Namespace, console: Console) -> None:
-    with open_gateway(arguments) as gateway:
-        if not gateway.users.entries():
-            console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
-        for source in arguments.files:
-            owner = arguments.owner or owner_of(source, home_of(arguments), settings_of(arguments))
-            with open_stream(arguments, source, console) as stream:
-                events = recognise(gateway, source, stream, only=owner, all_scores=arguments.scores)
-                show_walk(console, source, events)
-
-
-def show_walk(console: Console, title: str, events: Iterator[WalkEvent]) -> None:
-    console.say(title)
-    decided = False
-    for event in events:
-        if event["event"] == "decision":
-            decided = True
-            console.event(event, describe_decision(event))
-        else:
-            console.event(event, describe_step(event) if "scores" in event else None)
-    if not decided:
-        console.say("  undecided: too few usable steps, or two users match alike; see insole steps")
