@@ -1,6 +1,10 @@
-"""The daemon's baseline: a bleak client that starts the insoles in range, and discards their packets."""
+"""The daemon's baseline: a bleak client that starts the insoles in range, and discards their packets.
+
+They come over D-Bus, which is bleak's default, or with the argument `socket` by AcquireNotify.
+"""
 
 import asyncio
+import sys
 import time
 
 from bleak import BleakClient, BleakScanner
@@ -16,7 +20,7 @@ async def main() -> None:
         driver = BrilliantSole(LinkInfo(client.address, BrilliantSole.name))
         await client.connect()
         await client.start_notify(
-            driver.characteristics[0], lambda *_: None, bluez={"use_start_notify": True}
+            driver.characteristics[0], lambda *_: None, bluez={"use_start_notify": "socket" not in sys.argv}
         )
         for action in driver.start(time.time()):
             if isinstance(action, Write):

@@ -1,13 +1,16 @@
 """Long inputs: the time of a replay, and whether memory stays flat."""
 
 import statistics
+import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from insole_device.recordings import plain
 from insole_device.simulator.walk import simulate
+from insole_device.system.machine import usable_cores
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_device.vocabulary.samples import Block, Channels
 from tools.benchmarks.measuring import FLAT_MB, INSOLE, MAX_RESIDENT_MB, Figure, enrol, run_measured
@@ -41,11 +44,29 @@ def two_hours(folder: Path) -> Iterator[Figure]:
         ours, theirs = (statistics.median(cpu_s for cpu_s, _ in side) for side in zip(*runs, strict=True))
         detail = f"{ours:.1f} s against {theirs:.1f} s"
         yield Figure(
-            f"replay of two hours of {title}, against loadtxt", ours / theirs, "times", 5, detail=detail
+            f"replay of two hours of {title}, against loadtxt", ours / theirs, "times", 2, detail=detail
         )
-    resident_mb, short_mb = runs[0][0][1], run_measured([*replay, _write(walk, _SHORT_S, channels)])[1]
+    resident_mb = runs[0][0][1]
+    short_s, short_mb = run_measured([*replay, _write(walk, _SHORT_S, channels)])
+    yield Figure("its time, against that for 12 minutes", ours / short_s, "times", 10)
     yield Figure("its peak memory", resident_mb, "MB", MAX_RESIDENT_MB)
     yield Figure("more than for 12 minutes", resident_mb - short_mb, "MB", FLAT_MB)
+
+
+def on_all_cores(folder: Path) -> Iterator[Figure]:
+    """By the clock."""
+    enrol(folder, _USERS, GAITPDB)
+    walks = [_write(folder / "walk.csv", _SHORT_S, Channels(GAITPDB))] * 20
+
+    def seconds(*options: str) -> float:
+        began = time.monotonic()
+        subprocess.run(
+            [*INSOLE, "replay", "--home", folder, *walks, *options], check=True, capture_output=True
+        )
+        return time.monotonic() - began
+
+    gain = statistics.median(seconds("--jobs", "1") / seconds() for _ in range(3))
+    yield Figure(f"20 files on {usable_cores()} cores are faster than on one", gain, "times")
 
 
 def a_day(folder: Path) -> Iterator[Figure]:

@@ -1,6 +1,5 @@
 """The cost of one step with all 14 channels a foot, from its samples to its scores."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -67,7 +66,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
     times_ms = 1e3 * np.reshape(cpu_s_each(works), (2, 2)) / len(steps)
     titles = {
         "embedding and scoring a step is faster than the paper's": 30,
-        "with each side's preprocessing": -math.inf,
+        "with each side's preprocessing": 20,
     }
     for (title, target), (slow, fast) in zip(titles.items(), times_ms, strict=True):
         yield Figure(title, slow / fast, "times", at_least=target, detail=f"{fast:.2f} against {slow:.1f} ms")
