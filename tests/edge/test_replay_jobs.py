@@ -1,5 +1,6 @@
 """Several files on several cores give what one after the other gives."""
 
+import signal
 import subprocess
 
 import pytest
@@ -68,3 +69,14 @@ def test_standard_input_is_read_by_the_command_itself(walks):
             [*INSOLE, "replay", walks[1], "/dev/stdin", "--jobs", "2"], stdin=file
         )
     assert b"accepted ana" in printed
+
+
+def test_being_terminated_leaves_no_warning_of_pythons(walks):
+    command = [*INSOLE, "replay", *walks[:1] * 500, "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.terminate()
+        _, errors = process.communicate(timeout=60)  # the pipes end with the last worker
+    assert process.returncode == 128 + signal.SIGTERM
+    assert b"semaphore" not in errors
+    assert b"Traceback" not in errors
