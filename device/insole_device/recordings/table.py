@@ -86,7 +86,7 @@ def as_number(cell: str) -> float:
 
 
 def _plain_numbers(cells: str, delimiter: str) -> Floats | None:
-    """If each is a number as JSON writes it: that parser gives numpy's values in half the time."""
+    """If each is a number as JSON writes it: that parser gives numpy's values, up to twice as fast."""
     try:
         numbers = msgspec.json.decode(f"[{cells.replace(delimiter, ',')}]", type=list[float])
     except msgspec.DecodeError:
