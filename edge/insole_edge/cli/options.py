@@ -1,4 +1,7 @@
-"""From command-line options to the objects that they name."""
+"""From command-line options to the objects that they name.
+
+The settings and the layout are read once for a command, and kept in its arguments: either may be a pipe.
+"""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -17,7 +20,10 @@ from insole_edge.settings.loading import Settings, load_settings
 
 
 def named_layout(arguments: Namespace) -> Layout | None:
-    return load_layout(arguments.layout) if arguments.layout else None
+    if "read_layout" not in arguments:
+        arguments.read_layout = load_layout(arguments.layout) if arguments.layout else None
+    layout: Layout | None = arguments.read_layout
+    return layout
 
 
 def home_of(arguments: Namespace) -> Path:
@@ -25,7 +31,10 @@ def home_of(arguments: Namespace) -> Path:
 
 
 def settings_of(arguments: Namespace) -> Settings:
-    return load_settings(home_of(arguments), arguments.settings)
+    if "read_settings" not in arguments:
+        arguments.read_settings = load_settings(home_of(arguments), arguments.settings)
+    settings: Settings = arguments.read_settings
+    return settings
 
 
 def source_name(arguments: Namespace) -> str:

@@ -9,7 +9,7 @@ from typing import Literal
 from insole_device.system.workers import naming_a_killed_worker, worker_pool
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning, warn
 from insole_edge.cli.console import Console
-from insole_edge.cli.options import open_gateway
+from insole_edge.cli.options import named_layout, open_gateway, settings_of
 from insole_edge.cli.replaying import replay_file
 from insole_edge.gateway.gateway import Gateway
 
@@ -21,6 +21,9 @@ _gateway: Gateway | None = None  # a worker keeps it open for all its files
 
 
 def replay_side_by_side(arguments: Namespace, console: Console, jobs: int) -> None:
+    # Read here, so that the workers get them with the arguments.
+    settings_of(arguments)
+    named_layout(arguments)
     options = Namespace(
         **{name: value for name, value in vars(arguments).items() if name not in ("load", "files")}
     )

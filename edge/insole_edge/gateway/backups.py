@@ -65,6 +65,8 @@ def restore(home: Path, settings_file: Path | None, path: Path, *, keep_earlier:
 def _settings_files(settings_file: Path) -> dict[str, bytes]:
     if not settings_file.exists():
         return {}
+    if settings_file.is_fifo():
+        raise InsoleError(f"{settings_file} is a pipe, so it cannot be backed up; name a file")
     folder, places = settings_file.parent, {SETTINGS_FILE: settings_file}
     try:
         named = load_settings(folder, settings_file).files

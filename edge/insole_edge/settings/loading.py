@@ -140,8 +140,9 @@ def load_site(home: Path, given: Path | None = None) -> Site | None:
     try:
         return load_settings(home, given).site
     except InsoleError:
+        path = given or home / SETTINGS_FILE
         with suppress(OSError):
-            if b"site" not in (given or home / SETTINGS_FILE).read_bytes().replace(b"\0", b""):
+            if path.is_file() and b"site" not in path.read_bytes().replace(b"\0", b""):
                 return None
         raise
 

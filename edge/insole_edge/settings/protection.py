@@ -17,6 +17,8 @@ def protect_home(home: Path, settings_file: Path | None = None) -> None:
     protect(home / SOCKET_FILE, "the daemon's socket")
     for path in {home / SETTINGS_FILE, settings_file or home / SETTINGS_FILE}:
         protect(path, "the settings file")
-        with contextlib.suppress(InsoleError):  # whoever needs the settings reports their faults
+        with contextlib.suppress(InsoleError, OSError):  # whoever needs the settings reports their faults
+            if not path.is_file():  # a pipe can be read only once
+                continue
             for named in load_settings(home, path).files:
                 protect(named, "named in the settings")

@@ -7,7 +7,7 @@ import shutil
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -56,11 +56,13 @@ def doctor(arguments: Namespace, console: Console) -> None:
 
 
 def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
-    home, settings = find_home(arguments.home), Settings()
-    with suppress(InsoleError):
+    home, settings, fault = find_home(arguments.home), Settings(), None
+    try:
         settings = settings_of(arguments)
+    except InsoleError as error:
+        fault = error
     yield "home", lambda: _home(home)
-    yield "settings", lambda: f"pairs: {len(settings_of(arguments).pairs)}"
+    yield "settings", lambda: _settings(settings, fault)
     yield "model", lambda: _model(arguments.model or settings.model)
     if site := settings.site:
         yield "site", lambda: _site(home, site)
@@ -72,6 +74,12 @@ def _checks(arguments: Namespace) -> Iterator[tuple[str, Check]]:
     if settings.mqtt.url:
         yield "mqtt", lambda: _mqtt(home, settings)
     yield "daemon", lambda: _daemon(home)
+
+
+def _settings(settings: Settings, fault: InsoleError | None) -> str:
+    if fault:
+        raise fault
+    return f"pairs: {len(settings.pairs)}"
 
 
 def _home(home: Path) -> str:

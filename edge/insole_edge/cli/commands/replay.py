@@ -30,7 +30,8 @@ def _jobs(arguments: Namespace, gateway: Gateway) -> int:
     """How many files to replay at once."""
     leaves_traces = gateway.adapt or gateway.guard.replays  # which bear on the next file
     sizes = [_size(source) for source in arguments.files]
-    if leaves_traces or arguments.realtime or None in sizes:
+    model_is_piped = gateway.encoder.path and _size(str(gateway.encoder.path)) is None
+    if leaves_traces or arguments.realtime or None in sizes or model_is_piped:
         return 1
     worthwhile = sum(filter(None, sizes)) // _BYTES_A_WORKER
     return min(arguments.jobs or min(usable_cores(), worthwhile), len(sizes))
