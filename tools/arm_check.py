@@ -17,6 +17,16 @@ from tools.rigs.debian import install_gateway, unpacked
 
 SCORE_TOLERANCE = 0.002
 _CORTEX_A72 = "Features\t: fp asimd\nCPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n\n"
+# It lays out the C library's structures itself.
+_STAMPED_PACKET = """
+import socket, time
+from insole_device.system.stamped_sockets import StampedSocket
+theirs, ours = socket.socketpair(type=socket.SOCK_SEQPACKET)
+reader, before = StampedSocket(ours), time.time()
+theirs.send(b"packet")
+data, stamp = reader.receive()
+assert data == b"packet" and before - 0.001 < stamp <= time.time() and reader.receive() is None
+"""
 
 
 def arm_python() -> Path:
@@ -65,6 +75,7 @@ def main() -> None:
     arm = arm_python()
     about = "import bleak, platform, serial; print(platform.machine(), platform.python_version())"
     subprocess.run([arm, "-c", about], check=True)
+    subprocess.run([arm, "-c", _STAMPED_PACKET], check=True)
     with tempfile.TemporaryDirectory() as folder:
         for name in ("ana", "bo"):
             insole(arm, folder, "enroll", name, "--from", f"sim:{name}")

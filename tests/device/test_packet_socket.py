@@ -2,6 +2,8 @@
 
 import asyncio
 import socket
+import sys
+import threading
 import time
 
 import pytest
@@ -56,6 +58,36 @@ def test_a_wall_clock_that_is_set_meanwhile_makes_no_packet_early_or_from_the_fu
     monkeypatch.setattr(time, "time", lambda: wall() + step_s)
     ((_, at),) = heard_after(lambda bluez: bluez.send(b"a"))
     assert began < at < time.monotonic()
+
+
+def test_no_other_thread_gets_a_turn_between_packets_that_wait():
+    """A busy one would keep each turn for 5 ms, and the socket would overflow."""
+    turns, done = [], threading.Event()
+
+    def take_turns():
+        while not done.is_set():
+            turns.append(time.sleep(0))
+
+    async def turns_while_reading():
+        turns_so_far = []
+        bluez, ours = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with bluez, ours:
+            reader = PacketSocket(ours, lambda *_: turns_so_far.append(len(turns)))
+            for _ in range(200):
+                bluez.send(b"a")
+            await asyncio.sleep(0)
+            reader.stop()
+        return turns_so_far[199] - turns_so_far[0]
+
+    other, interval_s = threading.Thread(target=take_turns), sys.getswitchinterval()
+    sys.setswitchinterval(60)  # so that no turn is forced
+    other.start()
+    try:
+        assert [asyncio.run(turns_while_reading()) for _ in range(50)] == [0] * 50
+    finally:
+        done.set()
+        sys.setswitchinterval(interval_s)
+        other.join()
 
 
 @pytest.mark.parametrize("now", [0, 0.0001, 0.0151, 0.0749, 12345.678, 3e7])

@@ -6,21 +6,16 @@ The kernel notes when each one arrives, and holds about 270 of them.
 import asyncio
 import socket
 import time
-from contextlib import suppress
 
-from insole_device.system.stamped_sockets import receive_stamped, stamp_arrivals
+from insole_device.system.stamped_sockets import StampedSocket
 from insole_device.transports.traffic_queue import BEAT_S, Listener
-
-_MAX_PACKET_BYTES = 1024
 
 
 class PacketSocket:
     """Passes packets to `listener` on every beat, until it is stopped."""
 
     def __init__(self, packets: socket.socket, listener: Listener) -> None:
-        packets.setblocking(False)
-        stamp_arrivals(packets)
-        self._packets, self._listener = packets, listener
+        self._packets, self._listener = StampedSocket(packets), listener
         self._read_at = time.monotonic()
         self._loop = asyncio.get_running_loop()
         self._next = self._loop.call_soon(self._read)
@@ -31,11 +26,10 @@ class PacketSocket:
     def _read(self) -> None:
         earliest, self._read_at = self._read_at, time.monotonic()
         self._next = self._loop.call_later(BEAT_S - self._read_at % BEAT_S, self._read)
-        with suppress(OSError):  # no more are waiting
-            # If BlueZ has closed its end, the link's silence will tell.
-            while packet := receive_stamped(self._packets, _MAX_PACKET_BYTES):
-                data, wall_s = packet
-                self._listener(self, data, _arrival(wall_s, earliest))
+        # If BlueZ has closed its end, the link's silence will tell.
+        while packet := self._packets.receive():
+            data, wall_s = packet
+            self._listener(self, data, _arrival(wall_s, earliest))
 
 
 def _arrival(wall_s: float, earliest: float) -> float:
