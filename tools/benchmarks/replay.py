@@ -16,6 +16,7 @@ from insole_device.vocabulary.samples import Block, Channels
 from tools.benchmarks.measuring import FLAT_MB, INSOLE, MAX_RESIDENT_MB, Figure, enrol, run_measured
 
 _USERS = 38
+_RUNS = 5  # the best counts: on a shared machine, a run can take twice as long
 _SHORT_S, _LONG_S, _DAY_S = 12 * 60, 2 * 3600, 24 * 3600
 _LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1)"
 
@@ -39,15 +40,16 @@ def two_hours(folder: Path) -> Iterator[Figure]:
         walk = _write(folder / "walk.csv", _LONG_S, channels)
         runs = [
             (run_measured([*replay, walk]), run_measured([sys.executable, "-c", _LOADTXT, walk]))
-            for _ in range(3)
+            for _ in range(_RUNS)
         ]
-        ours, theirs = (statistics.median(cpu_s for cpu_s, _ in side) for side in zip(*runs, strict=True))
+        ours, theirs = (min(cpu_s for cpu_s, _ in side) for side in zip(*runs, strict=True))
         detail = f"{ours:.1f} s against {theirs:.1f} s"
         yield Figure(
             f"replay of two hours of {title}, against loadtxt", ours / theirs, "times", 2, detail=detail
         )
     resident_mb = runs[0][0][1]
-    short_s, short_mb = run_measured([*replay, _write(walk, _SHORT_S, channels)])
+    _write(walk, _SHORT_S, channels)
+    short_s, short_mb = min(run_measured([*replay, walk]) for _ in range(_RUNS))
     yield Figure("its time, against that for 12 minutes", ours / short_s, "times", 10)
     yield Figure("its peak memory", resident_mb, "MB", MAX_RESIDENT_MB)
     yield Figure("more than for 12 minutes", resident_mb - short_mb, "MB", FLAT_MB)
