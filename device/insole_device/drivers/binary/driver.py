@@ -78,7 +78,7 @@ class Binary(Board):
 
     @property
     def needs_first_packets(self) -> bool:
-        return not (self._shape.tag_size or self._shape.checksum)  # nothing else shows where one begins
+        return not self._shape.shows_its_start
 
     def port_of(self, data: bytes, *, notified: bool) -> int | None:
         shape = self._shape

@@ -28,7 +28,7 @@ class Framer(Protocol):
 
 
 def framer_for(shape: Shape, carrier: Carrier) -> Framer:
-    if shape.tag_size or shape.checksum:
+    if shape.shows_its_start:
         return _ByContent(shape)
     return _ByPauses(shape) if carrier == "serial" else _ByMessages(shape)
 

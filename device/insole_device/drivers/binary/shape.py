@@ -19,6 +19,11 @@ class Shape:
         self._summed_from = self.tag_size if described.checksum_from is None else described.checksum_from
         self._uncounted = self._usually_uncounted()
 
+    @property
+    def shows_its_start(self) -> bool:
+        """Whether a packet can be found in mid-stream."""
+        return bool(self.tag_size or self.checksum)
+
     def _usually_uncounted(self) -> list[int]:
         """Boards differ in whether a length counts the tag, itself, and the checksum."""
         if self.length is None:
