@@ -13,6 +13,7 @@ from tests.processes import INSOLE, killer, wait_until
 from tools.rigs.postgres import Postgres
 
 KILLS = 25
+WRITERS = "SELECT 1 FROM pg_locks WHERE locktype = 'transactionid'"
 
 
 @pytest.fixture
@@ -121,7 +122,7 @@ def test_a_kill_of_either_end_in_mid_write_leaves_nothing_half_done(gateway, ser
     assert east.steps() == after
 
 
-def test_gateways_that_are_killed_at_random_points_agree_afterwards(gateway, imports):
+def test_gateways_that_are_killed_at_random_points_agree_afterwards(gateway, server, imports):
     east, west, rng, outcomes = gateway("east"), gateway("west"), random.Random(0), set()
     with killer() as run:
 
@@ -133,6 +134,8 @@ def test_gateways_that_are_killed_at_random_points_agree_afterwards(gateway, imp
         kills = 0
         while kills < KILLS or len(outcomes) < 2:
             code, took_s = replace(1e-5 + span_s * rng.random(), 1 - held)
+            # The server may still be carrying out the killed gateway's COMMIT.
+            wait_until(lambda: not server.run(WRITERS))
             now = [steps for _, steps in imports].index(west.steps())
             assert east.steps() == imports[now][1]
             if code:
