@@ -27,3 +27,15 @@ def test_a_case_gives_its_strikes_and_steps(insole, name):
     (facts,) = insole("inspect", CASES / name).events()
     assert facts["duration_s"] == pytest.approx(case["seconds"], abs=0.1)
     assert facts.get("rate_hz", 100) == pytest.approx(case["rate_hz"], rel=0.01)
+
+
+@pytest.mark.skipif(not CASES.is_dir(), reason="no folder cases beside INSOLE_DATA")
+def test_two_logs_whose_clocks_differ_are_cut_as_stamped_and_decided_on(insole):
+    walk = CASES / "21-late-foot" / "walk_left.csv.gz"
+    found = insole("steps", walk)
+    assert [each["foot"] for each in found.events("contact")].count("left") == pytest.approx(21, abs=1)
+    assert sum(each["usable"] for each in found.events("step")) == 17
+    insole("enroll", "ana", "--from", CASES / "00-clean" / "both.csv.gz")
+    result = insole("verify", "ana", "--from", walk)
+    assert (result.code, result.decisions) == (1, [("rejected", None)])
+    assert "the right foot's steps come about 0.2 s late" in result.err

@@ -128,6 +128,19 @@ def test_a_real_walk_is_enrolled_recognised_and_replayed(boards, insole, home, g
     assert insole("replay", tmp_path / "a.cap").events()[: len(live)] == live
 
 
+def test_a_foot_that_comes_late_gets_a_rejection_and_a_warning_about_the_clocks(insole, home, gaitpdb):
+    insole("enroll", "ana", "--from", gaitpdb(f"{WALKED_AGAIN[0]}_01"))
+    with open_source(gaitpdb(f"{STRANGERS[0]}_01")) as stream:
+        values = np.nan_to_num(values_of(stream))
+    wearer, ports = Wearer(GAITPDB, interval_s=0.01), (free_port(), free_port())
+    wearer.follow(np.stack([values[30:, 0], values[:-30, 1]], axis=1))
+    pair = f'source = "udp:{ports[0]},{ports[1]}"\nlayout = "gaitpdb"'
+    (home / "settings.toml").write_text(f"[[pairs]]\n{pair}\n{STRUCT.replace('start = [0x01]', '')}")
+    with sending(wearer, 0, ports[0], packed), sending(wearer, 1, ports[1], packed), Daemon() as daemon:
+        assert "clocks seem offset" in daemon.decides("rejected")["hint"]
+        wait_until(lambda: daemon.logged("the right foot's steps come about 0.3 s late"))
+
+
 def test_a_description_that_does_not_fit_gives_both_lengths(boards, home):
     home.mkdir()
     (home / "settings.toml").write_text(f"[[pairs]]\n{boards[1]}\n{STRUCT.replace('p8', 'p6')}")

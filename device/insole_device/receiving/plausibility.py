@@ -1,4 +1,4 @@
-"""What some seconds of signals show about their own units, direction and rate."""
+"""What some seconds of signals show about their own units, direction, rate and clocks."""
 
 import math
 from collections.abc import Iterator
@@ -27,6 +27,8 @@ _PEAKS = {"rad/s": (1.2, 20, DEGREES_A_RADIAN), "mdps": (80_000, 1_200_000, 1e-3
 _MOST_DEGREES = 2500
 _AT_AN_END = 0.07  # of the load's range
 _SHORTEST_SWING_SHARE = 0.15
+_LEAST_RHYTHM_SHARE = 0.15  # of a signal's variance, at the stride's own frequency
+_MOST_LAG_SHARE = 0.11  # of a stride; the limps of people after a stroke came to 0.07
 
 
 class Finding(NamedTuple):
@@ -58,6 +60,8 @@ def judge(channels: Channels, values: Floats) -> Verdict:
     if strides and "pressure" in parts:
         findings += _direction([loads[foot] for foot in strides], channels.layout.sensors)
         findings += _pace(list(strides.values()))
+    if strides and len(loads) == len(FEET) and not findings:  # a foot that falls with load looks late too
+        findings += _clock_offset(np.array(list(loads.values())), min(strides.values()))
     certain = [each for each in findings if each.factor]
     return Verdict(bool(strides), certain[:1] or findings)
 
@@ -189,6 +193,21 @@ def _pace(strides_s: list[float]) -> Iterator[Finding]:
         yield Finding(
             f"the strides are too {pace} for a walk, so the rate may be wrong; check the time's unit, or "
             "time_unit and rate_hz under [text]"
+        )
+
+
+def _clock_offset(signals: Floats, stride_s: float) -> Iterator[Finding]:
+    """In a walk, the right foot's signal does what the left one's does half a stride later."""
+    wave = np.exp(1j * math.tau * np.arange(signals.shape[1]) / (stride_s * RATE_HZ))
+    left, right = harmonics = (signals - signals.mean(axis=1, keepdims=True)) @ wave / len(wave)
+    if (2 * np.abs(harmonics) ** 2 <= _LEAST_RHYTHM_SHARE * signals.var(axis=1)).any():
+        return
+    lag_share = float(np.angle(-right * left.conjugate())) / math.tau
+    if abs(lag_share) > _MOST_LAG_SHARE:
+        yield Finding(
+            f"the feet's clocks seem offset: the {'right' if lag_share > 0 else 'left'} foot's steps come "
+            f"about {abs(lag_share) * stride_s:.1f} s late. Unless the walker limps so, put both feet on "
+            "one clock"
         )
 
 

@@ -51,17 +51,27 @@ def decision_event(source: str, decision: Decision, gallery: Gallery) -> Decisio
     return event
 
 
-def add_swap_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Gallery) -> None:
-    """Ports can change places at any boot. Only an enrolment shows it, by matching once that is undone."""
+def add_setup_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Gallery) -> None:
+    """Replace a rejection's hint if its steps show that the two insoles are set up wrongly."""
     if not cycles or any(cycle.foot is not None for cycle in cycles) or event["score"] >= event["threshold"]:
         return
-    scores = gallery.walk_scores([cycle.with_feet_exchanged() for cycle in cycles])[0]
-    score = scores.max() if gallery.only is None else scores[gallery.only]
-    if score >= max(gallery.threshold - _SWAP_ALLOWANCE, event["score"] + _SWAP_GAIN):
+    if all(cycle.left_off < cycle.right_strike for cycle in cycles):
+        event["hint"] = (
+            "the left foot lifts before the right one lands, so the feet's clocks seem offset: put both "
+            "feet on one clock"
+        )
+    elif _fits_better_exchanged(cycles, event["score"], gallery):
         event["hint"] = (
             "the steps fit better with left and right exchanged, so the two ports or addresses may be "
             "swapped: the left goes first. Ports keep their names under /dev/serial/by-id"
         )
+
+
+def _fits_better_exchanged(cycles: Sequence[Cycle], score: float, gallery: Gallery) -> bool:
+    """Ports can change places at any boot. Only an enrolment shows it, by matching once that is undone."""
+    scores = gallery.walk_scores([cycle.with_feet_exchanged() for cycle in cycles])[0]
+    exchanged = scores.max() if gallery.only is None else scores[gallery.only]
+    return bool(exchanged >= max(gallery.threshold - _SWAP_ALLOWANCE, score + _SWAP_GAIN))
 
 
 def _hint(shortfall: float) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import WalkEvent
 from insole_edge.recognition.decisions import Decider, Decision
-from insole_edge.recognition.events import add_match, add_swap_hint, decision_event
+from insole_edge.recognition.events import add_match, add_setup_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
@@ -108,5 +108,5 @@ class Recognizer:
         gallery = self.decider.gallery
         event = decision_event(self._source, decision, gallery)
         if "hint" in event and decision.foot is None:
-            add_swap_hint(event, self.recent_cycles[-decision.steps :], gallery)
+            add_setup_hint(event, self.recent_cycles[-decision.steps :], gallery)
         return [event]

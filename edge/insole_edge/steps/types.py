@@ -36,7 +36,8 @@ class Contact:
 class Cycle:
     """The untouched samples of one step, (time, foot, channel), and its events in ticks from its start.
 
-    The left foot strikes at 0. The right foot is still down from its earlier contact until `right_off`.
+    The left foot strikes at 0. The right foot is still down from its earlier contact until `right_off`,
+    which comes before `right_strike`. `left_off` usually comes last, but may lie anywhere in the step.
     If only one `foot` was measured, it stands in the left one's place, and a copy of it in the right one's.
     """
 
@@ -71,7 +72,7 @@ class Cycle:
         return type(self)(
             self.channels,
             np.roll(self.values[:, ::-1], -self.right_strike, axis=0),
-            right_off=self.left_off - self.right_strike,
+            right_off=max(self.left_off - self.right_strike, 0),  # it may have lifted before this step began
             right_strike=rest,
             left_off=rest + self.right_off,
         )
