@@ -1,33 +1,16 @@
-import copy
 import functools
 
 import numpy as np
 import pytest
-import torch
 from torch import nn
 
 from insole_training.networks.classifiers import dense, fcn
-from insole_training.studies.adam import Adam
 from insole_training.studies.learning import Labelled, Schedule, fit_networks, probabilities
 from insole_training.studies.models import network
 
 RNG = np.random.default_rng(0)
 CURVES = RNG.normal(size=(32, 2, 12)).astype("f4")
 LABELS = RNG.integers(2, size=(2, 32))
-
-
-def test_adam_with_its_penalty_agrees_with_torchs():
-    torch.manual_seed(0)
-    ours, inputs = nn.Linear(5, 3), torch.randn(8, 5)
-    theirs = copy.deepcopy(ours)
-    optimiser = Adam(ours.parameters(), 0.5, 0.3, [ours.weight])
-    reference = torch.optim.Adam(theirs.parameters(), 0.01, (0.5, 0.999))
-    for _ in range(10):
-        optimiser.descend(ours(inputs).square().mean(), 0.01)
-        reference.zero_grad()
-        (theirs(inputs).square().mean() + 0.3 * theirs.weight.abs().sum()).backward()
-        reference.step()
-    torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
 
 
 @pytest.mark.parametrize("build", [functools.partial(fcn, 2, 4, 2, 0), functools.partial(dense, 24, [8], 2)])

@@ -12,7 +12,6 @@ from torch import Tensor, nn
 from torch.func import functional_call, stack_module_state, vmap
 
 from insole_device.vocabulary.samples import Floats
-from insole_training.studies.adam import Adam
 from insole_training.studies.waveforms import Curves, Indices
 from insole_training.studies.workers import device
 
@@ -109,7 +108,7 @@ def fit_networks(
     stack = _Stack(networks) if len(networks) > 1 else None
     parameters = list((stack or networks[0]).parameters())
     weights = [each for each, own in zip(parameters, networks[0].parameters(), strict=True) if own.dim() > 1]
-    optimiser = Adam(parameters, l1=schedule.l1, weights=weights)
+    optimiser = torch.optim.Adam(parameters, fused=True)
 
     trials = min(len(lesson.labels) for lesson in lessons)
     size, updates = min(schedule.batch, trials), schedule.updates_on(trials)
@@ -119,7 +118,8 @@ def fit_networks(
         curves, labels = map(torch.stack, zip(*map(next, streams), strict=True))
         scores = stack(curves).flatten(0, 1) if stack else networks[0].train()(curves[0])
         loss = nn.functional.cross_entropy(scores, labels.flatten()) * len(networks)
-        optimiser.descend(loss, schedule.rate_at((update - 0.5) / updates))
+        penalty = schedule.l1 * sum(each.abs().sum() for each in weights) if schedule.l1 else 0
+        descend(optimiser, loss + penalty, schedule.rate_at((update - 0.5) / updates))
         if watch and update * LOOKS % updates < LOOKS:
             watch(update * size / trials, [each.eval() for each in networks])
         if schedule.converged:
@@ -130,6 +130,15 @@ def fit_networks(
             ):
                 break
     return [each.cpu().eval() for each in networks]
+
+
+def descend(optimiser: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> None:
+    """Take one step down the loss. Only the optimiser's own parameters get gradients."""
+    (group,) = optimiser.param_groups
+    group["lr"] = learning_rate
+    optimiser.zero_grad()
+    torch.autograd.backward(loss, inputs=group["params"])
+    optimiser.step()
 
 
 def _batches(lesson: Labelled, size: int) -> Iterator[tuple[Tensor, Tensor]]:

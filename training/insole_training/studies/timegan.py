@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss, one_hot, softplus
+from torch.optim import Adam
 
-from insole_training.studies.adam import Adam
-from insole_training.studies.learning import Labelled
+from insole_training.studies.learning import Labelled, descend
 from insole_training.studies.waveforms import Curves, Indices
 
 SYNTHETIC_A_REAL = 2
@@ -24,6 +24,7 @@ _HIDDEN, _HEAD = 24, 96
 _NOISE = 6  # values for each time step, and as many for the whole trial
 _LEARNT_VARIANCE = 0.98
 _ADVERSARY, _MOMENTS, _DISCREPANCY = 0.5, 1, 30  # the weights of the generator's losses
+_ADVERSARIAL_BETAS = (0.5, 0.999)  # less momentum than usual, since each side's target moves
 _KERNEL_WIDTHS = (0.1, 0.3, 1.0)  # of the mean squared distance between trials
 
 
@@ -100,20 +101,21 @@ class _TimeGan:
         self._gain = math.sqrt(TIME_STEPS * width / len(padded))  # brings the sequences' values near 1
 
     def train(self) -> None:
-        coding = Adam(itertools.chain(self._embed.parameters(), self._recover.parameters()))
+        coding = Adam(itertools.chain(self._embed.parameters(), self._recover.parameters()), fused=True)
         for rate in self._rates(0.5):
             scores, classes = self._batch()
-            coding.descend(mse_loss(self._decoded(self._latents(scores, classes), classes), scores), rate)
+            descend(coding, mse_loss(self._decoded(self._latents(scores, classes), classes), scores), rate)
         self._embed.requires_grad_(False)
 
-        supervising = Adam(self._supervise.parameters())
+        supervising = Adam(self._supervise.parameters(), fused=True)
         for rate in self._rates(0.2):
             scores, classes = self._batch()
             latents = self._latents(scores, classes)
             before = torch.cat([torch.zeros_like(latents[:, :1]), latents[:, :-1]], dim=1)
-            supervising.descend(mse_loss(self._supervise(before, classes), latents), rate)
+            descend(supervising, mse_loss(self._supervise(before, classes), latents), rate)
 
-        making, judging = (Adam(each.parameters(), momentum=0.5) for each in (self._generate, self._judge))
+        making = Adam(self._generate.parameters(), betas=_ADVERSARIAL_BETAS, fused=True)
+        judging = Adam(self._judge.parameters(), betas=_ADVERSARIAL_BETAS, fused=True)
         for rate in self._rates(1):
             scores, classes = self._batch()
             latents = self._generated(classes)
@@ -122,10 +124,10 @@ class _TimeGan:
             likeness = _MOMENTS * _moment_loss(made, scores) + _DISCREPANCY * _discrepancy(
                 made, scores, classes
             )
-            making.descend(_ADVERSARY * fooling + likeness, rate)
+            descend(making, _ADVERSARY * fooling + likeness, rate)
             both = torch.cat([self._latents(scores, classes), latents.detach()])
             on_real, on_made = self._judge(both, classes.repeat(2, 1)).chunk(2)
-            judging.descend(softplus(-on_real).mean() + softplus(on_made).mean(), rate)
+            descend(judging, softplus(-on_real).mean() + softplus(on_made).mean(), rate)
 
     def sample(self, classes: Indices) -> np.ndarray:
         wanted = one_hot(torch.from_numpy(classes), self._classes.shape[1]).float()
