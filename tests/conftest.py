@@ -31,7 +31,7 @@ QUICK = (
     "device/test_tables",
     "edge/test_settings",
     "edge/test_bundle",
-    "edge/test_runtimes",
+    "edge/test_encoder",
     "edge/test_swings",
     "edge/test_motion",
     "edge/test_standing_end",

@@ -82,7 +82,6 @@ def main() -> None:
         for name, expected in (("ana", "ana"), ("bo", "bo"), ("stranger", None)):
             insole(arm, folder, "record", "--from", f"sim:{name},walk=2,seconds=20", "--out", name)
             compare(arm, folder, name, expected)
-        # The shipped model runs in numpy, and the first release's in onnxruntime.
         compare(arm, folder, "ana", "ana", "--model", str(FIRST_BUNDLE))
     print("passed")
 

@@ -4,7 +4,6 @@ Any input may be refused with an `InsoleError`. Anything else, or a hang, is a f
 the current folder, and it belongs in tests/faults/findings/TARGET/ once it is mended.
 """
 
-import functools
 import io
 import struct
 import sys
@@ -31,11 +30,7 @@ from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import MOTICON
 from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
-from insole_edge.model.bundle import DEFAULT_BUNDLE, Bundle, read_bundle
 from insole_edge.model.encoder import Encoder
-from insole_edge.model.manifest import Manifest
-from insole_edge.model.onnx_file import NotSimpleError
-from insole_edge.model.plain_graph import PlainGraph
 from insole_edge.settings.loading import load_settings
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.store.database import Database
@@ -121,35 +116,7 @@ def users(data: bytes, folder: Path) -> None:
         enrolments = [people.enrolment(entry.id) for entry in people.entries()]
         people.delete(names)
     for enrolment in filter(None, enrolments):
-        Encoder.load().embed(enrolment.cycles())
-
-
-def graphs(data: bytes, _: Path) -> None:
-    """A graph that numpy has taken on must run, for any branch and any number of steps."""
-    manifest = _narrow_manifest()
-    graph = PlainGraph(Bundle(manifest, data))
-    count = len(manifest.branches)
-    for steps in (1, 3):
-        for branches in (None, *((index,) for index in range(count))):
-            vectors = graph(manifest.preprocessing.blank(steps), branches)
-            assert (vectors.shape, vectors.dtype) == ((steps, 2 * count), "float32")
-
-
-@functools.cache
-def _narrow_manifest() -> Manifest:
-    """The shipped model's, with two numbers from each branch, so that the weights are few."""
-    shipped = read_bundle(DEFAULT_BUNDLE).manifest
-    branches = tuple(msgspec.structs.replace(each, size=2) for each in shipped.branches)
-    return msgspec.structs.replace(shipped, branches=branches)
-
-
-def _narrow_graph() -> bytes:
-    import onnx
-
-    model = onnx.load_from_string(read_bundle(DEFAULT_BUNDLE).onnx)
-    for weights in model.graph.initializer:
-        weights.CopyFrom(onnx.numpy_helper.from_array(onnx.numpy_helper.to_array(weights)[:2], weights.name))
-    return bytes(model.SerializeToString())
+        Encoder.load().embed_steps(enrolment.cycles())
 
 
 TARGETS: dict[str, Callable[[bytes, Path], None]] = {
@@ -160,12 +127,11 @@ TARGETS: dict[str, Callable[[bytes, Path], None]] = {
     "captures": captures,
     **dict.fromkeys(("recordings", *RECORDINGS, *LOGS), source),
     "users": users,
-    "graphs": graphs,
 }
 
 
 def attempt(target: str, data: bytes, folder: Path) -> None:
-    with warnings.catch_warnings(action="error"), suppress(InsoleError, NotSimpleError):
+    with warnings.catch_warnings(action="error"), suppress(InsoleError):
         warnings.simplefilter("ignore", InsoleWarning)
         TARGETS[target](data, folder)
 
@@ -188,8 +154,6 @@ def seeds(target: str, folder: Path) -> Iterator[bytes]:
     elif target == "datagrams":
         yield b"|".join(b"0.0%d" % row + b" 1.5" * 50 for row in range(3))
         yield b"|".join(b"L,%d0,1,2,3,4,5,6" % row for row in range(3))
-    elif target == "graphs":
-        yield _narrow_graph()
     elif target == "users":
         cycles = [step.cycle for step in find_steps(simulate("ana", seconds=6)) if step.cycle][:2]
         with closing(Database(folder / "seed.sqlite")) as database:

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,9 @@ import torch
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.bundle import Bundle, write_bundle
+from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import Manifest
-from insole_edge.model.onnx_file import NotSimpleError
-from insole_edge.model.plain_graph import PlainGraph
 from insole_edge.model.preprocessing import Inputs
-from insole_edge.model.runtimes import in_onnxruntime
 
 OPSET = 17  # onnx's own default can be newer than onnxruntime accepts
 TOLERANCE = 1e-4
@@ -58,14 +55,9 @@ def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -
             "the network's embeddings are not of unit length, so nothing was written; train it again"
         )
     bundle = Bundle(manifest, _trace(wrapped, tensors))
-    runtimes = [in_onnxruntime(bundle)]
-    with suppress(NotSimpleError):
-        runtimes.append(PlainGraph(bundle))
-    found = []
-    for run in runtimes:
-        singly = [run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]
-        found += [run(probe), np.array(singly)]
-    difference = float(np.abs(np.array(found) - expected).max())
+    run = Encoder(bundle).run
+    singly = [run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]
+    difference = float(np.abs(np.array([run(probe), singly]) - expected).max())
     if not difference <= TOLERANCE:
         raise InsoleError(
             f"the bundle's embeddings differ from torch's by {difference:.2g}, over the limit of "

@@ -81,7 +81,8 @@ def test_mounting_and_block_size_change_neither_cuts_nor_embeddings(seed, size):
     ]
     assert [step.start for step in steps[0]] == [step.start for step in steps[1]] != []
     np.testing.assert_allclose(
-        *(np.hstack(Encoder.load().embed([step.cycle for step in each])) for each in steps), atol=0.02
+        *(np.hstack(Encoder.load().embed_by_branch([step.cycle for step in each])) for each in steps),
+        atol=0.02,
     )
 
 

@@ -54,7 +54,10 @@ def test_a_deleted_user_is_in_no_file(insole, home):
     with Gateway(home) as gateway:
         enrolling.enrol(gateway, "a-telling-name", cycles)
         enrolling.enrol(gateway, "bo", cycles_of("bo")[:10])
-        traces = [b"a-telling-name", gateway.encoder.embed(cycles)[0][0].astype("<f4").tobytes()[:16]]
+        traces = [
+            b"a-telling-name",
+            gateway.encoder.embed_by_branch(cycles)[0][0].astype("<f4").tobytes()[:16],
+        ]
     traces += [cycle.values.tobytes()[:16] for cycle in cycles]
 
     def found():

@@ -40,7 +40,6 @@ OF_FEATURES = (
 NEEDED_BY_NEITHER = (
     "matplotlib",
     "multiprocessing",
-    "onnxruntime",
     "psycopg",
     "serial",
     "sklearn",

@@ -33,7 +33,7 @@ def test_the_papers_network_learns_from_all_three_modalities(lab, people, recipe
         [line.replace(",", "").split()[-4::3] for line in result.err.splitlines() if "loss" in line], float
     )
     assert (losses[-1] < 0.9 * losses[0]).all()
-    (embeddings,) = Encoder.load(bundle).embed(cycles_of())
+    (embeddings,) = Encoder.load(bundle).embed_by_branch(cycles_of())
     assert embeddings.shape[1] == 128
     np.testing.assert_allclose(np.linalg.norm(embeddings, axis=1), 1, atol=1e-5)
 
@@ -47,7 +47,7 @@ def test_the_papers_network_on_the_portable_input_is_centred_enrols_and_is_expla
     recipe.write_text(text.replace("folds = 3", "folds = 2"))
     bundle, _ = trained(lab, people, tmp_path / "run", "--recipe", recipe)
     walks = list_dataset(str(people)).read(None, print).walks
-    embeddings = Encoder.load(bundle).embed([cycle for walk in walks for cycle in walk.cycles])[0]
+    embeddings = Encoder.load(bundle).embed_by_branch([cycle for walk in walks for cycle in walk.cycles])[0]
     assert np.linalg.norm(embeddings.mean(axis=0)) < 0.1 * np.linalg.norm(embeddings, axis=1).mean()
     assert insole("enroll", "ana", "--from", "sim:ana", "--model", bundle).code == 0
     (found,) = lab(

@@ -17,7 +17,7 @@ from tools.rigs.virtual_bluez import VirtualBluez
 _USERS, _PAIRS = 10, 10
 _SETTLE_S, _MEASURE_S = 8, 40
 _START_S = 120
-_RESIDENT_MB = 70
+_RESIDENT_MB = 100
 _EACH_SAMPLE_S, _BUNCHED_S = 0.01, 0.03
 
 

@@ -52,7 +52,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         return svms[((centroids - embedding) ** 2).sum(axis=1).argmin()].decision_function(embedding)
 
     def ours(inputs: Inputs) -> object:
-        return gallery.match([{None: encoder.steps(steps[:1], inputs)[0]}])
+        return gallery.match([{None: encoder.embed_steps(steps[:1], inputs)[0]}])
 
     their_inputs, our_inputs = (
         [each([cycle]) for cycle in steps] for each in (preprocessing, encoder.preprocessing)

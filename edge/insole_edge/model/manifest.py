@@ -1,5 +1,6 @@
 """All that a gateway must know of an encoder beside its graph."""
 
+import itertools
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
@@ -75,6 +76,12 @@ class Manifest(Strict, frozen=True):
     @property
     def portable(self) -> bool:
         return self.branches[0].estimator is not None
+
+    @property
+    def columns(self) -> list[slice]:
+        """Where each branch's embedding lies in the encoder's output."""
+        ends = itertools.accumulate((branch.size for branch in self.branches), initial=0)
+        return [slice(start, end) for start, end in itertools.pairwise(ends)]
 
     def usable(self, modalities: Collection[Modality], foot: int | None = None) -> tuple[int, ...]:
         """The branches that can work with these, of both feet or of that `foot` alone."""

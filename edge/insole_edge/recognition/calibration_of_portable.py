@@ -38,7 +38,7 @@ def refine(
     for branch in branches:
         estimator = encoder.manifest.branches[branch].estimator
         assert estimator is not None
-        means = np.array([encoder.embed(cycles)[branch].mean(axis=0) for cycles in walks])
+        means = np.array([encoder.embed_by_branch(cycles)[branch].mean(axis=0) for cycles in walks])
         centre = means.mean(axis=0)
 
         # Each helper is enrolled with the help of the others alone.

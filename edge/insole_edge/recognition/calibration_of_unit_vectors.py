@@ -40,7 +40,7 @@ def measure(
     manifest = encoder.manifest
     total = sum(manifest.branches[branch].weight for branch in branches)
     weights = {branch: manifest.branches[branch].weight / total for branch in branches}
-    embedded = [encoder.embed(cycles) for cycles in walks]
+    embedded = [encoder.embed_by_branch(cycles) for cycles in walks]
     trials = _trials(len(walks))
 
     centres = {}

@@ -117,9 +117,9 @@ class Gallery:
         return all(list(flags) or [False])
 
     def see(self, cycle: Cycle) -> EmbeddedStep:
-        seen = {cycle.foot: self.encoder.step(cycle)}
+        seen = {cycle.foot: self.encoder.embed(cycle)}
         for foot in self._lone_feet if cycle.foot is None else ():
-            seen[foot] = self.encoder.step(cycle.alone(foot))
+            seen[foot] = self.encoder.embed(cycle.alone(foot))
         return seen
 
     def match(self, latest_first: Sequence[EmbeddedStep], *, exact: bool = False) -> Match | None:

@@ -49,6 +49,7 @@ class ScoringGroup:
         self.foot, self.hardware = foot, self.members[0].hardware
         self.branches = [part.branch for part in self.members[0].templates if part.foot == foot]
         self._encoder, self._manifest, self._calibration = encoder, encoder.manifest, calibration
+        self._columns = encoder.manifest.columns
         self.measured = [each.measured for each in self.templates(self.branches[0])]
         self._pools = encoder.manifest.portable
         self._banks: dict[int, tuple[SvmBank, Floats]] = {}
@@ -79,7 +80,7 @@ class ScoringGroup:
         if exact or len(self.members) <= EXACT_ENROLMENTS:
             return self._scores(shares, window, None)
         rough = sum(
-            each.factors[:, 0] * each.bank.estimates(window.latest[self._encoder.parts[each.branch]])
+            each.factors[:, 0] * each.bank.estimates(window.latest[self._columns[each.branch]])
             for each in shares
         )
         nearest = np.argpartition(rough, _SHORTLIST)[:_SHORTLIST]
@@ -93,7 +94,7 @@ class ScoringGroup:
         """A portable model scores the steps' mean, in which chance cancels. Any other averages scores."""
         scores: Any = 1
         for branch, bank, factors, most in shares:
-            steps, averaging = window.steps[:, self._encoder.parts[branch]], window.averaging(branch)
+            steps, averaging = window.steps[:, self._columns[branch]], window.averaging(branch)
             shortfalls = bank.shortfalls(averaging @ steps if self._pools else steps, which)
             stretched = shortfalls * (factors if which is None else factors[which])
             stretched = np.minimum(np.maximum(stretched, 0), most)

@@ -121,7 +121,7 @@ def steps_by_part(
             continue
         given = cycles if foot is None or foot == own else [cycle.alone(foot) for cycle in cycles]
         inputs = encoder.preprocessing(given)
-        embeddings = encoder.by_branch(inputs)
+        embeddings = encoder.embed_by_branch(given, inputs)
         for branch in branches:
             alive = [branch in encoder.branches_of(cycle) for cycle in given]
             if sum(alive) > 1:

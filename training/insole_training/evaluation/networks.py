@@ -49,10 +49,10 @@ def _centred(bundle: Bundle, split: Split) -> Embed:
     encoder, manifest = Encoder(bundle), bundle.manifest
     steps = [cycle for walk in split.training.walks for cycle in walk.cycles[:ENROLMENT_STEPS]]
     usable = Counter(encoder.branches_of(cycle) for cycle in steps).most_common(1)[0][0]
-    centres = [each.mean(axis=0) for each in encoder.embed(steps)]
+    centres = [each.mean(axis=0) for each in encoder.embed_by_branch(steps)]
 
     def embed(cycles: Sequence[Cycle]) -> Floats:
-        parts = encoder.embed(cycles)
+        parts = encoder.embed_by_branch(cycles)
         units = [normalize(parts[index] - centres[index]) for index in manifest.best_of(usable)]
         return np.asarray(normalize(np.hstack(units)))
 

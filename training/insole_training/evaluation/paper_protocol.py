@@ -118,7 +118,7 @@ class GatewayJudge:
         gallery, cycles = self._gallery, self._repeat.steps
         candidates, accepted = np.full(len(cycles), -1), np.zeros(len(cycles), dtype=bool)
         for step, (cycle, embedded) in enumerate(
-            zip(cycles, self._encoder.steps(cycles, steps), strict=True)
+            zip(cycles, self._encoder.embed_steps(cycles, steps), strict=True)
         ):
             if match := gallery.match([gallery.see(cycle) | {cycle.foot: embedded}]):
                 candidates[step] = int(gallery.names[match.candidate])

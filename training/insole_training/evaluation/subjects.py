@@ -40,9 +40,9 @@ class RememberingEncoder(Encoder):
     def remember(self, cycles: Sequence[Cycle]) -> None:
         """All at once, which is faster."""
         if new := [cycle for cycle in cycles if cycle not in self._known]:
-            self._known |= zip(new, self.steps(new), strict=True)
+            self._known |= zip(new, self.embed_steps(new), strict=True)
 
-    def step(self, cycle: Cycle) -> Embedded:
+    def embed(self, cycle: Cycle) -> Embedded:
         self.remember([cycle])
         return self._known[cycle]
 

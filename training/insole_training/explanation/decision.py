@@ -101,7 +101,7 @@ class Explainer:
         self._gateway, self._user, self._layout = gateway, user, layout
         self._encoder, self._manifest = self.gallery.encoder, self.gallery.encoder.manifest
         self._branches = encoder_in(read_bundle(self._encoder.path or DEFAULT_BUNDLE)).branches
-        self._model = self._manifest.preprocessing
+        self._model, self._columns = self._manifest.preprocessing, self._manifest.columns
         self._blend: Floats | None = (
             np.kron(np.eye(2), site_weights(layout.positions, self._model.sites)).astype(np.float64)
             if layout.sensors and self._model.sites
@@ -163,7 +163,7 @@ class Explainer:
         member = max(scores, key=scores.__getitem__)
         group, gamma = member.group, self._manifest.svm.gamma
         cycle, (vector, alive) = _given(cycle, group.foot), seen[group.foot]
-        embeddings = {each.branch: vector[self._encoder.parts[each.branch]] for each in group.shares(alive)}
+        embeddings = {each.branch: vector[self._columns[each.branch]] for each in group.shares(alive)}
         shortfalls = {
             branch: float(
                 np.clip((bank.shortfalls(embeddings[branch][None]) * factors)[member.index, 0], 0, most)
