@@ -12,7 +12,7 @@ from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.outlines import Outlines, outlines_of
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.recognition.replays import ReplayGuard, SeenSteps, Verdict
+from insole_edge.recognition.replay_guard import ReplayGuard, SeenSteps, Verdict
 from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.subjects import EnrolledSubjects, held_out_split

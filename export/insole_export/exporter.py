@@ -13,6 +13,7 @@ from insole_edge.model.bundle import Bundle, write_bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import Manifest
 from insole_edge.model.preprocessing import Inputs
+from insole_edge.recognition.scoring import scorer_for
 
 OPSET = 17  # onnx's own default can be newer than onnxruntime accepts
 TOLERANCE = 1e-4
@@ -36,8 +37,7 @@ def export_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs, pa
 
 
 def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -> tuple[Bundle, float]:
-    """`module` maps a dict of inputs to embeddings: unless it is portable, of unit length, with all branches
-    equally long.
+    """Trace a module that maps a dict of inputs to embeddings, and return its bundle and largest error.
 
     The graph is traced on two steps of `probe` and checked on all of them, together and one by one.
     """
@@ -45,15 +45,8 @@ def checked_bundle(module: torch.nn.Module, manifest: Manifest, probe: Inputs) -
     tensors = tuple(torch.from_numpy(values) for values in probe.values())
     with torch.no_grad():
         expected = wrapped(*tensors).numpy()
-    lengths = np.linalg.norm(expected, axis=1)
-    if manifest.portable and not np.isfinite(lengths).all():
-        raise InsoleError(
-            "the network's embeddings are not all numbers, so nothing was written; train it again"
-        )
-    if not manifest.portable and not np.allclose(lengths, 1, atol=TOLERANCE):
-        raise InsoleError(
-            "the network's embeddings are not of unit length, so nothing was written; train it again"
-        )
+    if problem := scorer_for(manifest).embedding_problem(expected):
+        raise InsoleError(f"the network's embeddings {problem}, so nothing was written; train it again")
     bundle = Bundle(manifest, _trace(wrapped, tensors))
     run = Encoder(bundle).run
     singly = [run({name: probe[name][[step]] for name in probe})[0] for step in range(len(expected))]

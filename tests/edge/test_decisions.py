@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -8,30 +6,27 @@ from hypothesis import strategies as st
 from insole_device.simulator.walk import simulate
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.encoder import Encoder
-from insole_edge.model.thresholds import StrangerScores
-from insole_edge.recognition import scoring_group
-from insole_edge.recognition.decisions import Decider, peak_evidence, running_means
-from insole_edge.recognition.gallery import Gallery, Match
+from insole_edge.model.manifest import ImpostorDistribution
+from insole_edge.recognition.decisions import DEFAULT_RULE, Decider, Match
+from insole_edge.recognition.enrolment import fit_enrolments
+from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.recognition.templates import fit_enrolments
-from insole_edge.steps.types import Step
+from insole_edge.recognition.scoring import fusion
 from tests.walks import cycles_of
 
 
-def averaged(latest_first, exact):
-    means = np.cumsum(latest_first, axis=0).T / np.arange(1, len(latest_first) + 1)
-    return Match(int(means[:, 0].argmax()), means)
-
-
-def decisions(*steps, only=None, pools_steps=False):
+def decisions(*steps, claimed=None, step_allowance=0):
     """Steps of one second: ana's and bo's scores against a threshold of 0.5, or None if unusable."""
-    gallery = SimpleNamespace(
-        names=["ana", "bo"], threshold=0.5, only=only, pools_steps=pools_steps, match=averaged, doubt=None
-    )
-    decider, made = Decider(gallery), []
+    decider, made = Decider(), []
     for number, scores in enumerate(steps, 1):
-        step = Step(100 * number - 100, 100 * number)
-        decision = decider.usable_step(step, decider.match(scores)) if scores else decider.unusable_step(step)
+        if scores:
+            decider.window.appendleft(scores)
+            means = np.cumsum(decider.window, axis=0).T / np.arange(1, len(decider.window) + 1)
+            decision = decider.decide(
+                100 * number, Match(["ana", "bo"], means, 0.5, 0.5 - step_allowance, claimed)
+            )
+        else:
+            decision = decider.time_passed(100 * number)
         if decision:
             made.append((number, decision.state, decision.user))
     return made
@@ -49,8 +44,8 @@ def test_near_misses_do_not_renew_an_acceptance():
 
 def test_where_steps_are_pooled_one_may_score_lower_but_near_misses_still_end_an_acceptance():
     unsteady = [(0.9, 0)] * 5 + [(0.9, 0), (0.1, 0)] * 5
-    assert decisions(*unsteady, pools_steps=True) == [(2, "accepted", "ana")] != decisions(*unsteady)
-    assert decisions(*[(0.9, 0)] * 5, *[(0.42, 0)] * 14, pools_steps=True)[-1][1] == "unknown"
+    assert decisions(*unsteady, step_allowance=0.25) == [(2, "accepted", "ana")] != decisions(*unsteady)
+    assert decisions(*[(0.9, 0)] * 5, *[(0.42, 0)] * 14, step_allowance=0.25)[-1][1] == "unknown"
 
 
 def test_the_last_wearers_steps_do_not_vouch_for_the_next():
@@ -62,8 +57,8 @@ def test_two_users_who_match_alike_are_doubt():
 
 
 def test_a_claimed_name_is_refused_to_a_walker_who_matches_another_better():
-    assert decisions(*[(0.8, 0.81)] * 8, only=0) == [(2, "rejected", None)]
-    assert decisions(*[(0.8, 0.81)] * 8, only=1) == [(2, "accepted", "bo")]
+    assert decisions(*[(0.8, 0.81)] * 8, claimed=0) == [(2, "rejected", None)]
+    assert decisions(*[(0.8, 0.81)] * 8, claimed=1) == [(2, "accepted", "bo")]
 
 
 def test_a_walker_who_was_long_rejected_needs_a_clearer_match():
@@ -90,12 +85,12 @@ def test_an_acceptance_never_outlasts_six_seconds_of_steps_that_do_not_match(ste
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=25))
 def test_nobody_is_accepted_whose_peak_evidence_is_under_the_threshold(scores):
     accepted = any(state == "accepted" for _, state, _ in decisions(*((score, -1) for score in scores)))
-    assert not accepted or peak_evidence(running_means(np.array(scores))) >= 0.5 - 1e-9
+    assert not accepted or DEFAULT_RULE.peak_evidence(np.array(scores)) >= 0.5 - 1e-9
 
 
 @pytest.mark.parametrize("enrolled", [5, 50, 500])
 def test_the_false_accept_rate_does_not_grow_with_the_gallery(enrolled):
-    strangers = StrangerScores(0.02, 0.15)
+    strangers = ImpostorDistribution(0.02, 0.15)
     best = np.tanh(np.random.default_rng(0).normal(0.02, 0.15, (4000, enrolled))).max(axis=1)
     assert np.mean(best > strangers.threshold(enrolled, "lenient")) == pytest.approx(0.05, abs=0.012)
 
@@ -109,21 +104,21 @@ def test_the_wearers_last_steps_outlast_a_change_to_others_but_none_to_their_own
             recognizer.push(block)
         for change, steps in (
             (["bo", "--from", "sim:bo"], 5),
-            (["ana", "--add", "--from", "sim:ana,walk=3"], 1),
+            (["ana", "--add", "--from", "sim:ana,walk=3"], 0),
         ):
             insole("enroll", *change)
             gallery = gateway.gallery(walk.channels.layout)
             assert recognizer.use(gallery, []) == []
-            assert recognizer.decider.match(gallery.see(recognizer.recent_cycles[-1])).means.shape[1] == steps
+            assert len(recognizer.decider.window) == steps
 
 
 def test_a_shortlist_gives_the_nearest_users_their_exact_scores_and_no_estimate_wins(monkeypatch):
-    monkeypatch.setattr(scoring_group, "EXACT_ENROLMENTS", 12)
+    monkeypatch.setattr(fusion, "EXACT_ENROLMENTS", 12)
     encoder = Encoder.load()
     fits = fit_enrolments([cycles_of(f"p{number}", seconds=16)[:10] for number in range(20)], encoder)
     gallery = Gallery([(f"p{number}", each) for number, each in enumerate(fits)], encoder)
     for walker in ("p7", "stranger"):
-        window = [gallery.see(cycle) for cycle in cycles_of(walker, walk=2)[:5]]
+        window = [gallery.embed(cycle) for cycle in cycles_of(walker, walk=2)[:5]]
         quick, exact = gallery.match(window), gallery.match(window, exact=True)
         assert quick.candidate == exact.candidate
-        np.testing.assert_allclose(quick.means.max(axis=0), exact.means.max(axis=0), atol=1e-5)
+        np.testing.assert_allclose(quick.scores.max(axis=0), exact.scores.max(axis=0), atol=1e-5)

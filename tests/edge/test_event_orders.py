@@ -13,10 +13,10 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.hardware import Hardware
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.events import add_setup_hint
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.outlines import outlines_of
-from insole_edge.recognition.templates import fit_enrolments
 from insole_edge.steps.contacts import Edge
 from insole_edge.steps.cutting import Cutter
 from insole_edge.steps.feet import Feet

@@ -35,7 +35,7 @@ OF_FEATURES = (
     "insole_edge.outputs.history",
     "insole_edge.outputs.web",
     "insole_edge.recognition.adaptation",
-    "insole_edge.recognition.replays",
+    "insole_edge.recognition.replay_guard",
 )
 NEEDED_BY_NEITHER = (
     "matplotlib",

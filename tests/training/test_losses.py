@@ -6,8 +6,8 @@ import pytest
 import torch
 
 from insole_edge.model.preprocessing import Preprocessing
-from insole_training.fitting.gradient import Descent
-from insole_training.fitting.losses import prototype_loss, triplet_loss
+from insole_training.fitting.encoders.losses import prototype_loss, triplet_loss
+from insole_training.fitting.encoders.paper import Descent
 from insole_training.networks import as_tensors
 from insole_training.recipe import PaperNetwork, Recipe
 
@@ -52,9 +52,7 @@ def descended(tmp_path, people, pairs=None, **settings):
     ]
     sizes = {"filters": (8,), "kernel": 3, "hidden": 32, "dimension": 8, "dropout": 0, "people_a_batch": 8}
     network = PaperNetwork(**sizes, epochs=25, learning_rate=0.01, **settings)
-    descent = Descent(
-        network, Recipe("", network), Preprocessing(("acc",), (), 8, "cycle"), steps, None, pairs
-    )
+    descent = Descent(Recipe("", network), Preprocessing(("acc",), (), 8, "cycle"), steps, None, pairs)
     descent.run(tmp_path / "checkpoint.npz", lines.append)
     with torch.no_grad():
         decoded = [

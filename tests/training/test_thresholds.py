@@ -1,13 +1,16 @@
 """Thresholds against strangers whose scores are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from insole_edge.model.thresholds import HOUSEHOLD, StrangerScores
+from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution
+from insole_edge.recognition.scoring.legacy.calibration import fit_impostors, fused_impostors
 from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
-from insole_training.fitting.doubt import cautious_deviations
-from insole_training.fitting.portable.scale import THRESHOLD, HeldOut, fit_scale
-from insole_training.fitting.unit_branch import _cautious
+from insole_training.fitting.scorers.bounds import prediction_bound
+from insole_training.fitting.scorers.legacy import _cautious
+from insole_training.fitting.scorers.score_scale import THRESHOLD, HeldOut, fit_scale
 
 
 @pytest.fixture
@@ -17,32 +20,33 @@ def rng():
 
 def test_many_strangers_are_fitted_by_their_upper_tail(rng):
     peaks = np.tanh(0.1 * rng.exponential(size=100_000))
-    threshold = StrangerScores.fit(peaks).threshold(5, "lenient")
+    threshold = fit_impostors(peaks).threshold(5, "lenient")
     assert (peaks > threshold).mean() == pytest.approx(0.01, rel=0.1)
 
 
 def test_few_strangers_get_a_wider_spread_and_one_nearer_the_usual():
     peaks = np.tanh([-0.2, 0.2] * 8)
-    assert StrangerScores.fit(peaks).spread == pytest.approx(0.2 * (1 + 1 / 4))
-    assert StrangerScores.fit(peaks, StrangerScores(0, 0.8)).spread == pytest.approx(0.4 * (1 + 1 / 16))
+    assert fit_impostors(peaks).spread == pytest.approx(0.2 * (1 + 1 / 4))
+    assert fit_impostors(peaks, ImpostorDistribution(0, 0.8)).spread == pytest.approx(0.4 * (1 + 1 / 16))
 
 
 def test_fused_scores_spread_as_those_of_branches_that_correlate_by_a_half(rng):
     scores = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 100_000) * [0.1, 0.3] + [0.2, 0]
-    fused = StrangerScores.fused([(0.7, StrangerScores(0.2, 0.1)), (0.3, StrangerScores(0, 0.3))])
+    branches = [SimpleNamespace(impostors=ImpostorDistribution(*each)) for each in ((0.2, 0.1), (0, 0.3))]
+    fused = fused_impostors(SimpleNamespace(branches=branches), {0: 0.7, 1: 0.3})
     mixed = scores @ [0.7, 0.3]
     assert (fused.mean, fused.spread) == pytest.approx((mixed.mean(), mixed.std()), rel=0.01)
 
 
 def test_the_cautious_bound_keeps_its_rate_on_few_people(rng):
     seen, new = rng.normal(size=(200_000, 6)), rng.normal(size=200_000)
-    bounds = seen.mean(axis=1) + cautious_deviations(0.01, 4, 6) * seen.std(axis=1, ddof=1)
+    bounds = seen.mean(axis=1) + prediction_bound(0.01, 4, 6) * seen.std(axis=1, ddof=1)
     assert (new > bounds).mean() == pytest.approx(0.01, rel=0.1)
 
 
 def test_the_fewer_people_stand_behind_a_threshold_the_higher_it_is():
     folds = ([list(range(people))] for people in (4, 10, 30, 1000))
-    spreads = [_cautious(StrangerScores(0, 0.1), each).spread for each in folds]
+    spreads = [_cautious(ImpostorDistribution(0, 0.1), each).spread for each in folds]
     assert spreads[0] > spreads[1] > 0.2 > spreads[2] > spreads[3] == pytest.approx(0.1, rel=0.01)
 
 
@@ -59,8 +63,8 @@ def pairs_of(rng, count, people):
 def let_in(estimator, pairs):
     """Shares of the strangers: for the enrolments of small, and of large `size`."""
     sizes = np.concatenate([[each["size"] for each in pair.traits] for pair in pairs])
-    stretches = np.exp([[estimator.log_stretch(each)] for pair in pairs for each in pair.traits])
-    passed = np.concatenate([pair.least for pair in pairs]) * stretches < 1 - THRESHOLD
+    scales = np.exp([[estimator.log_scale(each)] for pair in pairs for each in pair.traits])
+    passed = np.concatenate([pair.least for pair in pairs]) * scales < 1 - THRESHOLD
     return [passed[half].sum() / (5 * half.sum()) for half in (sizes < 0, sizes >= 0)]
 
 
@@ -71,8 +75,8 @@ def test_the_learnt_rule_lets_in_the_allowed_share_whatever_the_enrolment(rng):
 
 
 def test_the_same_scores_from_few_people_give_a_stricter_rule():
-    def stretch(people):
+    def log_scale(people):
         pairs = list(pairs_of(np.random.default_rng(0), 300, people))
-        return fit_scale(pairs, many_pairs=False)[0].log_stretch(pairs[0].traits[0] | {"size": 0})
+        return fit_scale(pairs, many_pairs=False)[0].log_scale(pairs[0].traits[0] | {"size": 0})
 
-    assert stretch(6) > stretch(100) + 0.3
+    assert log_scale(6) > log_scale(100) + 0.3

@@ -8,7 +8,8 @@ from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge.gateway.enrolling import collect_cycles
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
-from insole_edge.recognition.templates import Part, fit_enrolments
+from insole_edge.recognition.enrolment import fit_enrolments
+from insole_edge.recognition.scoring.templates import TemplateKey
 from insole_training.datasets import list_dataset
 from insole_training.fitting.runs import Plan, Run
 from insole_training.fitting.training import train
@@ -138,7 +139,7 @@ def test_from_twenty_people_on_the_pairs_centre_is_learnt(lab, insole, gaitpdb, 
     for walk in walks:
         with open_source(walk) as stream:
             cycles = collect_cycles("", stream, encoder, lambda _: None)
-        templates.append(fit_enrolments([cycles], encoder)[0].templates[Part(0)])
+        templates.append(fit_enrolments([cycles], encoder)[0].templates[TemplateKey(0)])
     centre = np.mean([each.mean for each in templates], axis=0)
     assert np.median(
         [np.linalg.norm(each.view.centre - centre) for each in templates]

@@ -11,9 +11,9 @@ from sklearn.svm import OneClassSVM
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_edge.recognition.decisions import Decider
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.templates import fit_enrolments
+from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.types import Cycle, Step
 from insole_training.networks import as_tensors, embed
 from insole_training.networks.paper import PaperEncoder
@@ -61,7 +61,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         lambda: list(map(papers, their_inputs)),
         lambda: list(map(ours, our_inputs)),
         _each(lambda cycle: papers(preprocessing([cycle])), steps),
-        _each(lambda cycle: gallery.match([gallery.see(cycle)]), steps),
+        _each(lambda cycle: gallery.match([gallery.embed(cycle)]), steps),
     ]
     times_ms = 1e3 * np.reshape(cpu_s_each(works), (2, 2)) / len(steps)
     titles = {
@@ -78,10 +78,8 @@ def large_gallery(_: Path) -> Iterator[Figure]:
     encoder = Encoder.load()
 
     def stepping(users: int) -> Callable[[], object]:
-        decider = Decider(gallery := _gallery(encoder, enrolments[:users]))
-        return _each(
-            lambda cycle: decider.usable_step(Step(0, 100), decider.match(gallery.see(cycle))), steps
-        )
+        recognizer = Recognizer("", steps[0].channels, _gallery(encoder, enrolments[:users]))
+        return _each(lambda cycle: recognizer.take(Step(0, 100, cycle)), steps)
 
     many, few = cpu_s_each([stepping(_MANY_USERS), stepping(_USERS)])
     yield Figure("a step with 1,000 users, against 10", many / few, "times", 2)

@@ -17,7 +17,7 @@ MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other
 BUILT_IN = Path(__file__).parent / "recipes"
 
 Count = Annotated[int, msgspec.Meta(ge=1)]
-Pair = Annotated[int, msgspec.Meta(ge=2)]
+AtLeastTwo = Annotated[int, msgspec.Meta(ge=2)]
 PairCount = Annotated[int, msgspec.Meta(ge=0, le=1000)]
 Amount = Annotated[float, msgspec.Meta(ge=0, le=100)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=100)]
@@ -40,14 +40,14 @@ class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
     filters: Annotated[tuple[Count, ...], msgspec.Meta(min_length=1)] = (32, 64, 128)
     kernel: Count = 20
     hidden: Count = 256
-    dimension: Pair = 128
+    dimension: AtLeastTwo = 128
     dropout: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.5
     margin: Amount = 1.25
     prototype_weight: Amount = msgspec.field(default=1.0, name="lambda")
     epochs: Count = 20
     steps_an_epoch: Count = 3160  # at most; the size of the paper's training set
-    people_a_batch: Pair = 16
-    steps_a_person: Pair = 4
+    people_a_batch: AtLeastTwo = 16
+    steps_a_person: AtLeastTwo = 4
     learning_rate: Positive = 1e-3
     pairs_a_person: PairCount = 12
 
@@ -55,9 +55,9 @@ class PaperNetwork(Strict, frozen=True, tag_field="kind", tag="paper"):
 class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
     """One branch a modality, whose scores count by `weights`."""
 
-    dimension: Pair = 128
+    dimension: AtLeastTwo = 128
     shrinkage: Positive = 0.2
-    steps_a_person: Pair = 400
+    steps_a_person: AtLeastTwo = 400
     weights: dict[Modality, Positive] = msgspec.field(
         default_factory=lambda: {"pressure": 0.8, "acc": 0.08, "gyro": 0.12}
     )
@@ -66,7 +66,7 @@ class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
 class PortableNetwork(Strict, frozen=True, tag_field="kind", tag="portable"):
     """Linear branches that suit any insoles, learnt from `pairs_a_person` modelled pairs for each person."""
 
-    dimension: Pair = 128
+    dimension: AtLeastTwo = 128
     shrinkage: Positive = 0.4
     motion_shrinkage: Positive = 0.05
     pairs_a_person: PairCount = 12
@@ -88,7 +88,7 @@ class Augmentation(Strict, frozen=True):
 class Thresholds(Strict, frozen=True):
     """Without `cross_validate`, the first fold's people set the thresholds and are never trained on."""
 
-    folds: Pair = 4
+    folds: AtLeastTwo = 4
     cross_validate: bool = True
 
 

@@ -80,7 +80,7 @@ class PairWatcher(SourceWatcher):
         """How long its packets can wait without making a step's event late. Each waking costs much CPU."""
         if self._recognizer is None:
             return _IDLE_S
-        return max(self._recognizer.ticks_to_a_step / RATE_HZ + _DETECTION_S, BEAT_S)
+        return max(self._recognizer.segmenter.ticks_to_a_step / RATE_HZ + _DETECTION_S, BEAT_S)
 
     def _age_s(self, time_s: float) -> float:
         """NaN before the first sample."""

@@ -15,9 +15,10 @@ from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.replay_memory import remember_walk
 from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.replays import MOST_REMEMBERED
-from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
+from insole_edge.recognition.replay_guard import MOST_REMEMBERED
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.sensors import describe_faults, find_faults

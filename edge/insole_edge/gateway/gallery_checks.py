@@ -24,7 +24,7 @@ def check_gallery(gallery: Gallery, wanted: Sequence[Entry], layout: Layout) -> 
             raise InsoleError(message)
         warn(message)
     manifest = gallery.encoder.manifest
-    if not manifest.portable and names and not gallery.measured(None):
+    if gallery.scorer.needs_calibration and names and not gallery.measured(None):
         warn(
             f"model {manifest.name!r} is uncalibrated on these insoles, so the gateway errs toward "
             "rejecting and its error rates are unknown; see insole calibrate"

@@ -6,10 +6,10 @@ import time
 from insole_device.vocabulary.samples import Age
 from insole_edge.events import DecisionEvent, WalkEvent
 from insole_edge.events.walking import State
-from insole_edge.recognition.decisions import LEASE_S
+from insole_edge.recognition.decisions import DEFAULT_RULE
 
 FRESH_S = 3.0  # steps are at most about a second old, unless something has stalled
-HARD_LIMIT_S = LEASE_S + 1  # the decider ends it first, unless it has stalled
+HARD_LIMIT_S = DEFAULT_RULE.lease_s + 1  # the decider ends it first, unless it has stalled
 
 
 class Lease:

@@ -11,7 +11,7 @@ from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway.cancelling import CancelledCallError, cancel_this_thread_by
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.people import EnrolledPeople, Job, Recognisable
+from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot, Job
 from insole_edge.gateway.site import follower_of
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
@@ -41,7 +41,7 @@ class LivePeople(EnrolledPeople):
     def __init__(self, gateway: Gateway, only: str | None = None) -> None:
         super().__init__(gateway, only)
         self._wanted: frozenset[Layout] = frozenset()
-        self._narrowed: dict[Layout, tuple[Recognisable, Recognisable]] = {}
+        self._narrowed: dict[Layout, tuple[GallerySnapshot, GallerySnapshot]] = {}
         self._jobs: deque[Job] = deque(maxlen=_MOST_JOBS)
         self._kept: set[str] = set()
         self._heard_at = time.monotonic()
@@ -49,8 +49,8 @@ class LivePeople(EnrolledPeople):
         self._wake, self._closing = threading.Event(), threading.Event()
         self._changed = threading.Event()
         self._site = follower_of(gateway.site, gateway.database.path, gateway.copy, self._changed.set)
-        self._in_doubt = Recognisable(Gallery([], gateway.encoder), frozenset(), Listing())
-        self._in_doubt.gallery.doubt = "copy too old"
+        self._in_doubt = GallerySnapshot(Gallery([], gateway.encoder), frozenset(), Listing())
+        self._in_doubt.gallery.unavailable_reason = "copy too old"
         self._threads = [
             threading.Thread(target=self._keep_reading, name="insole-store", daemon=True),
             threading.Thread(target=self._keep_working, name="insole-refits", daemon=True),
@@ -77,7 +77,7 @@ class LivePeople(EnrolledPeople):
     def copy(self) -> "Condition | None":
         return self._site.condition if self._site else None
 
-    def recognisable(self, layout: Layout) -> Recognisable | None:
+    def recognisable(self, layout: Layout) -> GallerySnapshot | None:
         if layout not in self._wanted:
             self._wanted |= {layout}
             self._wake.set()
@@ -166,5 +166,6 @@ class LivePeople(EnrolledPeople):
         self._disconnect()  # with its memory of what failed
         self._fitted_for = None
         self._made = {
-            layout: Recognisable(made.gallery, made.entries, Listing()) for layout, made in self._made.items()
+            layout: GallerySnapshot(made.gallery, made.entries, Listing())
+            for layout, made in self._made.items()
         }

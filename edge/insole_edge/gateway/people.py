@@ -16,29 +16,29 @@ from insole_edge.store.users import Entry
 
 if TYPE_CHECKING:
     from insole_edge.gateway.replay_memory import ReplayMemory
-    from insole_edge.recognition.adaptation import Follower
-    from insole_edge.recognition.replays import ReplayGuard
+    from insole_edge.recognition.adaptation import TemplateUpdater
+    from insole_edge.recognition.replay_guard import ReplayGuard
     from insole_edge.site.condition import Condition
 
 Job = Callable[[Gateway], object]
 
 
 @dataclass(frozen=True, eq=False)
-class Recognisable:
+class GallerySnapshot:
     """A gallery, made of those `entries` and brought up to date with that `listing`."""
 
     gallery: Gallery
     entries: frozenset[Entry]
     listing: Listing
 
-    def narrowed_to(self, listing: Listing) -> "Recognisable":
+    def narrowed_to(self, listing: Listing) -> "GallerySnapshot":
         """Without whoever has left the store. Unlike adding people, that takes no time."""
         entries = self.entries & listing.entries
-        return Recognisable(
+        return GallerySnapshot(
             self.gallery.keeping({(each.user, each.id) for each in entries}), entries, listing
         )
 
-    def changed_since(self, earlier: "Recognisable") -> set[str]:
+    def changed_since(self, earlier: "GallerySnapshot") -> set[str]:
         """The users whose enrolments differ. Adapted walks and calibrations end no acceptance."""
         return {entry.user for entry in self.entries ^ earlier.entries if not entry.adapted}
 
@@ -62,7 +62,7 @@ class EnrolledPeople:
         self.memory = _replay_memory(self.later) if gateway.guard.replays else None
         self.listing = Listing()
         self._failed: dict[Entry, str] = {}
-        self._made: dict[Layout, Recognisable] = {}
+        self._made: dict[Layout, GallerySnapshot] = {}
         self._follower = StoreFollower(gateway.database.path)
         self._own: Gateway | None = None  # the connection that jobs use
         self._openings = 0
@@ -97,7 +97,7 @@ class EnrolledPeople:
         """Make that layout's gallery now, and raise what `recognisable` would only warn of."""
         self._offer(layout, self.gateway.gallery(layout, self._only), self.listing)
 
-    def recognisable(self, layout: Layout) -> Recognisable | None:
+    def recognisable(self, layout: Layout) -> GallerySnapshot | None:
         """The same object for as long as nothing changes. None while the first is being made."""
         self._read(self._follower)
         if self._is_outdated(layout):
@@ -114,18 +114,18 @@ class EnrolledPeople:
     def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
         return self._keep_now(self._connected(), user, cycles)
 
-    def new_follower(self) -> "Follower | None":
+    def new_updater(self) -> "TemplateUpdater | None":
         """For one source. Like the guard, adaptation is loaded only if it is on."""
         if not self.gateway.adapt:
             return None
-        from insole_edge.recognition.adaptation import Follower
+        from insole_edge.recognition.adaptation import TemplateUpdater
 
-        return Follower(self.keep)
+        return TemplateUpdater(self.keep)
 
     def new_guard(self) -> "ReplayGuard | None":
         if self.memory is None:
             return None
-        from insole_edge.recognition.replays import ReplayGuard
+        from insole_edge.recognition.replay_guard import ReplayGuard
 
         return ReplayGuard(self.memory)
 
@@ -160,7 +160,7 @@ class EnrolledPeople:
 
     def _offer(self, layout: Layout, gallery: Gallery, listing: Listing) -> None:
         # The gallery was read a moment after the listing, and must hold nobody whom that lacks.
-        self._made[layout] = Recognisable(gallery, listing.entries, listing).narrowed_to(listing)
+        self._made[layout] = GallerySnapshot(gallery, listing.entries, listing).narrowed_to(listing)
 
     def _connected(self) -> Gateway:
         openings = self.listing.openings

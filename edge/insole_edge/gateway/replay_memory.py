@@ -7,7 +7,7 @@ import numpy as np
 
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.recognition.outlines import Outlines, outline_kind, outlines_of
-from insole_edge.recognition.replays import MOST_REMEMBERED, SeenSteps, Verdict
+from insole_edge.recognition.replay_guard import MOST_REMEMBERED, SeenSteps, Verdict
 from insole_edge.steps.types import Cycle
 from insole_edge.store.seen_steps import remember_steps, remembered_steps
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.model.encoder import Encoder
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.templates import Calibration, Fitted, find_calibration, fit_enrolments
+from insole_edge.recognition.scoring.templates import Calibration, EnrolmentTemplates, find_calibration
 from insole_edge.settings.strictness import Strictness
 from insole_edge.store.database import Database, StoreUnavailableError
 from insole_edge.store.fits import Fits
@@ -23,7 +24,7 @@ class TemplateCache:
         self.encoder = encoder
         self.set_aside: dict[Entry, str] = {}  # those that failed to fit, with why
         self.fits, self._users = Fits(database, encoder.checksum), Users(database)
-        self._known: dict[int, Fitted] = {}
+        self._known: dict[int, EnrolmentTemplates] = {}
 
     def gallery(self, entries: Sequence[Entry], strictness: Strictness, only: str | None = None) -> Gallery:
         calibrations = self.fits.calibrations()
@@ -37,7 +38,7 @@ class TemplateCache:
         ]
         return Gallery(enrolments, self.encoder, calibrations, strictness, only)
 
-    def save(self, fits: Mapping[int, Fitted]) -> None:
+    def save(self, fits: Mapping[int, EnrolmentTemplates]) -> None:
         """They can be made again, so a full or read-only disk need not stop recognition."""
         try:
             if fits:
@@ -45,7 +46,7 @@ class TemplateCache:
         except InsoleError as error:
             warn(str(error))
 
-    def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:
+    def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, EnrolmentTemplates]:
         """After an import or a change of model or calibration. A failure is narrowed down by halves."""
         raise_if_cancelled()
         try:
@@ -62,7 +63,7 @@ class TemplateCache:
         self.save(fits)
         return fits
 
-    def _fit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, Fitted]:
+    def _fit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, EnrolmentTemplates]:
         steps = {}
         for entry in entries:
             if enrolment := self._users.enrolment(entry.id):
@@ -77,10 +78,12 @@ def describe_set_aside(entry: Entry, problem: str) -> str:
     )
 
 
-def _current(fits: Mapping[int, Fitted], calibrations: Sequence[Calibration]) -> dict[int, Fitted]:
+def _current(
+    fits: Mapping[int, EnrolmentTemplates], calibrations: Sequence[Calibration]
+) -> dict[int, EnrolmentTemplates]:
     return {number: each for number, each in fits.items() if _is_current(each, calibrations)}
 
 
-def _is_current(fitted: Fitted, calibrations: Sequence[Calibration]) -> bool:
+def _is_current(fitted: EnrolmentTemplates, calibrations: Sequence[Calibration]) -> bool:
     calibration = find_calibration(calibrations, fitted.hardware, fitted.foot)
     return fitted.calibration == (calibration.digest if calibration else "")

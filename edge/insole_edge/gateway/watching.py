@@ -10,7 +10,7 @@ from insole_edge.events.status import PairStatus, SensorStatus
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.lease import Lease
 from insole_edge.gateway.live_people import LivePeople
-from insole_edge.gateway.people import EnrolledPeople, Recognisable
+from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.sensors import fault_facts
@@ -46,7 +46,7 @@ class SourceWatcher:
         self.taps: set[Callable[[Block | None], None]] = set()
         self._people, self._all_scores = people, all_scores
         self._recognizer: Recognizer | None = None
-        self._recognisable: Recognisable | None = None
+        self._recognisable: GallerySnapshot | None = None
         self._store_due = 0.0
 
     @property
@@ -74,7 +74,7 @@ class SourceWatcher:
             channels,
             self._gallery_of(self._recognisable),
             all_scores=self._all_scores,
-            follower=self._people.new_follower(),
+            updater=self._people.new_updater(),
             guard=self._people.new_guard(),
         )
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
@@ -114,9 +114,9 @@ class SourceWatcher:
         self._recognisable = latest
         return self._recognizer.use(self._gallery_of(latest), latest.changed_since(earlier))
 
-    def _gallery_of(self, everyone: Recognisable) -> Gallery:
+    def _gallery_of(self, everyone: GallerySnapshot) -> Gallery:
         gallery = everyone.gallery
-        return gallery if self.owner is None or gallery.doubt else gallery.only_for(self.owner)
+        return gallery if self.owner is None or gallery.unavailable_reason else gallery.only_for(self.owner)
 
     def end(self, reason: str) -> list[WalkEvent]:
         """The next samples, if any come, begin a new stream."""
@@ -135,7 +135,7 @@ class SourceWatcher:
             pair=self.name or None,
             state=state,
             user=user,
-            threshold=round(recognizer.decider.gallery.threshold, 4) if recognizer else None,
+            threshold=round(recognizer.gallery.threshold, 4) if recognizer else None,
         )
         if self.owner:
             status["owner"] = self.owner
@@ -146,7 +146,7 @@ class SourceWatcher:
     def sensor_status(self) -> SensorStatus:
         """The faults that the last usable steps show. Too slow for every `status`."""
         recognizer = self._recognizer  # this runs on the link thread, so take what is needed at once
-        return fault_facts(recognizer.recent_cycles if recognizer else [])
+        return fault_facts(list(recognizer.segmenter.recent_cycles) if recognizer else [])
 
 
 def recognise(

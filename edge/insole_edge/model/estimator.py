@@ -1,4 +1,4 @@
-"""What a bundle knows of insoles in general: how to tell, from one enrolment, how strangers would score."""
+"""The portable scorer's part of a bundle: what it has learnt about insoles in general."""
 
 from typing import Annotated, Literal, Self
 
@@ -54,10 +54,10 @@ class Layer(Strict, frozen=True):
         return np.asarray(inputs.astype(np.float32) @ matrix[:-1] + matrix[-1], dtype=np.float64)
 
 
-class PairNetwork(Strict, frozen=True):
-    """Guesses what a pair of insoles adds to everybody's steps.
+class OffsetNetwork(Strict, frozen=True):
+    """Estimates a device's offset: from one enrolment, the mean embedding of all who might wear that pair.
 
-    From an enrolment's mean step to the mean embedding of all who might wear that pair.
+    It is a linear layer beside a perceptron with one hidden layer.
     """
 
     direct: Layer
@@ -65,23 +65,23 @@ class PairNetwork(Strict, frozen=True):
     output: Layer
 
     def __call__(self, summary: Floats) -> tuple[Floats, float]:
-        """That centre, and the log odds that the signals are those of the training hardware."""
+        """Return that centre, and the log odds that the signals are those of the training hardware."""
         found = self.direct(summary) + self.output(np.maximum(self.hidden(summary), 0))
         return found[:-1], float(found[-1])
 
 
 class Estimator(Strict, frozen=True):
-    """How a portable branch fits its scale to an enrolment.
+    """Estimates one branch's centre and score scale from an enrolment.
 
-    Each of the `rules` weighs an enrolment's traits into the log of its stretch; the strictest holds.
-
-    `crowding` is the usual log of the stretched shortfall between two people's enrolments on one pair.
+    Each of the `rules` is a linear map from the enrolment's traits to the log of its scale.
+    `log_distance` is the median log of the scaled distance between two people's enrolments on one pair.
     Without a `network` no centre is known, and distances are measured against the enrolment's own scatter.
     """
 
     rules: Annotated[tuple[Rule, ...], msgspec.Meta(min_length=1)]
-    crowding: Annotated[float, msgspec.Meta(ge=-100, le=100)]
-    network: PairNetwork | None = None
+    log_distance: Annotated[float, msgspec.Meta(ge=-100, le=100)] = msgspec.field(name="crowding")
+    network: OffsetNetwork | None = None
 
-    def log_stretch(self, traits: dict[Trait, float]) -> float:
+    def log_scale(self, traits: dict[Trait, float]) -> float:
+        """Return the log of the score scale by the strictest rule."""
         return max(sum(weight * traits.get(name, 0) for name, weight in rule.items()) for rule in self.rules)

@@ -1,4 +1,4 @@
-"""What kind of insoles some steps came from, as far as that changes how strangers score."""
+"""What kind of insoles some steps came from, as far as that changes how impostors score."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ class Hardware(Strict, frozen=True):
 
     @classmethod
     def of(cls, cycles: Sequence[Cycle]) -> Self:
-        """A modality counts if it is alive in most steps."""
+        """Judge the insoles by their steps. A modality counts if it is alive in most of those."""
         channels = cycles[0].channels
         alive = tuple(
             name for name in channels.columns if 2 * sum(name in each.alive for each in cycles) > len(cycles)
@@ -46,19 +46,24 @@ class Hardware(Strict, frozen=True):
             dead = max(by_foot.values(), default=0)
         return cls(channels.layout, alive, bool(coarse), dead)
 
+    @property
+    def working_sensors(self) -> int:
+        return self.layout.sensors - self.dead_sensors
+
     def same_kind(self, other: "Hardware") -> bool:
-        """Dead sensors aside: on coarse insoles, which sensors ever respond depends on the wearer."""
-        return self.layout.same_as(other.layout) and (self.modalities, self.coarse) == (
-            other.modalities,
-            other.coarse,
-        )
+        """Compare all but the dead sensors: on coarse insoles, which ones respond depends on the wearer."""
+        has_same_signals = self.modalities == other.modalities and self.coarse == other.coarse
+        return has_same_signals and self.layout.same_as(other.layout)
 
     def covers(self, other: "Hardware", more_dead: int = 0) -> bool:
-        """Whether what was measured on these holds for those."""
-        allowed = self.dead_sensors + more_dead + _SILENT_IF_COARSE * self.coarse
+        """Say whether what was measured on these insoles holds for the other ones."""
+        allowed = self.dead_sensors + more_dead + (_SILENT_IF_COARSE if self.coarse else 0)
         return self.same_kind(other) and other.dead_sensors <= allowed
 
     def __str__(self) -> str:
-        dead = [f"{self.dead_sensors} of a foot's sensors dead"] * bool(self.dead_sensors)
-        traits = [*self.modalities, *["few levels"] * self.coarse, *dead]
+        traits: list[str] = list(self.modalities)
+        if self.coarse:
+            traits.append("few levels")
+        if self.dead_sensors:
+            traits.append(f"{self.dead_sensors} of a foot's sensors dead")
         return f"{self.layout.name}: {', '.join(traits)}"

@@ -1,7 +1,9 @@
 """All that a gateway must know of an encoder beside its graph."""
 
 import itertools
+import math
 from collections.abc import Collection
+from statistics import NormalDist
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -11,9 +13,10 @@ from insole_device.vocabulary.samples import Modality
 from insole_edge.model.estimator import Estimator
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.model.thresholds import StrangerScores
+from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK, Strictness
 
-ENOUGH_FOR_THRESHOLDS = 20
+ENOUGH_FOR_THRESHOLDS = 20  # people
+HOUSEHOLD = 3  # thresholds are measured in homes of so many, and fewer people get no laxer one
 
 Spread = Annotated[float, msgspec.Meta(ge=0, le=2)]
 
@@ -25,19 +28,35 @@ class SvmSettings(Strict, frozen=True):
     nu: Annotated[float, msgspec.Meta(gt=0, lt=1)] = 0.06
 
 
-# Defaults are left out, so that a bundle of version 1 keeps its checksum.
+class ImpostorDistribution(Strict, frozen=True):
+    """A normal distribution of atanh(x), for an impostor walk's peak evidence against one enrolment."""
+
+    mean: Annotated[float, msgspec.Meta(ge=-10, le=10)]
+    spread: Annotated[float, msgspec.Meta(gt=0, le=10)]
+
+    def threshold(self, enrolments: int, strictness: Strictness = "normal") -> float:
+        """Return the threshold that keeps false accepts to what `strictness` allows.
+
+        Each enrolment is one more chance for an impostor, so it gets an equal share as its FMR (Bonferroni).
+        """
+        fmr = FALSE_ACCEPTS_A_WALK[strictness] / enrolments
+        return math.tanh(NormalDist(self.mean, self.spread).inv_cdf(1 - fmr))
+
+
+# The stored names, their order and their defaults feed a bundle's checksum, under which calibrations are
+# kept. Defaults are left out, so that a bundle of version 1 keeps its checksum.
 class Branch(Strict, frozen=True, omit_defaults=True):
     """A run of `size` values of the embedding, which is scored apart and needs all of its `modalities`.
 
-    `strangers` was measured on so many `people`, who were new to it; version 1 did not count them. A branch
-    with an `estimator` suits any insoles. One without gives unit vectors, and has the spreads of the
-    tightest and of the usual enrolment instead.
+    `impostors` was measured on so many `people`, who were new to it; version 1 did not count them.
+    The portable scorer reads the `estimator`. The legacy scorer reads the spreads instead: those of the
+    tightest and of the median enrolment in training.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
     size: Annotated[int, msgspec.Meta(ge=2)]
     weight: Annotated[float, msgspec.Meta(gt=0, le=100)]
-    strangers: StrangerScores
+    impostors: ImpostorDistribution = msgspec.field(name="strangers")
     min_spread: Spread
     usual_spread: Spread
     people: Annotated[int, msgspec.Meta(ge=0)] = 0
@@ -46,7 +65,11 @@ class Branch(Strict, frozen=True, omit_defaults=True):
 
     @property
     def name(self) -> str:
-        return "+".join(self.modalities) + " of one foot" * self.one_foot
+        return branch_name(self.modalities, self.one_foot)
+
+
+def branch_name(modalities: Collection[Modality], one_foot: bool) -> str:
+    return "+".join(modalities) + (" of one foot" if one_foot else "")
 
 
 class Manifest(Strict, frozen=True):
@@ -84,7 +107,7 @@ class Manifest(Strict, frozen=True):
         return [slice(start, end) for start, end in itertools.pairwise(ends)]
 
     def usable(self, modalities: Collection[Modality], foot: int | None = None) -> tuple[int, ...]:
-        """The branches that can work with these, of both feet or of that `foot` alone."""
+        """Return the branches that can work with these modalities, of both feet or of that `foot` alone."""
         has_all = frozenset(modalities).issuperset
         return tuple(
             index
@@ -92,11 +115,13 @@ class Manifest(Strict, frozen=True):
             if has_all(each.modalities) and each.one_foot == (foot is not None)
         )
 
-    def best_of(self, branches: Collection[int]) -> list[int]:
-        """Without those that another of them makes needless, by reading the same modalities and more."""
+    def weights(self, branches: Collection[int]) -> dict[int, float]:
+        """Return these branches' shares in a fused score, leaving out any whose modalities another covers."""
         reads = {index: set(self.branches[index].modalities) for index in branches}
-        return [index for index, own in reads.items() if not any(own < other for other in reads.values())]
+        fused = [index for index, own in reads.items() if not any(own < other for other in reads.values())]
+        total = sum(self.branches[index].weight for index in fused)
+        return {index: self.branches[index].weight / total for index in fused}
 
     def well_measured(self, branch: int) -> bool:
-        """Whether enough people stand behind its threshold to vouch for the rate of false accepts."""
+        """Say whether enough people stand behind a branch's threshold to vouch for its FMR."""
         return (self.branches[branch].people or self.people) >= ENOUGH_FOR_THRESHOLDS

@@ -30,7 +30,7 @@ _BLEND_DISTANCE = 0.07  # of the foot's length
 class Preprocessing(Strict, frozen=True):
     """Turns cycles into an encoder's input.
 
-    `sites` are the places under the foot at which the encoder expects pressure.
+    `positions` are the places under the foot at which the encoder expects pressure.
 
     With `alignment` "cycle" the points span the step, as in the paper. With "stance" each foot's pressure
     points span that foot's contact, so that a change of pace moves only `timing`, and the IMU's curves are
@@ -38,14 +38,16 @@ class Preprocessing(Strict, frozen=True):
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
-    sites: Annotated[tuple[Position, ...], msgspec.Meta(max_length=MAX_SENSORS)]
+    positions: Annotated[tuple[Position, ...], msgspec.Meta(max_length=MAX_SENSORS)] = msgspec.field(
+        name="sites"
+    )
     points: Points
     alignment: Alignment
 
     @property
     def channel_counts(self) -> dict[Modality, int]:
         rotations = 3 if self.alignment == "cycle" else len(GYRO_CURVES)
-        counts: dict[Modality, int] = {"pressure": len(self.sites), "acc": 3, "gyro": rotations}
+        counts: dict[Modality, int] = {"pressure": len(self.positions), "acc": 3, "gyro": rotations}
         return {name: 2 * counts[name] for name in self.modalities}
 
     def __call__(self, cycles: Sequence[Cycle]) -> Inputs:
@@ -86,8 +88,8 @@ class Preprocessing(Strict, frozen=True):
 
     def _pressure(self, cycle: Cycle) -> Floats:
         ticks, pressure = len(cycle.values), tared_pressure(cycle)
-        if (positions := cycle.channels.layout.positions) != self.sites:
-            pressure = pressure.reshape(2 * ticks, -1) @ site_weights(positions, self.sites)
+        if (sensors := cycle.channels.layout.positions) != self.positions:
+            pressure = pressure.reshape(2 * ticks, -1) @ position_weights(sensors, self.positions)
             pressure = pressure.reshape(ticks, 2, -1) * (ticks / (pressure.sum() or 1))
         if self.alignment == "cycle":
             return interpolate(
@@ -134,16 +136,16 @@ def _timing(cycle: Cycle) -> list[float]:
 
 
 def distances(first: Sequence[Position], second: Sequence[Position]) -> Floats:
-    """(first, second) in foot lengths."""
+    """Return the (first, second) distances between positions under a foot, in foot lengths."""
     offsets = (np.array(first)[:, None] - np.array(second)) * [_FOOT_WIDTH, 1]
     return np.asarray(np.linalg.norm(offsets, axis=2))
 
 
 @functools.lru_cache(maxsize=32)
-def site_weights(sensors: tuple[Position, ...], sites: tuple[Position, ...]) -> Floats:
-    """(sensor, site): a site reads the sensor that lies on it, or else a blend of the nearest ones."""
-    apart = distances(sensors, sites)
-    weights = np.exp(-0.5 * (apart**2 - apart.min(axis=0) ** 2) / _BLEND_DISTANCE**2)
-    on_site = apart < 1e-6
-    weights = np.where(on_site.any(axis=0), on_site, weights)
+def position_weights(sensors: tuple[Position, ...], positions: tuple[Position, ...]) -> Floats:
+    """Return (sensor, position) weights. A position reads the sensor on it, or a blend of the nearest."""
+    gaps = distances(sensors, positions)
+    weights = np.exp(-0.5 * (gaps**2 - gaps.min(axis=0) ** 2) / _BLEND_DISTANCE**2)
+    coincide = gaps < 1e-6
+    weights = np.where(coincide.any(axis=0), coincide, weights)
     return np.asarray(weights / weights.sum(axis=0))

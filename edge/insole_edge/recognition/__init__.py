@@ -1,1 +1,1 @@
-"""From embeddings to scores and decisions."""
+"""From steps to decisions. Read `recognizer`, `gallery` and `decisions`, in that order."""

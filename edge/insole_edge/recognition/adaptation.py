@@ -1,4 +1,4 @@
-"""Following a person over months, by keeping walks that match them well.
+"""Template update: follows a person over months, by keeping walks that match them well.
 
 Only what was enrolled on purpose can vouch for a walk. Kept walks never do, so nobody can drift in.
 """
@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ
-from insole_edge.recognition.decisions import MIN_LEAD
+from insole_edge.recognition.decisions import DEFAULT_RULE
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle, Step
 
@@ -22,15 +22,16 @@ Keep = Callable[[str, Sequence[Cycle]], bool]
 
 
 def vouches(enrolled: Gallery, user: str, cycles: Sequence[Cycle]) -> bool:
-    """Whether most of the walk, and not just its best moment, clearly matches that user and nobody else."""
+    """Say whether most of the walk, and not just its best moment, clearly matches that user alone."""
     if user not in enrolled.names:
         return False
     usual = np.median(enrolled.walk_scores(cycles), axis=0)
     own = usual[enrolled.names.index(user)]
-    return bool(own >= enrolled.threshold + _MARGIN and np.count_nonzero(usual > own - MIN_LEAD) == 1)
+    leads = np.count_nonzero(usual > own - DEFAULT_RULE.min_lead) == 1
+    return bool(leads and own >= enrolled.threshold + _MARGIN)
 
 
-class Follower:
+class TemplateUpdater:
     """Collects the steps of one unbroken acceptance. A user's walk is kept once a day at most."""
 
     def __init__(self, keep: Keep) -> None:

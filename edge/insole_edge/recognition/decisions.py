@@ -1,43 +1,103 @@
-"""From the scores of successive steps to who is walking."""
+"""Decides who is walking, from the scores of the last few steps.
+
+This is a sequential test with fixed margins: a clear case settles in two steps, and any other in five. Moon
+et al. 2022 decide on each step alone. Nothing here depends on how the scores were made.
+"""
 
 from collections import deque
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ, Floats
 from insole_edge.events.walking import State
-from insole_edge.recognition.gallery import EmbeddedStep, Gallery, Match
-from insole_edge.recognition.window import WINDOW_STEPS
+from insole_edge.model.encoder import Embedded
 from insole_edge.steps.types import Step
 
 if TYPE_CHECKING:
-    from insole_edge.recognition.replays import ReplayGuard
+    from insole_edge.recognition.replay_guard import ReplayGuard
 
-# The score over the last n steps must clear the threshold by these margins: clear cases settle early.
-ACCEPT_MARGINS = {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0}
-REJECT_MARGINS = {3: 0.25, 4: 0.15, 5: 0.0}
-EARLY_STEPS = 14
-LATE_MARGIN = 0.06  # after those: every further step is one more try for a stranger
-MIN_LEAD = 0.03  # over the runner-up; two users who match alike are doubt
-KEEP_MARGIN = 0.1  # an acceptance outlasts a small dip, so that the state does not flicker
-DOUBT_MARGIN = 0.25  # but not two steps this far under
-ALIEN_MARGIN = 0.35  # nor one step this far under
-STEP_ALLOWANCE = 0.25  # by so much, chance lets one step score under the mean of many
+Probe = dict[int | None, Embedded]
+"""One step's embeddings by foot: as it was measured, and for each foot on which someone enrolled alone."""
 
-LEASE_S = 6  # an acceptance ends so long after the last step that confirmed it
-HOLD_S = 30  # and a rejection so long after the last usable step
+
+@dataclass(frozen=True)
+class DecisionRule:
+    """The margins around the threshold, in units of the score, and how long a decision lasts."""
+
+    # By the number of steps that a score is over. The more steps, the less it varies by chance.
+    accept_margins: Mapping[int, float] = field(default_factory=lambda: {2: 0.15, 3: 0.08, 4: 0.03, 5: 0.0})
+    reject_margins: Mapping[int, float] = field(default_factory=lambda: {3: 0.25, 4: 0.15, 5: 0.0})
+    early_steps: int = 14
+    late_margin: float = 0.06  # is added after those, since each further step is one more try for an impostor
+    min_lead: float = 0.03  # over the runner-up; of two users who match alike, neither is accepted
+    keep_margin: float = 0.1  # an acceptance outlasts a dip of this depth, so that the state does not flicker
+    two_step_margin: float = 0.25  # but it ends when two steps score this far under
+    one_step_margin: float = 0.35  # or one step this far
+    lease_s: int = 6  # an acceptance ends so long after the last step that confirmed it
+    hold_s: int = 30  # and a rejection so long after the last usable step
+
+    @property
+    def window_steps(self) -> int:
+        return max(self.accept_margins)
+
+    def accept_margin(self, steps: int, tries: int) -> float:
+        """Return by how much a score over so many steps must exceed the threshold, after `tries` steps.
+
+        This is the accept rule. The gateway applies it to each step, and the lab to the `windows` of a walk.
+        """
+        return self.accept_margins[steps] + (self.late_margin if tries > self.early_steps else 0)
+
+    def windows(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the mean of a walk's (step, ...) values in each window that is tried, and its margin."""
+        sums = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
+        means, margins = [], []
+        for steps in self.accept_margins:
+            means.append((sums[steps:] - sums[:-steps]) / steps)
+            margins += [self.accept_margin(steps, tries) for tries in range(steps, len(values) + 1)]
+        return np.concatenate(means), np.array(margins)
+
+    def peak_evidence(self, scores: Floats) -> Floats:
+        """Return the highest threshold at which a walk with these (step, ...) scores can be accepted."""
+        means, margins = self.windows(scores)
+        return np.asarray((means.T - margins).max(axis=-1, initial=-1))
+
+
+DEFAULT_RULE = DecisionRule()
+
+
+class Match(NamedTuple):
+    """How well the last steps match each user, and what that is held against.
+
+    `scores` is (user, n): each user's score over the last 1, 2... steps, in the order of `names`.
+    A genuine step on its own may fall to `step_threshold`. If a user is `claimed`, no other can be accepted.
+    """
+
+    names: Sequence[str]
+    scores: Floats
+    threshold: float
+    step_threshold: float
+    claimed: int | None = None
+
+    @property
+    def step_scores(self) -> Floats:
+        """Each user's score for the last step alone."""
+        return self.scores[:, 0]
+
+    @property
+    def candidate(self) -> int:
+        """The user whom the last step matches best."""
+        return int(self.step_scores.argmax())
 
 
 @dataclass(frozen=True)
 class Decision:
     """Who is walking, from `tick` on.
 
-    `score` is over the `steps` that settled it, for the user it came nearest to.
-
-    `foot` is set if they were of that one alone.
+    `score` is over the `steps` that settled it, for the accepted user or the `nearest` one.
+    `foot` is set if those steps were of that foot alone.
     """
 
     tick: int
@@ -50,64 +110,31 @@ class Decision:
     foot: int | None = None
 
 
-def peak_evidence(windows: dict[int, Floats]) -> Floats:
-    """The highest threshold at which a walk would ever lead to an acceptance.
-
-    `windows[n]` holds the (window, ...) scores over each n successive steps, for each n of `ACCEPT_MARGINS`.
-    """
-    peaks = []
-    for steps, margin in ACCEPT_MARGINS.items():
-        early, late = np.split(windows[steps], [EARLY_STEPS - steps + 1])
-        peaks.append(early.max(axis=0, initial=-1) - margin)
-        peaks.append(late.max(axis=0, initial=-1) - margin - LATE_MARGIN)
-    return np.asarray(np.max(peaks, axis=0))
-
-
-def running_means(values: Floats) -> dict[int, Floats]:
-    """Of (step, ...) values, over each n successive steps."""
-    sums = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
-    return {steps: (sums[steps:] - sums[:-steps]) / steps for steps in ACCEPT_MARGINS}
-
-
 class Decider:
-    """Weighs the last steps of one source.
+    """Holds the decision for one source. Each method returns a decision only if the state or user changes.
 
-    A usable step goes to `match`, then to `usable_step`. Decisions are returned only when they change.
+    `window` holds the probes that count as evidence, the latest first. The caller adds each usable step's,
+    scores the window, and passes the result to `decide`.
     """
 
-    def __init__(self, gallery: Gallery) -> None:
-        self.gallery = gallery
+    def __init__(self, rule: DecisionRule = DEFAULT_RULE) -> None:
+        self.rule = rule
         self.current = Decision(0, "unknown")
-        self._window: deque[EmbeddedStep] = deque(maxlen=WINDOW_STEPS)  # the latest first
+        self.window: deque[Probe] = deque(maxlen=rule.window_steps)
         self.confirmed = 0  # the end of the last step that bore the decision out
-        self._doubted = False  # whether a usable step has fallen short since
+        self._has_fallen_short = False  # whether a usable step has failed to do so since
         self._tries = 0
         self._foot: int | None = None
 
-    def follow_feet(self, step: Step) -> Decision | None:
-        """What some feet showed does not vouch for others."""
-        if step.foot == self._foot:
-            return None
-        self._foot = step.foot
-        return self.lapse(step.end, "both feet again" if step.foot is None else "one foot only")
-
-    def match(self, seen: EmbeddedStep, *, exact: bool = False) -> Match | None:
-        """None when nobody is enrolled."""
-        self._window.appendleft(seen)
-        return self.gallery.match(self._window, exact=exact)
-
-    def usable_step(
-        self, step: Step, match: Match | None, guard: "ReplayGuard | None" = None
-    ) -> Decision | None:
-        end = step.end
-        if self.gallery.doubt:
-            return self.lapse(end, self.gallery.doubt)
+    def decide(self, end: int, match: Match | None, guard: "ReplayGuard | None" = None) -> Decision | None:
+        """Take the window's scores after a step that ended at tick `end`. None means an empty gallery."""
         if match is None:
             self.confirmed = end
-            full = len(self._window) == WINDOW_STEPS
-            return self._change(Decision(end, "rejected", steps=WINDOW_STEPS)) if full else None
+            is_full = len(self.window) == self.rule.window_steps
+            return self._change(Decision(end, "rejected", steps=len(self.window))) if is_full else None
         self._tries = 0 if self.current.state == "accepted" else self._tries + 1
-        decision = self._weigh(end, match)
+        decision = self._acceptance(end, match) or self._without_acceptance(end, match)
+
         verdict = guard.verdict(decision.user) if guard and decision.user else "new"
         if guard and verdict == "replayed":
             decision = Decision(end, "rejected", steps=guard.run_steps, reason="replayed steps")
@@ -115,90 +142,97 @@ class Decider:
             return self.time_passed(end)
         elif verdict == "doubtful":
             decision = Decision(end, "unknown", reason="no longer matches")
-        if decision.user is not None and decision.user == self.current.user:
-            shortfall = self._shortfall(match.means[self.gallery.names.index(decision.user)].tolist())
-            if shortfall > 0:
-                self._doubted = True
-                return self.time_passed(end)
-        if self.current.user not in (None, decision.user):
+
+        user = self.current.user
+        if user is not None and user == decision.user and not self._confirms(user, match):
+            self._has_fallen_short = True
+            return self.time_passed(end)
+        if user not in (None, decision.user):
             # The last wearer's steps must not vouch for the next.
-            self._window = deque([self._window[0]], WINDOW_STEPS)
-        self.confirmed, self._doubted = end, False
+            self.window = deque([self.window[0]], self.rule.window_steps)
+        self.confirmed, self._has_fallen_short = end, False
         return self._change(decision)
 
-    def unusable_step(self, step: Step) -> Decision | None:
-        return self.time_passed(step.end)
-
     def time_passed(self, tick: int) -> Decision | None:
-        accepted = self.current.state == "accepted"
-        expires = self.confirmed + (LEASE_S if accepted else HOLD_S) * RATE_HZ
+        """End a decision that no step has confirmed for too long."""
+        is_accepted = self.current.state == "accepted"
+        expires = self.confirmed + (self.rule.lease_s if is_accepted else self.rule.hold_s) * RATE_HZ
         if tick < expires:
             return None
-        return self.lapse(expires, "no longer matches" if accepted and self._doubted else "no usable steps")
+        reason = "no longer matches" if is_accepted and self._has_fallen_short else "no usable steps"
+        return self.lapse(expires, reason)
 
-    def use(self, gallery: Gallery, tick: int, changed: Collection[str]) -> Decision | None:
-        """Go on with other enrolments. An acceptance ends if that user's are among the `changed`."""
-        # On a large site others come and go all day, which must not shake an acceptance.
-        if self.current.user is None or not gallery.is_the_same_for(self.current.user, self.gallery):
-            self._window.clear()
-        self.gallery, self._tries = gallery, 0
-        if gallery.doubt:
-            return self.lapse(tick, gallery.doubt)
-        gone = self.current.user is not None and self.current.user not in gallery.names
-        return self.lapse(tick, "enrolment changed") if gone or self.current.user in changed else None
+    def follow_feet(self, step: Step) -> Decision | None:
+        """End the decision if a foot drops out or comes back, since other feet have other templates."""
+        if step.foot == self._foot:
+            return None
+        self._foot = step.foot
+        return self.lapse(step.end, "both feet again" if step.foot is None else "one foot only")
 
     def lapse(self, tick: int, reason: str) -> Decision | None:
-        """Whoever walks next may be someone else."""
-        self._tries = 0
-        return self._forget(tick, reason)
-
-    def _forget(self, tick: int, reason: str) -> Decision | None:
-        self._window.clear()
+        """End the decision and forget the steps, since whoever walks next may be someone else."""
+        self.start_anew()
         return self._change(Decision(tick, "unknown", reason=reason))
 
-    @property
-    def _step_threshold(self) -> float:
-        """What one step is held against. Only where steps are averaged before scoring does it differ."""
-        return self.gallery.threshold - STEP_ALLOWANCE * self.gallery.pools_steps
+    def start_anew(self, *, keep_window: bool = False) -> None:
+        """Count the tries from zero, and leave the decision standing."""
+        self._tries = 0
+        if not keep_window:
+            self.window.clear()
 
-    def _shortfall(self, own: list[float]) -> float:
-        """How far the accepted user's last step is from confirming them, alone or with those before it."""
-        together = self.gallery.threshold - max(own) if self.gallery.pools_steps else -1
-        return max(self._step_threshold - own[0], together)
+    def _acceptance(self, end: int, match: Match) -> Decision | None:
+        """Accept the candidate on the fewest steps that suffice, or reject if another name was claimed."""
+        candidate = match.candidate
+        name, own = match.names[candidate], match.scores[candidate].tolist()
+        if not own[0] >= match.step_threshold - self.rule.keep_margin:
+            return None
+        for steps, score in enumerate(own, 1):
+            if steps not in self.rule.accept_margins:
+                continue
+            needed = match.threshold + self.rule.accept_margin(steps, self._tries)
+            if score >= needed and self._leads(score, match.scores[:, steps - 1], match):
+                if match.claimed in (None, candidate):
+                    return Decision(end, "accepted", name, steps, score)
+                return Decision(end, "rejected", None, steps, score, nearest=name)
+        return None
 
-    def _weigh(self, end: int, match: Match) -> Decision:
-        threshold, names, only = self.gallery.threshold, self.gallery.names, self.gallery.only
-        own = match.means[match.candidate].tolist()
-        needed = threshold + LATE_MARGIN * (self._tries > EARLY_STEPS)
-        for steps, score in enumerate(own[1:], 2):
-            clears = score >= needed + ACCEPT_MARGINS[steps] and own[0] >= self._step_threshold - KEEP_MARGIN
-            if clears and self._leads(match.means[:, steps - 1], score):
-                if only in (None, match.candidate):
-                    return Decision(end, "accepted", names[match.candidate], steps, score)
-                return Decision(end, "rejected", None, steps, score, nearest=names[match.candidate])
-        if self.current.user is not None and self._still_matches(names.index(self.current.user), match.means):
+    def _leads(self, score: float, scores: Floats, match: Match) -> bool:
+        """Say whether a score leads all others. A walker who claims a name need only match nobody better."""
+        if match.claimed is not None:
+            return bool(score >= scores.max())
+        return int(np.count_nonzero(scores > score - self.rule.min_lead)) == 1
+
+    def _without_acceptance(self, end: int, match: Match) -> Decision:
+        """Keep an acceptance through a dip, reject a walker who matches nobody, or else wait."""
+        if self.current.user is not None and self._still_matches(self.current.user, match):
             return self.current
-        best = (match.means.max(axis=0) if only is None else match.means[only]).tolist()
-        for steps, score in enumerate(best[2:], 3):
-            if score < threshold - REJECT_MARGINS[steps] and best[0] < threshold:
-                nearest = match.means[:, steps - 1].argmax() if only is None else only
-                return Decision(end, "rejected", None, steps, score, nearest=names[nearest])
+        best = (match.scores.max(axis=0) if match.claimed is None else match.scores[match.claimed]).tolist()
+        for steps, margin in self.rule.reject_margins.items():
+            if (
+                steps <= len(best)
+                and best[steps - 1] < match.threshold - margin
+                and best[0] < match.threshold
+            ):
+                nearest = int(match.scores[:, steps - 1].argmax()) if match.claimed is None else match.claimed
+                return Decision(end, "rejected", None, steps, best[steps - 1], nearest=match.names[nearest])
         if self.current.state == "accepted":
             return Decision(end, "unknown", reason="no longer matches")
         return self.current
 
-    def _leads(self, scores: Floats, score: float) -> bool:
-        """A walker who claims a name need only match nobody better."""
-        if self.gallery.only is not None:
-            return bool(score >= scores.max())
-        return int(np.count_nonzero(scores > score - MIN_LEAD)) == 1
+    def _still_matches(self, user: str, match: Match) -> bool:
+        """Say whether the whole window, the last two steps and the last step each score well enough."""
+        rule, own = self.rule, match.scores[match.names.index(user)].tolist()
+        over_two = own[1] if len(own) > 1 else own[0]
+        return bool(
+            own[-1] >= max(match.threshold - rule.keep_margin, match.scores[:, -1].max() - rule.min_lead)
+            and over_two >= (match.step_threshold + match.threshold) / 2 - rule.two_step_margin
+            and own[0] >= match.step_threshold - rule.one_step_margin
+        )
 
-    def _still_matches(self, user: int, means: Floats) -> bool:
-        threshold, own = self.gallery.threshold, means[user].tolist()
-        holds = own[-1] >= max(threshold - KEEP_MARGIN, means[:, -1].max() - MIN_LEAD)
-        for_one = self._step_threshold
-        for_two = (for_one + threshold) / 2
-        return bool(holds and own[0] >= for_one - ALIEN_MARGIN and own[:2][-1] >= for_two - DOUBT_MARGIN)
+    def _confirms(self, user: str, match: Match) -> bool:
+        """Say whether the last step reaches the threshold, alone or together with those before it."""
+        own = match.scores[match.names.index(user)].tolist()
+        return bool(own[0] >= match.step_threshold and max(own) >= match.threshold)
 
     def _change(self, decision: Decision) -> Decision | None:
         if (decision.state, decision.user) == (self.current.state, self.current.user):

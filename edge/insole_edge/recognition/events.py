@@ -1,11 +1,11 @@
-"""Scores and decisions as events."""
+"""Turns scores and decisions into events, with hints for a rejected walker."""
 
 from collections.abc import Sequence
 
 from insole_device.vocabulary.samples import FEET, RATE_HZ
 from insole_edge.events import DecisionEvent, StepEvent
-from insole_edge.recognition.decisions import Decision
-from insole_edge.recognition.gallery import Gallery, Match
+from insole_edge.recognition.decisions import Decision, Match
+from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
 
 _SCORE_DIGITS = 4
@@ -13,19 +13,20 @@ _NEAR_MISS = 0.15
 _SWAP_ALLOWANCE, _SWAP_GAIN = 0.05, 0.1
 
 
-def add_match(event: StepEvent, match: Match | None, gallery: Gallery, *, all_scores: bool) -> None:
+def add_match(event: StepEvent, match: Match | None, *, all_scores: bool) -> None:
     """Fill in whom a usable step resembles. There is no `match` while nobody is enrolled."""
     if match is None:
         event.update({"candidate": None, "score": None, "accepted": False})
     else:
-        user = match.candidate if gallery.only is None else gallery.only
-        score, best = match.means.item(user, 0), match.means.item(match.candidate, 0)
-        event["candidate"] = gallery.names[user]
+        candidate = match.candidate
+        user = candidate if match.claimed is None else match.claimed
+        score, best = match.step_scores.item(user), match.step_scores.item(candidate)
+        event["candidate"] = match.names[user]
         event["score"] = round(score, _SCORE_DIGITS)
-        event["accepted"] = score >= gallery.threshold and score >= best
+        event["accepted"] = score >= match.threshold and score >= best
     if all_scores:
-        scores = match.scores.round(_SCORE_DIGITS).tolist() if match else []
-        event["scores"] = dict(zip(gallery.names, scores, strict=True))
+        scores = match.step_scores.round(_SCORE_DIGITS).tolist() if match else []
+        event["scores"] = dict(zip(match.names if match else [], scores, strict=True))
 
 
 def decision_event(source: str, decision: Decision, gallery: Gallery) -> DecisionEvent:
@@ -68,15 +69,15 @@ def add_setup_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Galle
 
 
 def _fits_better_exchanged(cycles: Sequence[Cycle], score: float, gallery: Gallery) -> bool:
-    """Ports can change places at any boot. Only an enrolment shows it, by matching once that is undone."""
+    """Say whether the steps match with the feet exchanged. Ports can change places at any boot."""
     scores = gallery.walk_scores([cycle.with_feet_exchanged() for cycle in cycles])[0]
-    exchanged = scores.max() if gallery.only is None else scores[gallery.only]
+    exchanged = scores.max() if gallery.claimed is None else scores[gallery.claimed]
     return bool(exchanged >= max(gallery.threshold - _SWAP_ALLOWANCE, score + _SWAP_GAIN))
 
 
-def _hint(shortfall: float) -> str:
-    if shortfall <= 0:
+def _hint(below_threshold: float) -> str:
+    if below_threshold <= 0:
         return "the walker matches that user better than the one claimed"
-    if shortfall < _NEAR_MISS:
+    if below_threshold < _NEAR_MISS:
         return "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
     return "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"

@@ -1,11 +1,11 @@
-"""The whole way from one source's samples to its step and decision events."""
+"""The way from one source's samples to its events: segment, embed, score, decide."""
 
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import WalkEvent
-from insole_edge.recognition.decisions import Decider, Decision
+from insole_edge.recognition.decisions import DEFAULT_RULE, Decider, Decision, DecisionRule
 from insole_edge.recognition.events import add_match, add_setup_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.events import step_event
@@ -13,16 +13,16 @@ from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Absence, Cycle, GaitEvent, Step
 
 if TYPE_CHECKING:
-    from insole_edge.recognition.adaptation import Follower
-    from insole_edge.recognition.replays import ReplayGuard
+    from insole_edge.recognition.adaptation import TemplateUpdater
+    from insole_edge.recognition.replay_guard import ReplayGuard
 
 _CONTACTS_WITHOUT_A_STEP = 5  # the right foot walks on, and the left insole has frozen
 
 
 class Recognizer:
-    """Cuts one source's samples into steps, scores them against a gallery, and decides.
+    """Cuts one source's samples into steps, scores them against a gallery, and decides who is walking.
 
-    A `follower` is given the steps of each acceptance, and a `guard` may veto one.
+    An `updater` is given the steps of each acceptance, and a `guard` may veto one.
     """
 
     def __init__(
@@ -32,81 +32,96 @@ class Recognizer:
         gallery: Gallery,
         *,
         all_scores: bool = False,
-        follower: "Follower | None" = None,
+        rule: DecisionRule = DEFAULT_RULE,
+        updater: "TemplateUpdater | None" = None,
         guard: "ReplayGuard | None" = None,
     ) -> None:
         gallery.encoder.require(channels, source)
-        self.decider = Decider(gallery)
+        self.segmenter, self.gallery, self.decider = Segmenter(channels), gallery, Decider(rule)
+        self.guard, self._updater = guard, updater
         self._source, self._all_scores = source, all_scores
-        self._segmenter = Segmenter(channels)
-        self._follower = follower
-        self.guard = guard
         self._contacts = 0
 
-    @property
-    def ticks_to_a_step(self) -> int:
-        return self._segmenter.ticks_to_a_step
-
-    @property
-    def recent_cycles(self) -> list[Cycle]:
-        return list(self._segmenter.recent_cycles)
-
     def push(self, block: Block, before_step: Callable[[], list[WalkEvent]] = list) -> list[WalkEvent]:
-        """`before_step` may `use` another gallery. Within one block, only a kept walk gives cause to."""
+        """Segment a block of samples, and return the events that it completes.
+
+        `before_step` may `use` another gallery. It is called before a block's first step, and with an updater
+        before each, since that may have kept a walk.
+        """
         events: list[WalkEvent] = []
         is_due = True
-        for found in self._segmenter.follow(block):
+        for found in self.segmenter.follow(block):
             if is_due and isinstance(found, Step):
                 events += before_step()
-                is_due = self._follower is not None
+                is_due = self._updater is not None
             events += self.take(found)
-        return events + self._announce(self.decider.time_passed(self._segmenter.settled))
+        return events + self._announce(self.decider.time_passed(self.segmenter.settled))
 
     def take(self, found: GaitEvent) -> list[WalkEvent]:
-        """For steps that have been cut already."""
+        """Return the events for a step, an absence or a contact that a segmenter has found."""
         if isinstance(found, Step):
             self._contacts = 0
-            ended = self.decider.time_passed(found.end)
-            events = self._announce(ended) + self._announce(self.decider.follow_feet(found))
-            return events + self._on_step(self.decider.gallery.encoder.check(found))
+            events = self._announce(self.decider.time_passed(found.end))
+            events += self._announce(self.decider.follow_feet(found))
+            return events + self._take_step(self.gallery.encoder.check(found))
         if isinstance(found, Absence):
-            expired = self._announce(self.decider.time_passed(found.tick))
-            return expired + self._announce(self.decider.lapse(found.tick, found.reason))
+            events = self._announce(self.decider.time_passed(found.tick))
+            return events + self._announce(self.decider.lapse(found.tick, found.reason))
         self._contacts += 1
         if self._contacts == _CONTACTS_WITHOUT_A_STEP:
             return self._announce(self.decider.lapse(found.off, "one foot only"))
         return []
 
-    def use(self, gallery: Gallery, changed: Collection[str]) -> list[WalkEvent]:
-        if self.guard and changed:
-            self.guard.start_anew()  # its last steps may be the very ones that were enrolled
-        return self._announce(self.decider.use(gallery, self._segmenter.now, changed))
+    def _take_step(self, step: Step) -> list[WalkEvent]:
+        if step.cycle:
+            return self._recognise(step, step.cycle)
+        return [step_event(self._source, step)]
 
-    def lapse(self, reason: str) -> list[WalkEvent]:
-        return self._announce(self.decider.lapse(self._segmenter.now, reason))
-
-    def _on_step(self, step: Step) -> list[WalkEvent]:
-        event, decider = step_event(self._source, step), self.decider
-        if step.cycle is None:
-            return [event, *self._announce(decider.unusable_step(step))]
-        match = decider.match(decider.gallery.see(step.cycle), exact=self._all_scores)
-        add_match(event, match, decider.gallery, all_scores=self._all_scores)
+    def _recognise(self, step: Step, cycle: Cycle) -> list[WalkEvent]:
+        """Embed a usable step, score it together with those before it, and decide."""
+        gallery, decider = self.gallery, self.decider
         if self.guard:
-            self.guard.see(step.cycle)
-        events: list[WalkEvent] = [event, *self._announce(decider.usable_step(step, match, self.guard))]
+            self.guard.add(cycle)
+
+        decider.window.appendleft(gallery.embed(cycle))
+        match = gallery.match(decider.window, exact=self._all_scores)
+        if gallery.unavailable_reason:
+            decision = decider.lapse(step.end, gallery.unavailable_reason)
+        else:
+            decision = decider.decide(step.end, match, self.guard)
+
+        event = step_event(self._source, step)
+        add_match(event, match, all_scores=self._all_scores)
+        events = [event, *self._announce(decision)]
         if self.guard:
             self.guard.follow(decider.current.user)
-        if self._follower and decider.current.user is not None:
-            self._follower.take(step, decider.current.user)
+        if self._updater and decider.current.user is not None:
+            self._updater.take(step, decider.current.user)
         return events
+
+    def use(self, gallery: Gallery, changed: Collection[str]) -> list[WalkEvent]:
+        """Go on with another gallery. An acceptance ends if its user is among those who have `changed`."""
+        if self.guard and changed:
+            self.guard.start_anew()  # its last steps may be the very ones that were enrolled
+        user, earlier, self.gallery = self.decider.current.user, self.gallery, gallery
+        # On a large site others come and go all day, which must not shake an acceptance.
+        self.decider.start_anew(keep_window=user is not None and gallery.is_the_same_for(user, earlier))
+        if gallery.unavailable_reason:
+            return self.lapse(gallery.unavailable_reason)
+        if user is not None and (user in changed or user not in gallery.names):
+            return self.lapse("enrolment changed")
+        return []
+
+    def lapse(self, reason: str) -> list[WalkEvent]:
+        """End the current decision now."""
+        return self._announce(self.decider.lapse(self.segmenter.now, reason))
 
     def _announce(self, decision: Decision | None) -> list[WalkEvent]:
         if decision is None:
             return []
-        if self._follower:
-            self._follower.interrupt()
-        gallery = self.decider.gallery
-        event = decision_event(self._source, decision, gallery)
+        if self._updater:
+            self._updater.interrupt()
+        event = decision_event(self._source, decision, self.gallery)
         if "hint" in event and decision.foot is None:
-            add_setup_hint(event, self.recent_cycles[-decision.steps :], gallery)
+            add_setup_hint(event, list(self.segmenter.recent_cycles)[-decision.steps :], self.gallery)
         return [event]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.recognition.templates import Calibration
+from insole_edge.recognition.scoring.templates import Calibration
 from insole_edge.settings.site import Site
 from insole_edge.site import applying, copy
 from insole_edge.site.changing import Change, await_turn, changing

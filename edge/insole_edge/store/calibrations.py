@@ -5,7 +5,7 @@ import sqlite3
 import msgspec
 
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.recognition.templates import Calibration
+from insole_edge.recognition.scoring.templates import Calibration
 from insole_edge.store.database import Database, sealed, unsealed
 
 

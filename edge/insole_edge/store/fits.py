@@ -9,15 +9,14 @@ import numpy as np
 
 from insole_device.vocabulary.formats import Strict
 from insole_edge.model.hardware import Hardware
-from insole_edge.recognition.svm import Template
-from insole_edge.recognition.templates import Calibration, Fitted, Part
-from insole_edge.recognition.view import View
+from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser
+from insole_edge.recognition.scoring.templates import Calibration, EnrolmentTemplates, Template, TemplateKey
 from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import Database, sealed, unsealed
 
 
 class _TemplateRecord(Strict, frozen=True):
-    """`vectors` are little-endian float32 rows: the centre, the mean, each step, and then the habits."""
+    """`vectors` are little-endian float32 rows: the centre, the mean, the steps, the nuisance directions."""
 
     branch: int
     foot: int | None
@@ -25,7 +24,7 @@ class _TemplateRecord(Strict, frozen=True):
     vectors: bytes
     coefficients: list[float]
     peak: float
-    stretch: float
+    score_scale: float = msgspec.field(name="stretch")
     measured: bool
 
 
@@ -42,7 +41,7 @@ class Fits:
     def __init__(self, database: Database, model: str) -> None:
         self._database, self._model = database, model
 
-    def enrolments(self, known: Mapping[int, Fitted]) -> dict[int, Fitted]:
+    def enrolments(self, known: Mapping[int, EnrolmentTemplates]) -> dict[int, EnrolmentTemplates]:
         """All that the store has. Those that are `known` are not read again."""
         fits = {}
         with self._database.transaction() as connection:
@@ -52,14 +51,14 @@ class Fits:
                     fits[number] = fitted
         return fits
 
-    def _read(self, connection: sqlite3.Connection, number: int) -> Fitted | None:
+    def _read(self, connection: sqlite3.Connection, number: int) -> EnrolmentTemplates | None:
         query = "SELECT record FROM templates WHERE enrolment = ? AND model = ?"
         content = unsealed(connection.execute(query, (number, self._model)).fetchone()[0])
         with suppress(msgspec.DecodeError, ValueError):  # it is then fitted anew
             return _fitted(msgspec.msgpack.decode(content, type=_Record))
         return None
 
-    def save_enrolments(self, fits: Mapping[int, Fitted]) -> None:
+    def save_enrolments(self, fits: Mapping[int, EnrolmentTemplates]) -> None:
         """Those that were deleted meanwhile are passed over."""
         with self._database.transaction(write=True) as connection:
             connection.executemany(
@@ -71,27 +70,28 @@ class Fits:
         return [each for model, each in all_calibrations(self._database) if model == self._model]
 
 
-def _record(fitted: Fitted) -> _Record:
+def _record(fitted: EnrolmentTemplates) -> _Record:
     templates = []
     for (branch, foot), each in fitted.templates.items():
-        vectors = np.vstack([each.view.centre, each.mean, each.embeddings, each.view.habits]).astype("<f4")
-        svm = each.coefficients.tolist(), each.peak, each.stretch, bool(each.measured)
+        centre, directions = each.normaliser.centre, each.normaliser.nuisance_directions
+        vectors = np.vstack([centre, each.mean, each.vectors, directions]).astype("<f4")
+        svm = each.coefficients.tolist(), each.peak, each.score_scale, bool(each.measured)
         templates.append(_TemplateRecord(branch, foot, vectors.shape[1], vectors.tobytes(), *svm))
     return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates)
 
 
-def _fitted(record: _Record) -> Fitted:
+def _fitted(record: _Record) -> EnrolmentTemplates:
     templates = {}
     for each in record.templates:
         vectors = np.frombuffer(each.vectors, "<f4").reshape(-1, each.size)
-        (centre, mean), steps, habits = np.split(vectors, [2, 2 + len(each.coefficients)])
-        templates[Part(each.branch, each.foot)] = Template(
-            View(centre, habits),
+        (centre, mean), steps, directions = np.split(vectors, [2, 2 + len(each.coefficients)])
+        templates[TemplateKey(each.branch, each.foot)] = Template(
+            EmbeddingNormaliser(centre, directions),
             steps,
             np.array(each.coefficients),
             mean,
             each.peak,
-            each.stretch,
+            each.score_scale,
             each.measured,
         )
-    return Fitted(record.hardware, record.foot, record.calibration, templates)
+    return EnrolmentTemplates(record.hardware, record.foot, record.calibration, templates)

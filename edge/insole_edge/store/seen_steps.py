@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from insole_edge.recognition.outlines import Outlines
-from insole_edge.recognition.replays import MOST_REMEMBERED
+from insole_edge.recognition.replay_guard import MOST_REMEMBERED
 from insole_edge.store.database import Database, sealed, unsealed
 
 _VALUE_TYPE = np.dtype("<f4")

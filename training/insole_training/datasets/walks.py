@@ -13,7 +13,7 @@ from insole_device.files.opening import open_unpacked, read_errors
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Block, Channels, Floats, Modality, Stream
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
 from insole_edge.steps.types import Cycle, GaitEvent, Step
 from insole_training.datasets.strides import Strides, strides_of

@@ -17,12 +17,12 @@ from sklearn.svm import OneClassSVM
 from insole_device.vocabulary.samples import Floats, Modality
 from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.metrics import Trial
 from insole_training.evaluation.subjects import trials_of
-from insole_training.fitting.gradient import Descent
+from insole_training.fitting.encoders.paper import Descent
 from insole_training.fitting.training import choose_preprocessing, common_modalities
 from insole_training.networks import embed
 from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
@@ -118,9 +118,7 @@ def paper_network(
     if not weights.exists():
         cache.mkdir(mode=0o700, parents=True, exist_ok=True)
         people = [preprocessing(cycles) for cycles in training.having(modalities).cycles_by_group.values()]
-        save_arrays(
-            weights, weights_of(Descent(network, recipe, preprocessing, people).run(checkpoint, progress))
-        )
+        save_arrays(weights, weights_of(Descent(recipe, preprocessing, people).run(checkpoint, progress)))
         checkpoint.unlink()
     encoder = PaperEncoder(network, preprocessing)
     load_weights(encoder, load_arrays(weights))

@@ -10,11 +10,10 @@ import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.model.thresholds import HOUSEHOLD
+from insole_edge.model.manifest import HOUSEHOLD
 from insole_edge.recognition.adaptation import MOST_KEPT
-from insole_edge.recognition.calibration import calibrate
-from insole_edge.recognition.guess import ENOUGH_HELPERS
-from insole_edge.recognition.templates import ENROLMENT_STEPS, Fitted
+from insole_edge.recognition.enrolment import calibrate
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS, FULL_COHORT, EnrolmentTemplates
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.field import Coverage, coverage, step_rates
 from insole_training.evaluation.metrics import Outcome, Results, Trial, rate
@@ -138,12 +137,10 @@ def _try_pair(
 def _helpers(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]:
     """Drawn anew for each pair, as far as possible from the people with one walk. They are not tested."""
     firsts = list({walk.file.group: walk for walk in subjects.firsts.values()}.values())
-    if len(firsts) < ENOUGH_HELPERS + HOUSEHOLD + 1:
+    if len(firsts) < FULL_COHORT + HOUSEHOLD + 1:
         return []
     firsts = [firsts[index] for index in rng.permutation(len(firsts))]
-    return sorted(firsts, key=lambda walk: len(subjects.test.only([walk.file.group]).walks) > 1)[
-        :ENOUGH_HELPERS
-    ]
+    return sorted(firsts, key=lambda walk: len(subjects.test.only([walk.file.group]).walks) > 1)[:FULL_COHORT]
 
 
 def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[list[str]]:
@@ -180,7 +177,7 @@ def _adapting_visits(
     subjects: EnrolledSubjects, homes: list[list[str]], walks: Sequence[Walk]
 ) -> Iterator[Visit]:
     """Each person's further walks in their order, with `adapt = true`."""
-    kept: dict[str, list[tuple[str, Fitted]]] = defaultdict(list)
+    kept: dict[str, list[tuple[str, EnrolmentTemplates]]] = defaultdict(list)
     for walk in walks:
         person = walk.file.person
         home = next((home for home in homes if person in home), None)

@@ -12,7 +12,7 @@ from sklearn.preprocessing import normalize
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.evaluation.baselines import Embed, baseline_trials, cosine_rule
 from insole_training.evaluation.field import MODEL, step_rates
@@ -53,7 +53,7 @@ def _centred(bundle: Bundle, split: Split) -> Embed:
 
     def embed(cycles: Sequence[Cycle]) -> Floats:
         parts = encoder.embed_by_branch(cycles)
-        units = [normalize(parts[index] - centres[index]) for index in manifest.best_of(usable)]
+        units = [normalize(parts[index] - centres[index]) for index in manifest.weights(usable)]
         return np.asarray(normalize(np.hstack(units)))
 
     return embed

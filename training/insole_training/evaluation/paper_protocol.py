@@ -16,8 +16,9 @@ from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Inputs
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.templates import ENROLMENT_STEPS, fit_enrolments
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation import baselines
@@ -120,9 +121,9 @@ class GatewayJudge:
         for step, (cycle, embedded) in enumerate(
             zip(cycles, self._encoder.embed_steps(cycles, steps), strict=True)
         ):
-            if match := gallery.match([gallery.see(cycle) | {cycle.foot: embedded}]):
+            if match := gallery.match([gallery.embed(cycle) | {cycle.foot: embedded}]):
                 candidates[step] = int(gallery.names[match.candidate])
-                accepted[step] = match.scores[match.candidate] >= gallery.threshold
+                accepted[step] = match.step_scores[match.candidate] >= gallery.threshold
         return self._repeat.rates(candidates, accepted)
 
 

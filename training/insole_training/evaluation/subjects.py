@@ -17,8 +17,9 @@ from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle, read_bundle, write_bundle
 from insole_edge.model.encoder import Embedded, Encoder
+from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.recognition.templates import ENROLMENT_STEPS, Calibration, Fitted, fit_enrolments
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS, Calibration, EnrolmentTemplates
 from insole_edge.settings.strictness import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
@@ -132,14 +133,14 @@ class EnrolledSubjects:
         other._enrol(self.test.without(without), [calibration])
         return other
 
-    def fit(self, cycles: Sequence[Cycle]) -> Fitted:
+    def fit(self, cycles: Sequence[Cycle]) -> EnrolmentTemplates:
         return fit_enrolments([cycles[:ENROLMENT_STEPS]], self.encoder, self._calibrations)[0]
 
     def gallery(
         self,
         people: Sequence[str],
         strictness: Strictness = "normal",
-        added: Sequence[tuple[str, Fitted]] = (),
+        added: Sequence[tuple[str, EnrolmentTemplates]] = (),
     ) -> Gallery:
         enrolments = [*((person, self.enrolments[person]) for person in people), *added]
         return Gallery(enrolments, self.encoder, self._calibrations, strictness)
@@ -150,13 +151,15 @@ class EnrolledSubjects:
         trials: list[Trial] = []
         for walk in self.test.walks if walks is None else walks:
             self.encoder.remember(walk.cycles)
-            steps = [gallery.see(cycle) for cycle in walk.cycles if self.encoder.branches_of(cycle)]
+            steps = [gallery.embed(cycle) for cycle in walk.cycles if self.encoder.branches_of(cycle)]
             if branch is not None:
                 fed = (each for each in steps if all(branch in seen.branches for seen in each.values()))
                 steps = [
                     {foot: seen._replace(branches=(branch,)) for foot, seen in each.items()} for each in fed
                 ]
-            if scores := [match.scores for each in steps if (match := gallery.match([each], exact=True))]:
+            if scores := [
+                match.step_scores for each in steps if (match := gallery.match([each], exact=True))
+            ]:
                 trials += trials_of(walk, [self.firsts[name] for name in gallery.names], np.array(scores))
         return trials
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ, Block
 from insole_edge.events import WalkEvent
-from insole_edge.recognition.adaptation import Follower, vouches
+from insole_edge.recognition.adaptation import TemplateUpdater, vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.settings.strictness import Strictness
@@ -56,7 +56,7 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
             kept.append((user, cycles))
         return bool(kept)
 
-    recognizer = Recognizer("", walk.channels, gallery, follower=Follower(keep) if vouching else None)
+    recognizer = Recognizer("", walk.channels, gallery, updater=TemplateUpdater(keep) if vouching else None)
     events: list[WalkEvent] = []
     stood: list[bool] = []
     for found in walk.gait_events:

@@ -18,11 +18,10 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import LEFT, RIGHT, Floats, Modality
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
-from insole_edge.model.preprocessing import Inputs, Preprocessing, site_weights
-from insole_edge.recognition.scoring_group import ScoringGroup
-from insole_edge.recognition.templates import usual_foot
-from insole_edge.recognition.view import View
-from insole_edge.recognition.window import Window
+from insole_edge.model.preprocessing import Inputs, Preprocessing, position_weights
+from insole_edge.recognition.scoring.fusion import ScoringGroup, Window
+from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser
+from insole_edge.recognition.scoring.templates import usual_foot
 from insole_edge.steps.types import Cycle
 from insole_training.explanation.lrp import Lrp, Tensors
 from insole_training.explanation.names import channel_names
@@ -62,10 +61,14 @@ class _Member:
 
 
 class _FromSensors(nn.Module):
-    """One branch as one enrolment uses it: from this insole's own sensors to a unit vector in its view."""
+    """One branch as one enrolment uses it: from this insole's own sensors to a normalised vector."""
 
     def __init__(
-        self, branch: nn.Module, modalities: Sequence[str], blend: Floats | None, view: View
+        self,
+        branch: nn.Module,
+        modalities: Sequence[str],
+        blend: Floats | None,
+        normaliser: EmbeddingNormaliser,
     ) -> None:
         super().__init__()
         self.branch, self.modalities = branch, modalities
@@ -73,15 +76,15 @@ class _FromSensors(nn.Module):
         if blend is not None:
             self.blend = nn.Conv1d(len(blend), blend.shape[1], 1, bias=False)
             self.blend.weight.data = torch.from_numpy(blend.T[:, :, None].copy())
-        self.view = nn.Linear(len(view.centre), len(view.centre))
-        self.view.weight.data = torch.from_numpy(view.damped(np.eye(len(view.centre))))
-        self.view.bias.data = torch.from_numpy(-view.damped(view.centre))
+        self.normaliser = nn.Linear(len(normaliser.centre), len(normaliser.centre))
+        self.normaliser.weight.data = torch.from_numpy(normaliser.damped(np.eye(len(normaliser.centre))))
+        self.normaliser.bias.data = torch.from_numpy(-normaliser.damped(normaliser.centre))
 
     def forward(self, inputs: Tensors) -> Tensor:
         given = {name: inputs[name] for name in (TIMING, *self.modalities)}
         if self.blend is not None:
             given["pressure"] = self.blend(given["pressure"])
-        return nn.functional.normalize(self.view(self.branch(given)), dim=1)
+        return nn.functional.normalize(self.normaliser(self.branch(given)), dim=1)
 
 
 class _Explained(NamedTuple):
@@ -101,10 +104,10 @@ class Explainer:
         self._gateway, self._user, self._layout = gateway, user, layout
         self._encoder, self._manifest = self.gallery.encoder, self.gallery.encoder.manifest
         self._branches = encoder_in(read_bundle(self._encoder.path or DEFAULT_BUNDLE)).branches
-        self._model, self._columns = self._manifest.preprocessing, self._manifest.columns
+        self._model = self._manifest.preprocessing
         self._blend: Floats | None = (
-            np.kron(np.eye(2), site_weights(layout.positions, self._model.sites)).astype(np.float64)
-            if layout.sensors and self._model.sites
+            np.kron(np.eye(2), position_weights(layout.positions, self._model.positions)).astype(np.float64)
+            if layout.sensors and self._model.positions
             else None
         )
         self._members: dict[int | None, list[_Member]] = {}
@@ -120,7 +123,7 @@ class Explainer:
             *(each for each in steps if each.cycle.foot == foot), strict=True
         )
         used = tuple(name for name in self._model.modalities if any(name in each for each in found))
-        own = msgspec.structs.replace(self._model, modalities=used, sites=self._layout.positions)
+        own = msgspec.structs.replace(self._model, modalities=used, positions=self._layout.positions)
         relevance = np.mean([_over_step(own, *step) for step in zip(cycles, found, strict=True)], axis=0)
         timing = np.full(MOMENTS, np.mean([each[TIMING].sum() for each in found]) / MOMENTS)
         _, right_off, right_strike, left_off = own(cycles)[TIMING].mean(axis=0).tolist()
@@ -154,37 +157,35 @@ class Explainer:
         return self._members[foot]
 
     def _step(self, cycle: Cycle) -> _Explained | None:
-        seen, scores = self.gallery.see(cycle), {}
+        probe, scores = self.gallery.embed(cycle), {}
         for member in self._members_for(cycle.foot):
-            if (all_scores := member.group.scores(Window([seen[member.group.foot]]), exact=True)) is not None:
+            if (
+                all_scores := member.group.scores(Window([probe[member.group.foot]]), exact=True)
+            ) is not None:
                 scores[member] = float(all_scores[member.index, 0])
         if not scores:
             return None
         member = max(scores, key=scores.__getitem__)
         group, gamma = member.group, self._manifest.svm.gamma
-        cycle, (vector, alive) = _given(cycle, group.foot), seen[group.foot]
-        embeddings = {each.branch: vector[self._columns[each.branch]] for each in group.shares(alive)}
-        shortfalls = {
-            branch: float(
-                np.clip((bank.shortfalls(embeddings[branch][None]) * factors)[member.index, 0], 0, most)
-            )
-            for branch, bank, factors, most in group.shares(alive)
+        cycle, (vector, alive) = _given(cycle, group.foot), probe[group.foot]
+        embeddings = {term.branch: vector[term.columns] for term in group.terms(alive)}
+        distances = {
+            term.branch: float(term.distances(embeddings[term.branch][None])[member.index, 0])
+            for term in group.terms(alive)
         }
         explained, absorbed = scores[member] - 1, 0.0
         found: dict[str, Floats] = {}
-        for branch, shortfall in shortfalls.items():
+        for branch, distance in distances.items():
             template = group.templates(branch)[member.index]
             support = template.coefficients > 0
-            weights, unit = template.weights[support], template.view(embeddings[branch])
-            kernels = weights * np.exp(-gamma * ((unit - template.embeddings[support]) ** 2).sum(axis=1))
+            weights, unit = template.weights[support], template.normaliser(embeddings[branch])
+            kernels = weights * np.exp(-gamma * ((unit - template.vectors[support]) ** 2).sum(axis=1))
             shares = kernels / kernels.sum()
             # The branch's part of the score, for each unit of the SVM's log density.
             factor = (
-                explained
-                * shortfall
-                / (sum(shortfalls.values()) * np.log(kernels.sum() / template.peak) or 1)
+                explained * distance / (sum(distances.values()) * np.log(kernels.sum() / template.peak) or 1)
             )
-            # The soft minimum's own bias, and the distance at which even the enrolment's middle lies.
+            # The soft minimum's own bias, and the distance at which even the enrolment's centroid lies.
             absorbed -= factor * (shares @ np.log(shares / weights) + np.log(template.peak))
             enrolled = [each for each in member.cycles if branch in self._encoder.branches_of(each)]
             references = [each for each, counts in zip(enrolled, support, strict=True) if counts]
@@ -200,9 +201,9 @@ class Explainer:
         modalities = self._manifest.branches[branch].modalities
         if (member, branch) not in self._lrps:
             blend = self._blend if "pressure" in modalities else None
-            view = member.group.templates(branch)[member.index].view
+            normaliser = member.group.templates(branch)[member.index].normaliser
             self._lrps[member, branch] = Lrp(
-                _FromSensors(self._branches[branch], modalities, blend, view), _EPSILON
+                _FromSensors(self._branches[branch], modalities, blend, normaliser), _EPSILON
             )
         inputs = as_tensors(self._inputs([cycle, *references], modalities))
         relevance = self._lrps[member, branch](
@@ -217,7 +218,7 @@ class Explainer:
         model = msgspec.structs.replace(self._model, modalities=modalities)
         inputs = model(cycles)
         if "pressure" in inputs:
-            own = msgspec.structs.replace(model, modalities=("pressure",), sites=self._layout.positions)
+            own = msgspec.structs.replace(model, modalities=("pressure",), positions=self._layout.positions)
             sensors = own(cycles)["pressure"]
             # Preprocessing scales after it blends, so the sensors get that step's scale here.
             blended = np.einsum("ncp,cs->n", sensors, np.asarray(self._blend))

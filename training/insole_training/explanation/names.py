@@ -26,7 +26,7 @@ def channel_names(preprocessing: Preprocessing) -> list[str]:
     """In the order of the encoder's input, such as "left_p1" and "right_acc_up"."""
     acc, gyro = _IMU_CURVES[preprocessing.alignment]
     names: dict[Modality, list[str]] = {
-        "pressure": [f"p{number + 1}" for number in range(len(preprocessing.sites))],
+        "pressure": [f"p{number + 1}" for number in range(len(preprocessing.positions))],
         "acc": [f"acc_{name}" for name in acc],
         "gyro": [f"gyro_{name.replace(' ', '_')}" for name in gyro],
     }

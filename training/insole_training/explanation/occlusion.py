@@ -58,7 +58,7 @@ def model_experiments(split: Split, repeats: Sequence[Repeat], progress: Progres
     """By the gateway's own rule, on the branches that the data can feed."""
     encoder, manifest = Encoder(split.bundle), split.bundle.manifest
     encoder.preprocessing = WithoutZeros(*msgspec.structs.astuple(manifest.preprocessing))
-    fed = manifest.best_of(encoder.branches_of(repeats[0].steps[0]))
+    fed = manifest.weights(encoder.branches_of(repeats[0].steps[0]))
     branches = encoder_in(split.bundle).branches
     modalities = tuple(name for index in fed for name in manifest.branches[index].modalities)
     preprocessing = msgspec.structs.replace(encoder.preprocessing, modalities=modalities)

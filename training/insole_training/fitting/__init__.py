@@ -1,1 +1,1 @@
-"""How each kind of network gets its weights."""
+"""From a recipe to a trained run. A recipe makes two choices: one of `encoders`, and one of `scorers`."""

@@ -1,4 +1,4 @@
-"""Changes to training steps that imitate sensors put on again, and other insoles."""
+"""Augments training steps: as if the insoles were put on again, mirrored, or of another kind."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,13 +25,13 @@ def join(parts: list[Inputs]) -> Inputs:
 def refitted(
     inputs: Inputs, settings: Augmentation, preprocessing: Preprocessing, rng: np.random.Generator
 ) -> Inputs:
-    """Each step with a random gain on every site, and some load passed between neighbouring sites."""
+    """Give each step a random gain at every position, and pass some load between neighbouring ones."""
     if "pressure" not in inputs or not (settings.gain or settings.bleed):
         return inputs
     pressure = inputs["pressure"]
     steps, channels, _ = pressure.shape
-    apart = distances(preprocessing.sites, preprocessing.sites)
-    neighbours = np.kron(np.eye(2), (apart > 0) & (apart < _NEIGHBOUR_DISTANCE))
+    gaps = distances(preprocessing.positions, preprocessing.positions)
+    neighbours = np.kron(np.eye(2), (gaps > 0) & (gaps < _NEIGHBOUR_DISTANCE))
     mixing = np.eye(channels) + neighbours * rng.normal(0, settings.bleed, (steps, channels, channels))
     changed = np.maximum(mixing @ (pressure * rng.lognormal(0, settings.gain, (steps, channels, 1))), 0)
     changed *= pressure.sum(axis=(1, 2), keepdims=True) / changed.sum(axis=(1, 2), keepdims=True).clip(1e-9)
@@ -39,7 +39,7 @@ def refitted(
 
 
 def mirrored(inputs: Inputs) -> Inputs:
-    """The person with left and right exchanged, who counts as someone else. Needs stance alignment."""
+    """Exchange left and right, which makes someone else. Each foot's curves must have their own time."""
     log_duration, right_off, right_strike, left_off = inputs["timing"].T
     timing = [log_duration, left_off - right_strike, 1 - right_strike, 1 - right_strike + right_off]
     curves = {name: np.roll(values, values.shape[1] // 2, axis=1) for name, values in inputs.items()}
@@ -47,7 +47,7 @@ def mirrored(inputs: Inputs) -> Inputs:
 
 
 def on_other_insoles(cycles: Sequence[Cycle], share: float, rng: np.random.Generator) -> list[Cycle]:
-    """A share of the steps, each as insoles drawn at random would have measured it."""
+    """Render a share of the steps, each on insoles that are drawn at random."""
     weight = body_weight(cycles)
 
     def rendered(cycle: Cycle) -> Cycle:

@@ -1,4 +1,4 @@
-"""From a recipe and a data set to an encoder with its manifest."""
+"""Trains an encoder and its scorer on a data set, as a recipe says."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -13,11 +13,12 @@ from insole_edge.model.bundle import Bundle
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ENOUGH_FOR_THRESHOLDS, Branch, Manifest
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_training.datasets.fingerprints import marks_of
 from insole_training.datasets.walks import Dataset
-from insole_training.fitting.portable.training import BRANCHES, PortableTraining
-from insole_training.fitting.unit_branch import fitter, unit_branch
+from insole_training.fitting.encoders import linear, paper
+from insole_training.fitting.scorers import legacy, portable
+from insole_training.fitting.task import BranchTask, EncoderFitting
 from insole_training.networks import encoder_in, network_of
 from insole_training.networks.linear import Joined
 from insole_training.progress import Progress
@@ -30,7 +31,7 @@ Modalities = tuple[Modality, ...]
 
 @dataclass(frozen=True)
 class Trained:
-    """`probe` holds some training steps, on which to check an export."""
+    """A trained model. `probe` holds some training steps, on which to check an export."""
 
     encoder: torch.nn.Module
     manifest: Manifest
@@ -46,7 +47,7 @@ def train(
     *,
     lone_feet: bool = True,
 ) -> Trained:
-    """Checkpoints go into `folder`. With `start`, that model is adapted, at its own sizes.
+    """Train a model, with checkpoints in `folder`. With `start`, that model is adapted, at its own sizes.
 
     Without `lone_feet`, a portable model gets no branches for one foot alone, which saves half of the time.
     """
@@ -57,16 +58,15 @@ def train(
     kinds = Counter(Hardware.of(walk.cycles) for walk in next(iter(parts.values())).walks if walk.cycles)
     hardware = kinds.most_common(1)[0][0]
     starts = _branches_in(start) if start else {}
+    encoder: EncoderFitting = paper if isinstance(recipe.network, PaperNetwork) else linear
+    fit_branches = portable.fit_branches if recipe.portable else legacy.fit_branches
     trained: dict[tuple[Modalities, bool], tuple[torch.nn.Module, Branch]] = {}
     for modalities, part in parts.items():
         own = {one_foot: module for (key, one_foot), (module, _) in starts.items() if key == modalities}
-        if recipe.portable:
-            portable = PortableTraining(recipe, preprocessing, modalities, part, hardware, folder, progress)
-            feet = (False, True) if lone_feet else (False,)
-            branches = [portable.branch(each, own.get(each)) for each in feet if portable.can_fit(each)]
-        else:
-            fit = fitter(recipe, preprocessing, modalities, part, folder, progress, own.get(False))
-            branches = [unit_branch(recipe, preprocessing, modalities, part, fit, progress)]
+        reading = msgspec.structs.replace(preprocessing, modalities=modalities)
+        branches = fit_branches(
+            BranchTask(recipe, reading, part, hardware, own, lone_feet, folder, progress), encoder
+        )
         trained |= {(modalities, branch.one_foot): (module, branch) for module, branch in branches}
     trained |= {key: untouched for key, untouched in starts.items() if key not in trained}
     if (fewest := next(iter(trained.values()))[1].people) < ENOUGH_FOR_THRESHOLDS:
@@ -124,12 +124,12 @@ def _adapting(recipe: Recipe, start: Manifest) -> Recipe:
 
 
 def _parts(recipe: Recipe, dataset: Dataset, start: Bundle | None) -> dict[Modalities, Dataset]:
-    """The walks for each branch. The paper's network, as published, has one for all modalities."""
+    """Return the walks for each branch. The paper's network, as published, has one for all modalities."""
     candidates: list[Modalities] = [(name,) for name in recipe.input.modalities]
     if start:
         candidates = [branch.modalities for branch in start.manifest.branches]
     elif recipe.portable:
-        candidates = [each for each in BRANCHES if set(each) <= set(recipe.input.modalities)]
+        candidates = [each for each in portable.BRANCHES if set(each) <= set(recipe.input.modalities)]
     elif isinstance(recipe.network, PaperNetwork):
         candidates = [common_modalities(recipe, dataset)]
     parts = {modalities: dataset.having(modalities) for modalities in candidates}
@@ -145,7 +145,7 @@ def _parts(recipe: Recipe, dataset: Dataset, start: Bundle | None) -> dict[Modal
 
 
 def common_modalities(recipe: Recipe, dataset: Dataset) -> Modalities:
-    """Those of the recipe's that are alive in every walk."""
+    """Return those of the recipe's modalities that are alive in every walk."""
     kinds = [Hardware.of(walk.cycles) for walk in dataset.walks if walk.cycles]
     common = tuple(name for name in recipe.input.modalities if all(name in kind.modalities for kind in kinds))
     if not common:
@@ -156,10 +156,10 @@ def common_modalities(recipe: Recipe, dataset: Dataset) -> Modalities:
 
 
 def choose_preprocessing(recipe: Recipe, parts: dict[Modalities, Dataset]) -> Preprocessing:
-    """At the sensor positions of the commonest layout."""
+    """Return the recipe's preprocessing, at the sensor positions of the commonest layout."""
     modalities = tuple(dict.fromkeys(name for modalities in parts for name in modalities))
     layouts = Counter(
         walk.channels.layout for key, part in parts.items() if "pressure" in key for walk in part.walks
     )
-    sites = layouts.most_common(1)[0][0].positions if layouts else ()
-    return Preprocessing(modalities, sites, recipe.input.points, recipe.input.alignment)
+    positions = layouts.most_common(1)[0][0].positions if layouts else ()
+    return Preprocessing(modalities, positions, recipe.input.points, recipe.input.alignment)

@@ -10,8 +10,8 @@ from insole_edge.cli.options import named_layout, open_gateway, open_stream
 from insole_edge.events.commands import CalibrationFields
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.bundle import FIRST_CHECKSUM
-from insole_edge.recognition import calibration
-from insole_edge.recognition.templates import Calibration
+from insole_edge.recognition import enrolment
+from insole_edge.recognition.scoring.templates import Calibration
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.store.calibrations import all_calibrations
 
@@ -35,8 +35,8 @@ def _fit(gateway: Gateway, arguments: Namespace, console: Console) -> None:
         with open_stream(arguments, source, console) as stream:
             gateway.encoder.require(stream.channels, source)
             usable = (step.cycle for step in find_steps(stream) if step.cycle)
-            walks[source] = list(itertools.islice(usable, calibration.MAX_STEPS))
-    fitted = calibration.calibrate(walks, gateway.encoder)
+            walks[source] = list(itertools.islice(usable, enrolment.MAX_COHORT_STEPS))
+    fitted = enrolment.calibrate(walks, gateway.encoder)
     gateway.calibrations.save(gateway.encoder.checksum, fitted)
     console.event(
         {"event": "calibrated", **_facts(fitted)},

@@ -12,7 +12,7 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.tapping import tapped_stream
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Progress
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 
 _WALK_S = 120
 _CANCEL_S = 10

@@ -24,7 +24,7 @@ def read(data: str, layout: Layout | None, progress: Progress) -> Waveforms:
     """A person's walks are their sessions. Labels come from labels.csv beside the people's folders."""
     dataset, recipe = list_dataset(data).read(layout, progress), load_recipe("default")
     modalities = common_modalities(recipe, dataset)
-    sites = choose_preprocessing(recipe, {modalities: dataset}).sites
+    sites = choose_preprocessing(recipe, {modalities: dataset}).positions
     preprocessing = Preprocessing(modalities, sites, POINTS, "stance")
     curves, rows, walked = [], [], Counter[str]()
     for walk in dataset.walks:

@@ -6,7 +6,7 @@ from torch.nn.functional import normalize
 
 
 def triplet_loss(embeddings: Tensor, people: Tensor, margin: float, pairs: Tensor | None = None) -> Tensor:
-    """The mean over all triplets of the batch, on squared distances; with `pairs`, of those on one pair.
+    """Return the mean loss on squared distances over all triplets, or with `pairs` over those on one pair.
 
     The paper prints no hinge, but takes the loss from FaceNet (Schroff et al. 2015), which has one.
     """
@@ -19,7 +19,7 @@ def triplet_loss(embeddings: Tensor, people: Tensor, margin: float, pairs: Tenso
 
 
 def prototype_loss(decoded: dict[str, Tensor], prototypes: dict[str, Tensor]) -> Tensor:
-    """Equation 4: each (step, channel, point) curve against the person's mean one, both of unit length."""
+    """Return equation 4: the error of each decoded curve from the person's mean one, both of unit length."""
     errors = [
         (normalize(curves, dim=2) - normalize(prototypes[name], dim=2)).square().sum(dim=2)
         for name, curves in decoded.items()

@@ -10,10 +10,10 @@ import numpy as np
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_edge.recognition.templates import ENROLMENT_STEPS
+from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Dataset, Walk
-from insole_training.fitting.augment import mirrored
+from insole_training.fitting.augment import join, mirrored, take
 from insole_training.insoles.kinds import TRAINING_SHARES, Kind, as_recorded
 from insole_training.insoles.rendering import Renderer
 from insole_training.progress import Progress, counted
@@ -33,16 +33,23 @@ class Excerpt:
     sensors: int
     may_be_familiar: bool
 
+    @property
+    def enrolment(self) -> Inputs:
+        return take(self.inputs, np.arange(ENROLMENT_STEPS))
+
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """A `familiar` pair is the hardware that the walks were recorded on."""
+    """Several people's steps on one pair. A `familiar` one is the hardware that they were recorded on."""
 
     excerpts: list[Excerpt]
     familiar: bool
 
     def of(self, people: Collection[str]) -> Self:
         return replace(self, excerpts=[each for each in self.excerpts if each.person in people])
+
+    def steps_of(self, person: str) -> Inputs:
+        return join([each.inputs for each in self.of([person]).excerpts])
 
     @property
     def people(self) -> set[str]:
@@ -53,7 +60,7 @@ class Pair:
 
 
 class Pairs:
-    """`both` has the steps of both feet, and `lone` those of each foot alone, as a pair of its own."""
+    """Collects pairs. `both` has the steps of both feet, and `lone` each foot alone as a pair of its own."""
 
     def __init__(self, preprocessing: Preprocessing, usual: Hardware) -> None:
         self.both: list[Pair] = []
@@ -66,7 +73,7 @@ class Pairs:
             if len(walk.cycles) < ENROLMENT_STEPS:
                 continue
             hardware = Hardware.of(walk.cycles[:ENROLMENT_STEPS])
-            sensors = max(hardware.layout.sensors - hardware.dead_sensors, 1)
+            sensors = max(hardware.working_sensors, 1)
             for foot, excerpts in found.items():
                 if len(cycles := _of_feet(walk.cycles, foot)) >= ENROLMENT_STEPS:
                     inputs = self._preprocessing(cycles)
@@ -77,7 +84,7 @@ class Pairs:
     def render(
         self, dataset: Dataset, folds: list[list[str]], count: int, seed: int, progress: Progress
     ) -> None:
-        """Each pair is worn by people of one fold, so that a fold is new in its pairs too."""
+        """Add `count` modelled pairs. Each is worn by people of one fold, so its pairs are new too."""
         renderer, rng = Renderer(dataset.walks), np.random.default_rng(seed)
         walks = {
             group: [walk for walk in renderer.walks if walk.file.group == group] for group in dataset.groups
@@ -94,7 +101,7 @@ class Pairs:
 
 
 def _in_turn(count: int) -> Iterator[Kind]:
-    """Each kind in one run, so that every fold gets its share of it."""
+    """Yield each kind in one run, so that every fold gets its share of it."""
     for kind, share in TRAINING_SHARES.items():
         yield from [kind] * round(count * share / sum(TRAINING_SHARES.values()))
 

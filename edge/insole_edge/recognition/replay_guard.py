@@ -1,4 +1,4 @@
-"""Telling a replayed walk from a new one.
+"""Tells a replayed walk from a new one.
 
 Every walk of a person has the same usual step, but each changes from step to step in its own way. A run of
 changes that has been seen before is a replay, whatever gain and offset it was given.
@@ -109,7 +109,7 @@ class ReplayGuard:
         self._accepted: list[Outlines] = []
         self._shut_out_steps = 0
 
-    def see(self, cycle: Cycle) -> None:
+    def add(self, cycle: Cycle) -> None:
         if self._previous and (cycle.foot, outline_kind(cycle)) != (self._previous.foot, self._kind):
             self.start_anew()
         self._kind = outline_kind(cycle)

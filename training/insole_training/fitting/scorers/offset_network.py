@@ -1,11 +1,11 @@
-"""Training the small network that tells, from one enrolment, what its pair adds to everybody's steps."""
+"""Trains the small network that estimates, from one enrolment, what its pair adds to every embedding."""
 
 import numpy as np
 import torch
 from torch import nn
 
 from insole_device.vocabulary.samples import Floats
-from insole_edge.model.estimator import Layer, PairNetwork
+from insole_edge.model.estimator import Layer, OffsetNetwork
 
 _INPUTS, _HIDDEN = 128, 192
 _RIDGE, _WHITENING_RIDGE = 0.01, 0.05
@@ -15,26 +15,26 @@ _FAMILIAR_WEIGHT = 0.3  # of its loss beside the centre's
 _TRAIT_SIZE = 0.3  # the traits' spread among the curves
 
 
-def fit_pair_network(
+def fit_offset_network(
     summaries: Floats, centres: Floats, familiar: np.ndarray, traits: int, seed: int
-) -> PairNetwork:
-    """A ridge regression, and one hidden layer for what it leaves. The last `traits` inputs are no curves."""
+) -> OffsetNetwork:
+    """Fit a ridge regression, and a perceptron to its residuals. The last `traits` inputs are no curves."""
     mean, scale = summaries.mean(axis=0), np.ones(summaries.shape[1])
     scale[-traits:] = _TRAIT_SIZE / summaries[:, -traits:].std(axis=0).clip(0.1)
     inputs = (summaries - mean) * scale
     variances, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
     inverse = axes / (variances + _RIDGE * variances.mean()) @ axes.T
     direct = inverse @ inputs.T @ (centres - centres.mean(axis=0)) / len(inputs)
-    left = centres - centres.mean(axis=0) - inputs @ direct
+    residuals = centres - centres.mean(axis=0) - inputs @ direct
     whitening = (axes / np.sqrt(variances + _WHITENING_RIDGE * variances.mean()))[:, -_INPUTS:]
-    first, last = _descend(inputs @ whitening, left / left.std(), familiar, seed)
+    first, last = _descend(inputs @ whitening, residuals / residuals.std(), familiar, seed)
 
     def from_summaries(weights: Floats, bias: Floats) -> Layer:
         weights = scale[:, None] * weights
         return Layer.of(weights, bias - mean @ weights)
 
-    sizes = np.append(np.full(centres.shape[1], left.std()), 1)
-    return PairNetwork(
+    sizes = np.append(np.full(centres.shape[1], residuals.std()), 1)
+    return OffsetNetwork(
         from_summaries(np.pad(direct, ((0, 0), (0, 1))), np.append(centres.mean(axis=0), 0)),
         from_summaries(whitening @ _numbers(first.weight).T, _numbers(first.bias)),
         Layer.of(_numbers(last.weight).T * sizes, _numbers(last.bias) * sizes),
@@ -55,10 +55,10 @@ def _descend(inputs: Floats, targets: Floats, familiar: np.ndarray, seed: int) -
     for _ in range(updates):
         batch = torch.randint(len(given), (_BATCH,))
         found = network(given[batch])
-        telling = nn.functional.binary_cross_entropy_with_logits(
+        familiar_loss = nn.functional.binary_cross_entropy_with_logits(
             found[:, -1], labels[batch], pos_weight=balance
         )
-        loss = (found[:, :-1] - wanted[batch]).square().mean() + _FAMILIAR_WEIGHT * telling
+        loss = (found[:, :-1] - wanted[batch]).square().mean() + _FAMILIAR_WEIGHT * familiar_loss
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

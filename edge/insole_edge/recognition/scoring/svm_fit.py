@@ -1,4 +1,4 @@
-"""Fitting scikit-learn's OneClassSVM. Run as a program, it is the child process of `fit_svms`."""
+"""Fits scikit-learn's OneClassSVM. Run as a program, it is the child process of `fit_svms`."""
 
 import json
 import subprocess
@@ -13,7 +13,7 @@ from insole_edge.model.manifest import SvmSettings
 
 
 def fit_svms(enrolments: Sequence[Floats], settings: SvmSettings) -> list[Floats]:
-    """For each (step, dimension) array, its steps' dual coefficients: 0 for one that is no support vector.
+    """Return the dual coefficients of each (step, dimension) array. A step that is no support vector gets 0.
 
     scikit-learn would add 120 MB to this process for good, so a child does the work unless it is loaded.
     """

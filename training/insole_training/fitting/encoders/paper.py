@@ -1,6 +1,8 @@
-"""Training the encoder-decoder by gradient descent, resumable after any epoch."""
+"""Trains the encoder-decoder of Moon et al. 2022 with Adam. A run can be resumed after any epoch."""
 
+import hashlib
 import time
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,31 +10,77 @@ import torch
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.model.preprocessing import Inputs, Preprocessing
-from insole_training.fitting.augment import join, refitted, take
-from insole_training.fitting.losses import prototype_loss, triplet_loss
-from insole_training.networks import as_tensors
+from insole_training.fitting.augment import join, mirrored, refitted, take
+from insole_training.fitting.encoders.losses import prototype_loss, triplet_loss
+from insole_training.fitting.pairs import Pair
+from insole_training.fitting.task import BranchTask, Fit
+from insole_training.networks import as_tensors, embed
 from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.networks.paper import PaperDecoder, PaperEncoder, paper_encoder
 from insole_training.progress import Progress, counted, silent
-from insole_training.recipe import PaperNetwork, Recipe
+from insole_training.recipe import PaperNetwork, PortableNetwork, Recipe
 
 _REPORT_EVERY_S = 10
 _PEOPLE_A_PAIR = 4  # in one batch; batch norm needs several pairs there
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
+def weight(task: BranchTask) -> float:
+    """The paper has one branch for all modalities. Where there are several, they count as linear ones do."""
+    if not task.recipe.portable:
+        return 1.0
+    return sum(PortableNetwork().weights[each] for each in task.modalities)
+
+
+def on_people(task: BranchTask) -> Fit:
+    def fit(groups: Collection[str], name: str) -> PaperEncoder:
+        people = [task.preprocessing(cycles) for cycles in task.dataset.only(groups).cycles_by_group.values()]
+        if task.recipe.augmentation.mirror:
+            people += [mirrored(person) for person in people]
+        descent = Descent(task.recipe, task.preprocessing, people, task.starts.get(False))
+        return descent.run(task.checkpoints / f"checkpoint-{name}.npz", task.progress)
+
+    return fit
+
+
+def on_pairs(task: BranchTask, pairs: Sequence[Pair], *, one_foot: bool) -> Fit:
+    steps_by_pair = [{person: pair.steps_of(person) for person in sorted(pair.people)} for pair in pairs]
+
+    def fit(people: Collection[str], name: str) -> PaperEncoder:
+        wearers: list[Inputs] = []
+        sharing = []
+        for by_person in steps_by_pair:
+            chosen = [steps for person, steps in by_person.items() if person in people]
+            if len(chosen) > 1:
+                sharing.append(list(range(len(wearers), len(wearers) + len(chosen))))
+                wearers += chosen
+        key = hashlib.sha256(repr([name, sorted(people)]).encode()).hexdigest()[:16]
+        descent = Descent(task.recipe, task.preprocessing, wearers, task.starts.get(one_foot), sharing)
+        encoder = descent.run(task.checkpoints / f"checkpoint-{key}.npz", task.progress)
+        recorded = [each for pair in pairs if pair.familiar for each in pair.of(people).excerpts]
+        mean = np.mean([embed(encoder, each.inputs).mean(axis=0) for each in recorded], axis=0)
+        encoder.get_buffer("centre").add_(torch.from_numpy(mean))
+        return encoder
+
+    return fit
+
+
 class Descent:
-    """With `pairs`, the indices of the `people` who wore each, only those on one pair are compared."""
+    """Trains one encoder on the steps of some `people`.
+
+    `pairs` lists who wore the same pair, by their places in `people`. Only those are then compared.
+    """
 
     def __init__(
         self,
-        settings: PaperNetwork,
         recipe: Recipe,
         preprocessing: Preprocessing,
         people: list[Inputs],
         start: torch.nn.Module | None = None,
         pairs: list[list[int]] | None = None,
     ) -> None:
+        settings = recipe.network
+        assert isinstance(settings, PaperNetwork)
         self._settings, self._recipe = settings, recipe
         self._preprocessing, self._people, self._pairs = preprocessing, people, pairs
         torch.manual_seed(recipe.seed)
@@ -101,7 +149,7 @@ class Descent:
         return triplet.item(), prototype.item()
 
     def _draw_people(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Their indices, and the pair that each wears."""
+        """Draw a batch's people, and return their indices and the pair that each wears."""
         count = self._settings.people_a_batch
         if self._pairs is None:
             chosen = rng.permutation(len(self._people))[:count]

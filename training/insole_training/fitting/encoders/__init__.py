@@ -1,0 +1,1 @@
+"""The ways to fit an encoder. Each module is an `EncoderFitting`."""

@@ -1,1 +1,0 @@
-"""Training a model that recognises on any insoles, from the enrolment alone."""
