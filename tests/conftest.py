@@ -67,6 +67,9 @@ class Result:
 
     def checked(self):
         """Every event that any test makes the gateway print is held to the shipped schema."""
+        assert (
+            "after an unexpected" not in self.err
+        )  # the gateway survives a bug in a step, and would hide it
         for line in self.out.splitlines():
             if line.startswith('{"event"'):
                 check_event(json.loads(line))

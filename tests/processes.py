@@ -44,6 +44,8 @@ def killer():
 
 
 class Daemon:
+    meets_bugs = False
+
     def __init__(self, *arguments, command="run", **environment):
         self.process = subprocess.Popen(
             [*INSOLE, command, "--json", *map(str, arguments)],
@@ -71,6 +73,7 @@ class Daemon:
         print(*self.log, *self.decisions, sep="\n")
         assert failure or code == 0
         assert not self.logged("Traceback")
+        assert self.meets_bugs or not self.logged("unexpected")
         for event in self.events:
             check_event(event)
 

@@ -68,7 +68,7 @@ def gallery_of(bundle):
 def test_whichever_foot_moves_next_the_cutter_makes_only_well_formed_cycles(moves):
     made = []
     cutter = Cutter(CHANNELS, Feet(), lambda start, end: VALUES[start:end])
-    cutter._judge.fault = made.append  # also those that are then judged unusable
+    cutter._judge.reason_against = made.append  # also those that are then judged unusable
     tick, strikes, is_down = 0, [None, None], [False, False]
     for foot, pause in [(RIGHT, 1), (LEFT, 40), (RIGHT, 10), (LEFT, 30), (RIGHT, 5), (LEFT, 30), *moves]:
         tick += pause
@@ -98,7 +98,7 @@ def test_so_does_the_segmenter_at_any_offset_between_the_feet(ticks, has_pressur
 def test_all_that_takes_a_step_takes_one_of_any_order(cycle):
     for each in (cycle, cycle.with_feet_exchanged(), cycle.alone(LEFT), cycle.alone(RIGHT)):
         assert is_well_formed(each)
-        StepJudge().fault(each)
+        StepJudge().reason_against(each)
         find_faults([each] * MIN_STEPS)
         Hardware.of([each] * MIN_STEPS)
         assert np.isfinite(outlines_of([each, each])).all()

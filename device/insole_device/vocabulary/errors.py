@@ -1,6 +1,8 @@
 """The errors and warnings that are meant for users to read."""
 
+import os
 import warnings
+from pathlib import Path
 
 
 class InsoleError(Exception):
@@ -13,6 +15,16 @@ class InsoleWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, InsoleWarning, stacklevel=1)
+
+
+def describe_unexpected(error: Exception) -> str:
+    """Name a bug by its type and place, for a log. Its own message may quote a person's signals."""
+    import traceback
+
+    if os.environ.get("INSOLE_DEBUG"):
+        traceback.print_exception(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"unexpected {type(error).__name__} in {place.name} ({Path(place.filename).name}:{place.lineno})"
 
 
 class NoSamplesError(InsoleError):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from insole_device.receiving.receiver import Receiver
 from insole_device.transports.pairs import Pair
 from insole_device.transports.traffic_queue import BEAT_S, TrafficQueue
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, describe_unexpected
 from insole_device.vocabulary.samples import RATE_HZ, Notes
 from insole_device.vocabulary.traffic import Record
 from insole_edge.events import WalkEvent
@@ -59,10 +59,11 @@ class PairWatcher(SourceWatcher):
                 for block in blocks:
                     events += self.recognise(channels, block)
                     self._problem = None
-        except InsoleError as error:
-            if str(error) != self._problem:
-                self._log(f"warning: {error}")
-            self._problem, self._retry_at = str(error), time.monotonic() + _RETRY_S
+        except Exception as error:  # whatever one pair sends, the daemon must go on
+            problem = str(error) if isinstance(error, InsoleError) else describe_unexpected(error)
+            if problem != self._problem:
+                self._log(f"warning: {problem}")
+            self._problem, self._retry_at = problem, time.monotonic() + _RETRY_S
             events += self.end("fault")
         self._log_links()
         return events

@@ -31,6 +31,7 @@ class PairStatus(SensorStatus):
     threshold: float | None
     lease_s: NotRequired[float]  # how much longer a live acceptance holds without another step
     owner: NotRequired[str]
+    step_errors: NotRequired[int]  # steps lost to unexpected errors since the start, if there were any
     # Of live insoles:
     now_s: NotRequired[float | None]
     problem: NotRequired[str | None]

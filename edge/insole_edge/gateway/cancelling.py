@@ -10,8 +10,8 @@ T = TypeVar("T")
 _FLAG: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
-class CancelledCallError(Exception):
-    """Unwinds the call, which closes its source and saves nothing."""
+class CancelledCallError(BaseException):
+    """Unwinds the call, which closes its source and saves nothing. No handler of faults must catch it."""
 
 
 def cancel_this_thread_by(flag: threading.Event) -> None:

@@ -14,6 +14,7 @@ from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.sensors import fault_facts
+from insole_edge.steps.types import Reason
 
 RECENT_TICKS = 8 * RATE_HZ
 _STORE_EVERY_S = 0.5
@@ -48,6 +49,7 @@ class SourceWatcher:
         self._recognizer: Recognizer | None = None
         self._recognisable: GallerySnapshot | None = None
         self._store_due = 0.0
+        self._step_errors = 0
 
     @property
     def missing_feet(self) -> list[str]:
@@ -80,13 +82,15 @@ class SourceWatcher:
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
 
     def vetted(self, events: Iterable[WalkEvent]) -> Iterator[WalkEvent]:
-        """The events as they may be told at the moment that each is taken."""
+        """Yield the events, withholding stale acceptances and ending one whose lease has run out."""
         if ended := self.lease.expire():
             yield ended
         self._renew()
         for event in events:
             if self.name:
                 event["pair"] = self.name
+            if event["event"] == "step" and event.get("reason") == Reason.ERROR:
+                self._step_errors += 1
             if news := self.lease.vet(event):
                 yield news
             if ended := self.lease.expire():
@@ -139,6 +143,8 @@ class SourceWatcher:
         )
         if self.owner:
             status["owner"] = self.owner
+        if self._step_errors:
+            status["step_errors"] = self._step_errors
         if left_s := self.lease.left_s:
             status["lease_s"] = round(left_s, 2)
         return status

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
+from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.events import WalkEvent
 from insole_edge.recognition.decisions import DEFAULT_RULE, Decider, Decision, DecisionRule
 from insole_edge.recognition.events import add_match, add_setup_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.steps.cutting import failed_step
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Absence, Cycle, GaitEvent, Step
+from insole_edge.steps.types import Absence, Cycle, GaitEvent, Reason, Step
 
 if TYPE_CHECKING:
     from insole_edge.recognition.adaptation import TemplateUpdater
@@ -73,9 +75,18 @@ class Recognizer:
         return []
 
     def _take_step(self, step: Step) -> list[WalkEvent]:
-        if step.cycle:
-            return self._recognise(step, step.cycle)
-        return [step_event(self._source, step)]
+        """Recognise a step if it is usable. An unexpected error costs only the step and the decision."""
+        announced = self.decider.current
+        try:
+            if step.cycle:
+                return self._recognise(step, step.cycle)
+        except InsoleError:
+            raise
+        except Exception as error:
+            self.decider.current = announced  # nobody has heard of any later one
+            step = failed_step(step, error)
+        ended = self.decider.lapse(step.end, step.reason.value) if step.reason is Reason.ERROR else None
+        return [step_event(self._source, step), *self._announce(ended)]
 
     def _recognise(self, step: Step, cycle: Cycle) -> list[WalkEvent]:
         """Embed a usable step, score it together with those before it, and decide."""

@@ -1,9 +1,11 @@
 """From strikes and lift-offs to steps: of both feet, or of the one that delivers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from insole_device.vocabulary.errors import describe_unexpected, warn
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Channels, Floats
 from insole_edge.steps.contacts import Edge
 from insole_edge.steps.feet import Feet
@@ -12,6 +14,12 @@ from insole_edge.steps.types import Cycle, Reason, Step
 
 MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
 _MAX_EDGES = 8  # a step has three; more only say that it is not one
+
+
+def failed_step(step: Step, error: Exception) -> Step:
+    """Log an unexpected error in one step, and return that step as unusable. The walk goes on."""
+    warn(f"a step was left out after an {describe_unexpected(error)}; record the walk, and report it")
+    return Step(step.start, step.end, reason=Reason.ERROR, foot=step.foot)
 
 
 class Cutter:
@@ -53,14 +61,18 @@ class Cutter:
             if start < self._last.end:
                 return None
             self.forget_walker()  # steps of other feet are no measure for these
+        step = self._last = Step(start, end, foot=alone)
         if reason := self._gap_or_rest(start, end):
-            step = Step(start, end, reason=reason, foot=alone)
-        elif alone is None:
-            step = self._judged(start, end, self._of_both_feet(start, end, edges))
-        else:
-            step = self._judged(start, end, self._of_one_foot(start, end, foot, offs))
-        self._last = Step(start, end, foot=alone)
-        return step
+            return replace(step, reason=reason)
+        try:
+            if alone is None:
+                cycle = self._of_both_feet(start, end, edges)
+            else:
+                cycle = self._of_one_foot(start, end, foot, offs)
+            reason = self._judge.reason_against(cycle) if cycle else Reason.SHUFFLING
+        except Exception as error:
+            return failed_step(step, error)
+        return replace(step, reason=reason) if reason else replace(step, cycle=cycle)
 
     def _gap_or_rest(self, start: int, end: int) -> Reason | None:
         alone, last_missing = self._feet.alone, self._feet.last_missing
@@ -81,7 +93,3 @@ class Cutter:
             return None
         samples = self._samples(start, end)[:, foot].astype(np.float32)
         return Cycle.of_one_foot(self._channels, foot, samples, offs[0] - start)
-
-    def _judged(self, start: int, end: int, cycle: Cycle | None) -> Step:
-        reason = self._judge.fault(cycle) if cycle else Reason.SHUFFLING
-        return Step(start, end, None if reason else cycle, reason, self._feet.alone)

@@ -20,7 +20,9 @@ from insole_edge.steps.types import Contact, GaitEvent, Reason, Step
 _ROW_S = 20
 _MAX_ROWS = 15
 _FOOT_COLOURS = ("#0072B2", "#D55E00")  # these and the next are Okabe and Ito's, safe for colour blindness
-_REASON_COLOURS = dict(zip(Reason, ("#999999", "#56B4E9", "#CC79A7", "#F0E442", "#009E73"), strict=True))
+_REASON_COLOURS = dict(
+    zip(Reason, ("#999999", "#56B4E9", "#CC79A7", "#F0E442", "#009E73", "#000000"), strict=True)
+)
 
 
 class StepPlot:

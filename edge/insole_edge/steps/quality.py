@@ -45,7 +45,7 @@ class StepJudge:
         self._by_pressure = _PressureJudge()
         self._by_motion = _MotionJudge()
 
-    def fault(self, cycle: Cycle) -> Reason | None:
+    def reason_against(self, cycle: Cycle) -> Reason | None:
         """Why the step is not usable, if it is not."""
         longest_double_support = max(cycle.right_off, cycle.left_off - cycle.right_strike)
         if longest_double_support > MAX_DOUBLE_SUPPORT_S * RATE_HZ:
@@ -54,12 +54,12 @@ class StepJudge:
             pressure = tared_pressure(cycle)
             if _shuffles(cycle, _unloaded_ticks(pressure)):
                 return Reason.SHUFFLING
-            return self._by_pressure.fault(cycle, _pattern(pressure))
+            return self._by_pressure.reason_against(cycle, _pattern(pressure))
         if "gyro" in cycle.alive:
             if _shuffles(cycle, min(swing.stop - swing.start for swing in swings(cycle))):
                 return Reason.SHUFFLING
             speeds_dps = np.linalg.norm(cycle.values[:, :, -3:], axis=2)
-            return self._by_motion.fault(cycle, _pattern(np.sqrt(speeds_dps)))
+            return self._by_motion.reason_against(cycle, _pattern(np.sqrt(speeds_dps)))
         return Reason.GAP
 
 
@@ -96,7 +96,7 @@ class _MotionJudge:
     def __init__(self) -> None:
         self._recent: deque[Floats] = deque(maxlen=_HISTORY)
 
-    def fault(self, cycle: Cycle, pattern: Floats) -> Reason | None:
+    def reason_against(self, cycle: Cycle, pattern: Floats) -> Reason | None:
         if _larger_turn_deg(_rotations_deg(cycle)) > MAX_TURN_DEG:
             return Reason.TURNING
         size = _length(pattern) or 1
@@ -173,7 +173,7 @@ class _PressureJudge:
         self._recent: deque[Floats] = deque(maxlen=_HISTORY)
         self._distances: deque[_Distances] = deque(maxlen=3 * _HISTORY)
 
-    def fault(self, cycle: Cycle, pattern: Floats) -> Reason | None:
+    def reason_against(self, cycle: Cycle, pattern: Floats) -> Reason | None:
         size = _length(pattern) or 1
         signature = np.concatenate([pattern / size, [math.log(len(cycle.values)), *_rotations_deg(cycle)]])
         steady = self._is_steady(signature)

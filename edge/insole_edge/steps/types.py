@@ -20,6 +20,7 @@ class Reason(StrEnum):
     SHUFFLING = "shuffling"
     TURNING = "turning"
     STARTING = "starting"
+    ERROR = "error"
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ const NOT_COUNTED = {
   shuffling: "a foot was hardly lifted",
   turning: "you were turning",
   starting: "you were just setting off",
+  error: "the gateway made an error; see its log",
 };
 const task = find("#task"), form = find("form");
 let pairs = [], people = [], peopleDue = 0, isManaging = false;
