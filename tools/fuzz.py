@@ -31,7 +31,7 @@ from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import MOTICON
 from insole_device.vocabulary.traffic import Kind, LinkInfo, Record
 from insole_edge.model.encoder import Encoder
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.store.database import Database
 from insole_edge.store.records import Enrolment

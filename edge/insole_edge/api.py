@@ -15,8 +15,8 @@ from insole_edge.gateway.sources import name_of, open_pushed, open_samples, owne
 from insole_edge.gateway.users import enrolled_users, open_users
 from insole_edge.gateway.verifying import verify_walker
 from insole_edge.gateway.watching import recognise
+from insole_edge.settings.file import load_settings, load_site
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import load_settings, load_site
 from insole_edge.store.records import clean_name
 
 Place = str | Path | None

@@ -18,7 +18,7 @@ from insole_device.vocabulary.checksums import CHECKSUMS
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import MOTICON
 from insole_device.vocabulary.traffic import ONE_LINK, Kind, LinkInfo, Record
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 from tests.conftest import ROOT
 from tests.walks import simulated
 from tools.imitations import bluetooth

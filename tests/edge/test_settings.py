@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 
 LEFT, RIGHT = "AA:00:00:00:00:01", "AA:00:00:00:00:02"
 PAIR = f'[[pairs]]\nsource = "ble:{LEFT},{RIGHT}"\n'

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from insole_device.files.layouts import load_layout
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 from insole_training.recipe import load_recipe
 
 V1 = Path(__file__).parent / "v1"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 from insole_training.recipe import load_recipe
 
 V2 = Path(__file__).parent / "v2"

@@ -51,7 +51,7 @@ NEEDED_BY_NEITHER = (
 )
 THREADS = [
     "MainThread",
-    *(f"insole-{job}" for job in ("leases", "links", "outbox", "outbox", "refits", "store")),
+    *(f"insole-{job}" for job in ("leases", "links", "outbox", "outbox", "store", "templates")),
 ]
 
 

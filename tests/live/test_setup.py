@@ -9,7 +9,7 @@ import pytest
 from insole_edge.service.installing import write_settings
 from insole_edge.service.unit import unit_text
 from insole_edge.settings import home as homes
-from insole_edge.settings.loading import load_settings
+from insole_edge.settings.file import load_settings
 from tests.processes import Daemon, run_insole, wait_until
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")

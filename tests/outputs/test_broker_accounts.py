@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from insole_edge.outputs.broker_tls import tls_context
-from insole_edge.settings.outputs import MqttOptions
+from insole_edge.settings.options import MqttOptions
 from tests.conftest import ROOT
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.mosquitto import Listener, Mosquitto

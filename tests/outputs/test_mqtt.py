@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 import pytest
 
-from insole_edge.settings.names import topic_level
+from insole_edge.settings.home import topic_level
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 from tools.rigs.mosquitto import Listener, Mosquitto
 

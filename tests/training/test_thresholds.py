@@ -7,7 +7,7 @@ import pytest
 
 from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution
 from insole_edge.recognition.scoring.legacy.calibration import fit_impostors, fused_impostors
-from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 from insole_training.fitting.scorers.bounds import prediction_bound
 from insole_training.fitting.scorers.legacy import _cautious
 from insole_training.fitting.scorers.score_scale import THRESHOLD, HeldOut, fit_scale

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.gateway.users import open_users
-from insole_edge.settings.loading import load_site
+from insole_edge.settings.file import load_site
 from insole_edge.store.records import Enrolment
 from insole_edge.store.users import Users
 from tools.benchmarks.measuring import (

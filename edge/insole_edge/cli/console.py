@@ -109,8 +109,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     outputs = [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]
     if not outputs:
         return
+    from insole_edge.settings.file import protect_home
     from insole_edge.settings.home import STORE_FILE, find_home
-    from insole_edge.settings.protection import protect_home
 
     for home in {find_home(given, optional=True) for given in (getattr(arguments, "home", None), None)}:
         protect_home(home, getattr(arguments, "settings", None))

@@ -15,8 +15,8 @@ from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.sources import name_of, open_samples
+from insole_edge.settings.file import Settings, load_settings
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import Settings, load_settings
 
 
 def named_layout(arguments: Namespace) -> Layout | None:

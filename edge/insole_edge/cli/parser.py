@@ -9,7 +9,7 @@ from pathlib import Path
 
 from insole_edge.cli import commands
 from insole_edge.cli.console import Command, Parser, ShowVersion
-from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
 _LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT], udp:[ADDRESS:]PORT or sim:NAME"

@@ -21,8 +21,8 @@ from insole_edge.daemon.outputs import Outputs
 from insole_edge.events.status import Status
 from insole_edge.gateway.daemon_client import PROTOCOL_VERSION, Request
 from insole_edge.outputs.base import Progress
+from insole_edge.settings.file import match_pair
 from insole_edge.settings.home import SOCKET_FILE
-from insole_edge.settings.loading import match_pair
 
 MAX_CLIENTS = 32
 MAX_REQUEST_BYTES = 4096

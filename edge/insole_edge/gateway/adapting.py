@@ -6,7 +6,7 @@ from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.recognition.adaptation import MOST_KEPT, vouches
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle
 from insole_edge.store.records import Enrolment
 

@@ -15,8 +15,8 @@ from insole_device.files.writing import write_atomically, writing_atomically
 from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.events import BackupEvent
+from insole_edge.settings.file import load_settings
 from insole_edge.settings.home import SETTINGS_FILE, STORE_FILE, make_home
-from insole_edge.settings.loading import load_settings
 from insole_edge.store.backup_file import Backup, read_backup, write_backup
 from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.copying import holdings, replace_content, snapshot

@@ -6,17 +6,13 @@ from typing import Self
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
-from insole_edge.gateway.gallery_checks import check_gallery
-from insole_edge.gateway.models import Models
+from insole_edge.gateway.galleries import Models, check_gallery, describe_set_aside
 from insole_edge.gateway.site import calibrations_of, caught_up, users_of
-from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.settings.guard import GuardOptions
+from insole_edge.settings.file import Settings
 from insole_edge.settings.home import STORE_FILE
-from insole_edge.settings.loading import Settings
-from insole_edge.settings.site import Site
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import GuardOptions, Site, Strictness
 from insole_edge.store.database import BUSY_TIMEOUT_S, Database
 from insole_edge.store.records import clean_name
 from insole_edge.store.users import Entry

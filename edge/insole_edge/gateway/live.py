@@ -11,8 +11,8 @@ from insole_device.transports.traffic_queue import BEAT_S, TrafficQueue, after_a
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.traffic import Record
 from insole_edge.gateway.daemon_client import ask_daemon
+from insole_edge.settings.file import ANY_PAIR, Settings, match_pair
 from insole_edge.settings.home import owning_radio
-from insole_edge.settings.loading import ANY_PAIR, Settings, match_pair
 
 WAIT_FOR_INSOLES_S = 20
 

@@ -7,8 +7,8 @@ from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.nearby import NearbyInsole, the_only_pair
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
+from insole_edge.settings.file import ANY_PAIR, Settings
 from insole_edge.settings.home import owning_radio
-from insole_edge.settings.loading import ANY_PAIR, Settings
 
 
 def nearby(home: Path, settings: Settings, seconds: float, *, everything: bool = False) -> list[NearbyInsole]:
@@ -36,7 +36,7 @@ def new_pair(home: Path, settings: Settings, seconds: float, *, single: bool) ->
 
 def save_pair(path: Path, settings: Settings, source: str, name: str | None) -> None:
     """A pair whose source is plain `ble` gets these addresses, and keeps its other keys."""
-    from insole_edge.settings.editing import editing_settings
+    from insole_edge.settings.file import editing_settings
 
     if name and any(pair.name == name and pair.source != ANY_PAIR for pair in settings.pairs):
         raise InsoleError(f"a pair is named {name!r} already; choose another name")

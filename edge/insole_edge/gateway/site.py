@@ -4,14 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from insole_edge.settings.site import Site
+from insole_edge.settings.options import Site
 from insole_edge.store.calibrations import Calibrations
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 
 if TYPE_CHECKING:
-    from insole_edge.site.condition import Condition
-    from insole_edge.site.following import SiteFollower
+    from insole_edge.site.following import Condition, SiteFollower
 
 
 def users_of(database: Database, site: Site | None) -> Users:
@@ -34,7 +33,7 @@ def caught_up(database: Database, site: Site | None) -> "Condition | None":
     """Bring the store up to date, and warn if that cannot be done."""
     if site is None:
         return None
-    from insole_edge.site.catching_up import catch_up, warn_of
+    from insole_edge.site.following import catch_up, warn_of
 
     condition = catch_up(site, database)
     warn_of(condition)

@@ -16,7 +16,7 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.gateway.cancelling import until_cancelled
 from insole_edge.gateway.daemon_client import daemon_status
-from insole_edge.settings.loading import ANY_PAIR, Settings, match_pair
+from insole_edge.settings.file import ANY_PAIR, Settings, match_pair
 from insole_edge.store.records import clean_name
 
 if TYPE_CHECKING:

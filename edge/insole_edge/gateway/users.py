@@ -9,7 +9,7 @@ from insole_edge.events import UserEvent
 from insole_edge.events.commands import EnrolmentFields
 from insole_edge.gateway.site import caught_up, users_of
 from insole_edge.settings.home import STORE_FILE
-from insole_edge.settings.site import Site
+from insole_edge.settings.options import Site
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
 

@@ -9,8 +9,7 @@ from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus, SensorStatus
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.lease import Lease
-from insole_edge.gateway.live_people import LivePeople
-from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot
+from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot, LivePeople
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.sensors import fault_facts
@@ -47,7 +46,7 @@ class SourceWatcher:
         self.taps: set[Callable[[Block | None], None]] = set()
         self._people, self._all_scores = people, all_scores
         self._recognizer: Recognizer | None = None
-        self._recognisable: GallerySnapshot | None = None
+        self._snapshot: GallerySnapshot | None = None
         self._store_due = 0.0
         self._step_errors = 0
 
@@ -68,13 +67,13 @@ class SourceWatcher:
             self.recent.popleft()
         if self._recognizer:
             return self._recognizer.push(block, self._follow_store)
-        self._recognisable = self._people.recognisable(channels.layout)
-        if self._recognisable is None:
+        self._snapshot = self._people.snapshot(channels.layout)
+        if self._snapshot is None:
             return []  # `recent` keeps the samples until the gallery is ready
         recognizer = self._recognizer = Recognizer(
             self.source,
             channels,
-            self._gallery_of(self._recognisable),
+            self._gallery_of(self._snapshot),
             all_scores=self._all_scores,
             updater=self._people.new_updater(),
             guard=self._people.new_guard(),
@@ -110,12 +109,12 @@ class SourceWatcher:
 
     def _follow_store(self) -> list[WalkEvent]:
         self._store_due = time.monotonic() + _STORE_EVERY_S
-        if self._recognizer is None or self.channels is None or self._recognisable is None:
+        if self._recognizer is None or self.channels is None or self._snapshot is None:
             return []
-        earlier, latest = self._recognisable, self._people.recognisable(self.channels.layout)
+        earlier, latest = self._snapshot, self._people.snapshot(self.channels.layout)
         if latest is None or latest.gallery is earlier.gallery:
             return []
-        self._recognisable = latest
+        self._snapshot = latest
         return self._recognizer.use(self._gallery_of(latest), latest.changed_since(earlier))
 
     def _gallery_of(self, everyone: GallerySnapshot) -> Gallery:

@@ -13,7 +13,7 @@ from insole_device.vocabulary.samples import Modality
 from insole_edge.model.estimator import Estimator
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Preprocessing
-from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK, Strictness
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK, Strictness
 
 ENOUGH_FOR_THRESHOLDS = 20  # people
 HOUSEHOLD = 3  # thresholds are measured in homes of so many, and fewer people get no laxer one

@@ -13,8 +13,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.outputs import broker_tls
-from insole_edge.settings.outputs import MqttOptions
-from insole_edge.settings.secrets import read_secret
+from insole_edge.settings.home import read_secret
+from insole_edge.settings.options import MqttOptions
 
 PASSWORD_VARIABLE = "INSOLE_MQTT_PASSWORD"
 ANSWER_S = 5.0

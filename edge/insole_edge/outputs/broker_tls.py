@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.settings.outputs import MqttOptions
+from insole_edge.settings.options import MqttOptions
 
 _ALERT_S = 2
 _UNKNOWN_ISSUER, _OTHER_NAME, _OUT_OF_DATE = (18, 19, 20, 21), (62, 64), (9, 10)  # OpenSSL's codes

@@ -18,8 +18,8 @@ from insole_edge.outputs.base import Output, wall_time
 from insole_edge.outputs.broker import ANSWER_S, Broker, Connection
 from insole_edge.outputs.home_assistant import NOBODY_EVERY_S, STATE_EVERY_S
 from insole_edge.outputs.mqtt_pair import PairTopics
-from insole_edge.settings.names import topic_level
-from insole_edge.settings.outputs import MqttOptions
+from insole_edge.settings.home import topic_level
+from insole_edge.settings.options import MqttOptions
 
 MAX_AGE_S = 5.0
 _MAX_WAITING = 2000

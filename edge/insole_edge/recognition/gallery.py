@@ -12,7 +12,7 @@ from insole_edge.recognition.decisions import DEFAULT_RULE, Match, Probe
 from insole_edge.recognition.scoring import scorer_for
 from insole_edge.recognition.scoring.fusion import ScoringGroup, Window
 from insole_edge.recognition.scoring.templates import Calibration, Enrolled
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle
 
 

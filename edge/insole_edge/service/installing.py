@@ -10,7 +10,7 @@ from insole_device.files.writing import write_atomically
 from insole_device.system.ownership import is_root
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.service.unit import NAME, unit_text
-from insole_edge.settings.editing import editing_settings
+from insole_edge.settings.file import editing_settings
 from insole_edge.settings.home import SERVICE_HOME, SETTINGS_FILE
 
 USER = "insole"

@@ -1,6 +1,9 @@
-"""Where a gateway keeps its files."""
+"""Where a gateway keeps its files, the names that it goes by, and its secrets."""
 
+import hashlib
 import os
+import re
+import socket
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -8,13 +11,18 @@ from pathlib import Path
 
 import platformdirs
 
+from insole_device.files.encodings import detect_encoding
+from insole_device.files.opening import read_errors
 from insole_device.system.locks import locked
+from insole_device.system.machine import machine_id
 from insole_device.vocabulary.errors import InsoleError, warn
 
 STORE_FILE = "store.sqlite"
 SETTINGS_FILE = "settings.toml"
 SOCKET_FILE = "daemon.sock"
 SERVICE_HOME = Path("/var/lib/insole-id")
+
+_MAX_SECRET_BYTES = 4096
 
 
 def own_home() -> Path:
@@ -80,3 +88,32 @@ def owning_radio(home: Path) -> Iterator[None]:
                 "stop it first"
             ) from None
         yield
+
+
+def topic_level(text: str) -> str:
+    """In the characters that Home Assistant allows. A digest keeps texts apart that lose others."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:48]
+    return plain if plain == text else f"{plain}-{_digest(text)}".lstrip("-")
+
+
+def default_id(home: Path) -> str:
+    """The host's name alone will not do: every Pi starts as raspberrypi."""
+    return topic_level(
+        f"{socket.gethostname().partition('.')[0][:40]}-{_digest(f'{machine_id()}{home.resolve()}')}"
+    )
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:6]
+
+
+def read_secret(variable: str, folder: Path, file: str) -> str:
+    """Never from the command line, which every user of the machine can read."""
+    if not file:
+        return os.environ.get(variable, "")
+    with read_errors(folder / file), (folder / file).open("rb") as stream:
+        content = stream.read(_MAX_SECRET_BYTES)
+    try:
+        return content.decode(detect_encoding(content)).strip()
+    except UnicodeDecodeError:
+        raise InsoleError(f"{folder / file} is not UTF-8 text; save it as that") from None

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.settings.secrets import read_secret
-from insole_edge.settings.site import FILE_PARAMETERS, SYSTEM_CERTIFICATES, Site
+from insole_edge.settings.home import read_secret
+from insole_edge.settings.options import FILE_PARAMETERS, SYSTEM_CERTIFICATES, Site
 from insole_edge.store.database import StoreUnavailableError
 
 try:

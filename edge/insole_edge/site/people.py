@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.recognition.scoring.templates import Calibration
-from insole_edge.settings.site import Site
-from insole_edge.site import applying, copy
-from insole_edge.site.changing import Change, await_turn, changing
+from insole_edge.settings.options import Site
+from insole_edge.site import copy
+from insole_edge.site.changes import CalibrationRow, Change, Erased, await_turn, changing
 from insole_edge.site.connection import Connection, SiteDownError, SiteError
-from insole_edge.site.news import CalibrationRow, Erased
 from insole_edge.site.syncing import SiteMismatchError, Sync
 from insole_edge.store.calibrations import Calibrations, delete_calibrations, hardware_key, is_on
 from insole_edge.store.database import Database, sealed
@@ -75,7 +74,7 @@ class SiteUsers(Users):
                     erased.append(Erased(person, person, None))
                     change.erase(erased[-1])
         with self._database.transaction(write=True) as store:
-            applying.apply_erasures(store, erased)  # even if the server has gone since
+            copy.apply_erasures(store, erased)  # even if the server has gone since
             store.executemany(
                 "DELETE FROM users WHERE name = ? AND site_id IS NULL", [(each,) for each in own]
             )

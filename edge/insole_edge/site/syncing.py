@@ -1,24 +1,83 @@
-"""Keeping one store the copy of its site."""
+"""Keeps one store the copy of its site, and gives the site what only this gateway has."""
 
 import sqlite3
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Literal
 
 from insole_device.vocabulary.errors import warn
-from insole_edge.site import applying, copy, uploading
+from insole_edge.model.bundle import FIRST_CHECKSUM
+from insole_edge.site import copy
 from insole_edge.site.age import Moment
-from insole_edge.site.changing import changing
+from insole_edge.site.changes import (
+    BEGINNING,
+    CalibrationRow,
+    Change,
+    News,
+    changing,
+    has_passed,
+    read_head,
+    read_news,
+    read_records,
+)
 from insole_edge.site.connection import Connection, SiteError, SiteRefusesError
-from insole_edge.site.copy import CopyState
-from insole_edge.site.matching import match_own_people
-from insole_edge.site.news import BEGINNING, News, has_passed, read_head, read_news, read_records
 from insole_edge.site.tables import SITE_VERSION, make_tables, version_of
-from insole_edge.site.uploading import Joined
 from insole_edge.store.database import Database
 
 _RECORDS_AT_ONCE = 25  # bounds the memory, and an interrupted first copy keeps what it has
 
 OwnPeople = Literal["upload", "add", "discard"]
+
+
+@dataclass
+class Joined:
+    """The names of those who were uploaded, and of those who stay this gateway's own."""
+
+    uploaded: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+
+
+def _upload_erasures(change: Change, database: Database, site: News, *, only_living: bool) -> None:
+    with database.transaction() as store:
+        forgotten = set(copy.erased(store)) - set(site.erased)
+    living = copy.ids_in(site)
+    for each in forgotten:
+        if each.id in living or not only_living:
+            change.erase(each)
+
+
+def _upload_people(change: Change, database: Database, site: News, *, to_namesakes: bool) -> list[str]:
+    """Returns their names. Someone whose name the site has for another is left out, unless `to_namesakes`."""
+    there, uploaded = copy.ids_in(site), []
+    with database.transaction() as store:
+        for user, name, person in store.execute("SELECT id, name, site_id FROM users").fetchall():
+            lacking = [each for each in _enrolments(store, user) if each[0] not in there]
+            if not lacking:
+                continue
+            if person not in there:
+                namesake = change.find(name)
+                if namesake and not to_namesakes:
+                    continue
+                person = namesake or change.add_person(name, person)
+            for site_id, record in lacking:
+                change.add_enrolment(person, record, site_id)
+            uploaded.append(name)
+    return sorted(uploaded)
+
+
+def _upload_calibrations(change: Change, database: Database, site: News) -> None:
+    """Not the first release's, which would put every gateway back on that model."""
+    there = {(each.model, each.hardware) for each in site.calibrations}
+    with database.transaction() as store:
+        rows = store.execute("SELECT model, hardware, record FROM calibrations").fetchall()
+    for row in map(CalibrationRow._make, rows):
+        if (row.model, row.hardware) not in there and row.model != FIRST_CHECKSUM:
+            change.set_calibration(row)
+
+
+def _enrolments(store: sqlite3.Connection, user: int) -> list[tuple[str | None, bytes]]:
+    query = "SELECT site_id, record FROM enrolments WHERE user = ? AND NOT adapted ORDER BY id"
+    return store.execute(query, (user,)).fetchall()
 
 
 class SiteMismatchError(SiteError):
@@ -65,7 +124,7 @@ class Sync:
         if state := self._state():
             self._report(state.head.revision)
 
-    def _state(self) -> CopyState | None:
+    def _state(self) -> copy.CopyState | None:
         with self._database.transaction() as store:
             return copy.read_state(store)
 
@@ -76,7 +135,7 @@ class Sync:
             raise self._mismatch("is empty")
         make_tables(self._connection)
 
-    def _is_behind(self, state: CopyState) -> bool:
+    def _is_behind(self, state: copy.CopyState) -> bool:
         with self._database.transaction() as store:
             a_name_is_free = not set(copy.held_back(store).values()) <= set(copy.own_people(store))
         return a_name_is_free or state.head != read_head(self._connection)
@@ -84,15 +143,15 @@ class Sync:
     def _upload(self, own: OwnPeople) -> list[str]:
         with changing(self._connection) as change:
             site = read_news(self._connection, BEGINNING)
-            uploading.upload_erasures(change, self._database, site, only_living=own == "discard")
+            _upload_erasures(change, self._database, site, only_living=own == "discard")
             if own == "discard":
                 return []
             site = read_news(self._connection, BEGINNING)
             with self._database.transaction(write=True) as store:
-                match_own_people(store, site)
-                applying.apply_erasures(store, site.erased)
-            uploading.upload_calibrations(change, self._database, site)
-            return uploading.upload_people(change, self._database, site, to_namesakes=own == "add")
+                copy.match_own_people(store, site)
+                copy.apply_erasures(store, site.erased)
+            _upload_calibrations(change, self._database, site)
+            return _upload_people(change, self._database, site, to_namesakes=own == "add")
 
     def _pull(self, joining: OwnPeople | None = None) -> bool:
         """False if another process has changed the copy meanwhile, so that this news may be old."""
@@ -114,15 +173,15 @@ class Sync:
                 return False
             if news.is_whole:
                 _disown_what_is_missing(store, news)
-            match_own_people(store, news)
+            copy.match_own_people(store, news)
             if joining == "discard":
                 store.execute("DELETE FROM users WHERE site_id IS NULL")
                 store.execute("DELETE FROM enrolments WHERE site_id IS NULL AND NOT adapted")
                 store.execute("DELETE FROM calibrations")
-            applying.apply_erasures(store, news.erased)
-            applying.apply_people(store, news.people)
-            applying.apply_records(store, records)
-            applying.apply_calibrations(store, news)
+            copy.apply_erasures(store, news.erased)
+            copy.apply_people(store, news.people)
+            copy.apply_records(store, records)
+            copy.apply_calibrations(store, news)
             copy.write_state(store, news.head, heard)
         self._report(news.head.revision)
         return True
@@ -133,7 +192,7 @@ class Sync:
             is_news = not set(site.erased) <= set(copy.erased(store))
         with self._database.transaction(write=is_news) as store:
             if is_news:
-                applying.apply_erasures(store, site.erased)
+                copy.apply_erasures(store, site.erased)
             there = copy.ids_in(site)
             lacking = copy.shared_ids(store) - there
             returned = there & {each.id for each in copy.erased(store)}
@@ -150,7 +209,7 @@ class Sync:
         for start in range(0, len(wanted), _RECORDS_AT_ONCE):
             records = read_records(self._connection, wanted[start : start + _RECORDS_AT_ONCE])
             with self._database.transaction(write=True) as store:
-                applying.apply_records(store, records)
+                copy.apply_records(store, records)
 
     def _report(self, revision: int) -> None:
         site = self._connection.site

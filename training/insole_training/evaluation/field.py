@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate

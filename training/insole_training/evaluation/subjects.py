@@ -20,7 +20,7 @@ from insole_edge.model.encoder import Embedded, Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS, Calibration, EnrolmentTemplates
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
 from insole_training.datasets.fingerprints import was_trained_on

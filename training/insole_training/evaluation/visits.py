@@ -11,7 +11,7 @@ from insole_edge.events import WalkEvent
 from insole_edge.recognition.adaptation import TemplateUpdater, vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle, Step
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.metrics import Outcome, Results, rate

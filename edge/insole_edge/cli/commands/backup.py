@@ -8,8 +8,8 @@ from insole_edge.cli.console import Console
 from insole_edge.events import BackupEvent
 from insole_edge.gateway import backups
 from insole_edge.gateway.users import enrolled_users
+from insole_edge.settings.file import load_site
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import load_site
 
 
 def backup(arguments: Namespace, console: Console) -> None:

@@ -17,13 +17,12 @@ from insole_edge.cli.console import Console
 from insole_edge.cli.options import settings_of
 from insole_edge.events import CheckEvent
 from insole_edge.gateway.daemon_client import daemon_status
+from insole_edge.gateway.galleries import describe_set_aside
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.templates import describe_set_aside
 from insole_edge.model.encoder import Encoder
-from insole_edge.settings.home import STORE_FILE, find_home, make_home
-from insole_edge.settings.loading import Settings
-from insole_edge.settings.names import default_id
-from insole_edge.settings.site import Site
+from insole_edge.settings.file import Settings
+from insole_edge.settings.home import STORE_FILE, default_id, find_home, make_home
+from insole_edge.settings.options import Site
 from insole_edge.steps.sensors import describe_faults, find_faults
 from insole_edge.store.database import Database
 
@@ -99,7 +98,7 @@ def _model(path: Path | None) -> str:
 
 def _site(home: Path, site: Site) -> str:
     from insole_edge.site.age import describe_age
-    from insole_edge.site.catching_up import catch_up
+    from insole_edge.site.following import catch_up
 
     with closing(Database(home / STORE_FILE)) as database:
         condition = catch_up(site, database)

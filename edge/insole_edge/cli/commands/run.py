@@ -24,15 +24,13 @@ from insole_edge.cli.options import named_layout, open_gateway, open_stream, set
 from insole_edge.cli.wording import describe_decision
 from insole_edge.daemon.loop import Daemon
 from insole_edge.events import WalkEvent
-from insole_edge.gateway.live_people import LivePeople
-from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.people import EnrolledPeople, LivePeople
 from insole_edge.outputs.base import Output
 from insole_edge.outputs.outbox import Outbox
 from insole_edge.outputs.printed import Printed
-from insole_edge.settings.home import find_home, owning_radio
-from insole_edge.settings.loading import ANY_PAIR, Settings
-from insole_edge.settings.names import default_id
-from insole_edge.settings.outputs import HistoryOptions
+from insole_edge.settings.file import ANY_PAIR, Settings
+from insole_edge.settings.home import default_id, find_home, owning_radio
+from insole_edge.settings.options import HistoryOptions
 
 Log = Callable[[str], None]
 

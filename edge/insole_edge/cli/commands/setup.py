@@ -16,7 +16,7 @@ from insole_edge.gateway.pairing import new_pair, save_pair
 from insole_edge.outputs.broker import PASSWORD_VARIABLE, Broker
 from insole_edge.service import installing
 from insole_edge.settings.home import SERVICE_HOME, SETTINGS_FILE, find_home, is_in_use, make_home, own_home
-from insole_edge.settings.outputs import MqttOptions
+from insole_edge.settings.options import MqttOptions
 
 
 def install(arguments: Namespace, console: Console) -> None:

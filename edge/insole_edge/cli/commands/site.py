@@ -9,13 +9,12 @@ from insole_edge.cli.console import Console
 from insole_edge.cli.options import home_of, settings_of
 from insole_edge.events import GatewayEvent
 from insole_edge.settings.home import STORE_FILE
-from insole_edge.settings.site import Site
+from insole_edge.settings.options import Site
 from insole_edge.site.age import describe_age, describe_span
-from insole_edge.site.catching_up import catch_up, warn_of
-from insole_edge.site.condition import Condition
 from insole_edge.site.connection import Connection
-from insole_edge.site.gateways import forget_gateway, list_gateways
+from insole_edge.site.following import Condition, catch_up, warn_of
 from insole_edge.site.syncing import Sync
+from insole_edge.site.tables import forget_gateway, list_gateways
 from insole_edge.store.database import Database
 
 

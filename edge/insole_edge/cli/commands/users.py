@@ -5,9 +5,9 @@ from pathlib import Path
 
 from insole_edge.cli.console import Console
 from insole_edge.gateway.users import enrolled_users, open_users
+from insole_edge.settings.file import load_site
 from insole_edge.settings.home import find_home
-from insole_edge.settings.loading import load_site
-from insole_edge.settings.site import Site
+from insole_edge.settings.options import Site
 from insole_edge.store.records import clean_name
 from insole_edge.store.transfer import export_users, import_users
 

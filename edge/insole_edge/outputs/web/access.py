@@ -11,8 +11,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_edge.settings.outputs import HttpOptions
-from insole_edge.settings.secrets import read_secret
+from insole_edge.settings.home import read_secret
+from insole_edge.settings.options import HttpOptions
 
 TOKEN_VARIABLE = "INSOLE_HTTP_TOKEN"
 MIN_TOKEN_CHARS = 16

@@ -20,7 +20,7 @@ from insole_edge.recognition.scoring.templates import (
     Lookalikes,
     Template,
 )
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 
 
 class Scorer(Protocol):

@@ -17,7 +17,7 @@ from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution
 from insole_edge.recognition.decisions import DEFAULT_RULE
 from insole_edge.recognition.scoring.portable.cohort import cohort_scale, median_log_distance
 from insole_edge.recognition.scoring.svm import SvmBank
-from insole_edge.settings.strictness import FALSE_ACCEPTS_A_WALK, Strictness
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK, Strictness
 from insole_training.fitting.scorers.bounds import prediction_bound
 
 THRESHOLD = 0.5  # at `normal` in a household, for every branch

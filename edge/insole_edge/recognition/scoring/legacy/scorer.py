@@ -23,7 +23,7 @@ from insole_edge.recognition.scoring.templates import (
     Template,
     find_calibration,
 )
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 
 _SMALLEST_GALLERY = 5  # fewer people get no laxer a threshold
 _USUAL_GALLERY = 10

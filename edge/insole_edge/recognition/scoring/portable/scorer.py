@@ -19,7 +19,7 @@ from insole_edge.recognition.scoring.templates import (
     Lookalikes,
     Template,
 )
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 
 _SURE_LOG_ODDS = 2  # gently saturating sensors at the same places can reach even odds
 

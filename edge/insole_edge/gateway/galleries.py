@@ -1,20 +1,23 @@
-"""From the store's enrolments to galleries, with each model's templates kept ready in the store."""
+"""Makes galleries of the store's enrolments, with each model's templates kept ready in the store."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from insole_device.vocabulary.errors import InsoleError, warn
+from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway.cancelling import raise_if_cancelled
+from insole_edge.model.bundle import FIRST_BUNDLE, FIRST_CHECKSUM
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import Calibration, EnrolmentTemplates, find_calibration
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.options import Strictness
 from insole_edge.store.database import Database, StoreUnavailableError
 from insole_edge.store.fits import Fits
 from insole_edge.store.users import Entry, Users
 
-_REFITS_AT_ONCE = 40  # bounds the memory, and an interrupted refit keeps what it has done
+_FITS_AT_ONCE = 40  # bounds the memory, and an interrupted run keeps what it has done
 
 
 class TemplateCache:
@@ -31,8 +34,8 @@ class TemplateCache:
         fits = self.fits.enrolments(_current(self._known, calibrations))
         self._known = current = _current(fits, calibrations)
         stale = [entry for entry in entries if entry.id not in current and entry not in self.set_aside]
-        for start in range(0, len(stale), _REFITS_AT_ONCE):
-            current |= self._refit(stale[start : start + _REFITS_AT_ONCE], calibrations)
+        for start in range(0, len(stale), _FITS_AT_ONCE):
+            current |= self._fit_and_save(stale[start : start + _FITS_AT_ONCE], calibrations)
         enrolments = [
             (each.user, replace(current[each.id], number=each.id)) for each in entries if each.id in current
         ]
@@ -46,7 +49,9 @@ class TemplateCache:
         except InsoleError as error:
             warn(str(error))
 
-    def _refit(self, entries: list[Entry], calibrations: list[Calibration]) -> dict[int, EnrolmentTemplates]:
+    def _fit_and_save(
+        self, entries: list[Entry], calibrations: list[Calibration]
+    ) -> dict[int, EnrolmentTemplates]:
         """After an import or a change of model or calibration. A failure is narrowed down by halves."""
         raise_if_cancelled()
         try:
@@ -59,7 +64,9 @@ class TemplateCache:
                 warn(describe_set_aside(entries[0], problem))
                 return {}
             half = len(entries) // 2
-            return self._refit(entries[:half], calibrations) | self._refit(entries[half:], calibrations)
+            return self._fit_and_save(entries[:half], calibrations) | self._fit_and_save(
+                entries[half:], calibrations
+            )
         self.save(fits)
         return fits
 
@@ -87,3 +94,58 @@ def _current(
 def _is_current(fitted: EnrolmentTemplates, calibrations: Sequence[Calibration]) -> bool:
     calibration = find_calibration(calibrations, fitted.hardware, fitted.foot)
     return fitted.calibration == (calibration.digest if calibration else "")
+
+
+class Models:
+    """A store's templates for each model in use.
+
+    The `current` model serves all insoles, except those that stay with the first release's.
+    """
+
+    def __init__(self, database: Database, encoder: Encoder) -> None:
+        self.current = TemplateCache(database, encoder)
+        self._database = database
+
+    def for_layout(self, layout: Layout) -> TemplateCache:
+        return self._first if self.stays_with_first(layout) else self.current
+
+    def stays_with_first(self, layout: Layout) -> bool:
+        """Whether these insoles were calibrated for the first shipped model, and not since.
+
+        The helpers' steps were not kept, so that calibration can serve no other model.
+        """
+        if self.current.encoder.path is not None:  # the user chose a model
+            return False
+        first_fits = Fits(self._database, FIRST_CHECKSUM)
+        return _is_calibrated(first_fits, layout) and not _is_calibrated(self.current.fits, layout)
+
+    @functools.cached_property
+    def _first(self) -> TemplateCache:
+        return TemplateCache(self._database, Encoder.load(FIRST_BUNDLE))
+
+
+def _is_calibrated(fits: Fits, layout: Layout) -> bool:
+    return any(each.hardware.layout.same_as(layout) for each in fits.calibrations())
+
+
+def check_gallery(gallery: Gallery, wanted: Sequence[Entry], layout: Layout) -> None:
+    """Warn if some of the `wanted` cannot be recognised on this layout, and raise if none can."""
+    names = set(gallery.names)
+    left_out = [entry for entry in wanted if entry.user not in names]
+    if left_out:
+        people = len({entry.user for entry in left_out})
+        layouts = ", ".join(sorted({entry.layout.name for entry in left_out}))
+        message = (
+            f"{people} enrolled cannot be recognised here: they were enrolled on other insoles "
+            f"({layouts}) than these ({layout.name}), or without a channel that the model needs; "
+            "name the same --layout, or enrol them here with --add"
+        )
+        if len(left_out) == len(wanted):
+            raise InsoleError(message)
+        warn(message)
+    manifest = gallery.encoder.manifest
+    if gallery.scorer.needs_calibration and names and not gallery.measured(None):
+        warn(
+            f"model {manifest.name!r} is uncalibrated on these insoles, so the gateway errs toward "
+            "rejecting and its error rates are unknown; see insole calibrate"
+        )

@@ -1,15 +1,19 @@
-"""The gateway's settings file."""
+"""Reads and edits the settings file, and keeps a command's output off the files that it names."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from insole_device.drivers.registry import find_driver, make_driver
+from insole_device.files.encodings import decode_text
 from insole_device.files.layouts import load_layout
+from insole_device.files.protection import protect, protecting_files
 from insole_device.files.toml import read_toml
+from insole_device.files.writing import write_atomically
 from insole_device.transports.endpoints import Endpoint
 from insole_device.transports.pairs import ANY_DRIVER, Pair, parse_source
 from insole_device.vocabulary.binary_format import BinaryFormat
@@ -17,15 +21,22 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import LAYOUTS, Layout
 from insole_device.vocabulary.text_format import TextFormat
-from insole_edge.settings.guard import GuardOptions
-from insole_edge.settings.home import SETTINGS_FILE
-from insole_edge.settings.names import default_id
-from insole_edge.settings.outputs import HistoryOptions, HttpOptions, Id, MqttOptions
-from insole_edge.settings.site import Site, SiteOptions
-from insole_edge.settings.strictness import Strictness
+from insole_edge.settings.home import SETTINGS_FILE, SOCKET_FILE, STORE_FILE, default_id
+from insole_edge.settings.options import (
+    GuardOptions,
+    HistoryOptions,
+    HttpOptions,
+    Id,
+    MqttOptions,
+    Site,
+    SiteOptions,
+    Strictness,
+)
 
 SETTINGS_VERSION = 1
 ANY_PAIR = "ble"
+
+_STORE_SUFFIXES = ("", "-journal", "-wal", "-shm")  # SQLite would take any of these for its own
 
 
 class _PairTable(Strict, frozen=True):
@@ -198,3 +209,32 @@ def _refuse_repeats(names: list[str]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InsoleError(f"{name!r} stands in two pairs; remove or rename one")
+
+
+@contextmanager
+def editing_settings(path: Path) -> Iterator[Any]:
+    """Yield the tables to change. The file is written only if they did change, and then whole."""
+    import tomlkit  # it keeps the user's comments and order, and only commands that edit need it
+
+    before = f"version = {SETTINGS_VERSION}\n"
+    if path.exists():
+        load_settings(path.parent, path)  # a fault is named, and the file left as it is
+        before = decode_text(path.read_bytes(), path).replace("\r\n", "\n").replace("\r", "\n")
+    document = tomlkit.parse(before)
+    yield document
+    if (after := tomlkit.dumps(document)) != before:
+        with protecting_files():  # anew, as reading has marked it as this command's input
+            write_atomically(path, after.encode(), private=True)
+
+
+def protect_home(home: Path, settings_file: Path | None = None) -> None:
+    for suffix in _STORE_SUFFIXES:
+        protect(home / f"{STORE_FILE}{suffix}", "the store")
+    protect(home / SOCKET_FILE, "the daemon's socket")
+    for path in {home / SETTINGS_FILE, settings_file or home / SETTINGS_FILE}:
+        protect(path, "the settings file")
+        with suppress(InsoleError, OSError):  # whoever needs the settings reports their faults
+            if not path.is_file():  # a pipe can be read only once
+                continue
+            for named in load_settings(home, path).files:
+                protect(named, "named in the settings")
