@@ -61,7 +61,7 @@ def main() -> None:
         rates = summarise(made)
         for key in ("later_accepted", "refit_accepted", "strangers_accepted"):
             print(f"{row:18} {key:19} {percent(rates[key]):22} {rates[key]}")
-        mixed_up = sum(each.mistaken for each in made if each.kind != "stranger")
+        mixed_up = sum(each.false_accept for each in made if each.kind != "impostor")
         print(f"{row:18} own walks taken for another's: {mixed_up}; steps: {rates['own_steps_to_decide']}")
 
 

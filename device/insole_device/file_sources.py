@@ -16,8 +16,8 @@ from insole_device.captures.snooped import snooped_records
 from insole_device.files.opening import open_unpacked
 from insole_device.files.partners import foot_in_name, partner_of
 from insole_device.files.text import Text
-from insole_device.receiving.mending import mended
 from insole_device.receiving.receiver import Receiver, received_stream
+from insole_device.receiving.signal_correction import corrected
 from insole_device.recordings import registry
 from insole_device.recordings.lanes import Hints, Recorded
 from insole_device.recordings.timeline import timed_stream
@@ -51,17 +51,17 @@ def open_file(
         if file.peek(len(native.MAGIC)).startswith(native.MAGIC):
             # As when it was live, its signals are put right only from the moment that they prove wrong.
             yield _replayed(
-                "capture", str(source), layout, native.read_capture(path, file), details, mends=True
+                "capture", str(source), layout, native.read_capture(path, file), details, corrects=True
             )
             return
         found = _recognised(path, file, hints)
         if isinstance(found, Recorded):
             with registry.with_both_feet(path, found, hints) as recorded:
-                yield mended(str(source), timed_stream(recorded))
+                yield corrected(str(source), timed_stream(recorded))
         else:
             records = snooped_records(found.seen, hints.text, binary, details)
-            yield mended(
-                str(source), _replayed(found.kind, str(source), layout, records, details, mends=False)
+            yield corrected(
+                str(source), _replayed(found.kind, str(source), layout, records, details, corrects=False)
             )
 
 
@@ -102,10 +102,10 @@ def _replayed(
     batches: Iterator[list[Record]],
     details: dict[str, object],
     *,
-    mends: bool,
+    corrects: bool,
 ) -> Stream:
     """Where traffic does not say how many links to expect, only its end shows that one foot is all."""
-    receiver = Receiver(source, layout, mends=mends)
+    receiver = Receiver(source, layout, corrects=corrects)
     unused: list[bytes] = []  # encoded, since hours of it may pass
 
     def remembered() -> Iterator[list[Record]]:
@@ -123,4 +123,6 @@ def _replayed(
             raise
     again = (msgspec.json.decode(batch, type=list[Record]) for batch in unused)
     with_no_grace = itertools.chain([[Record(0, Kind.EXPECT, data=TWO_LINKS)]], again)
-    return received_stream(kind, Receiver(source, layout, grace_s=0, mends=mends), with_no_grace, details)
+    return received_stream(
+        kind, Receiver(source, layout, grace_s=0, corrects=corrects), with_no_grace, details
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from insole_device.captures.native import CaptureWriter
-from insole_device.receiving.mending import SignalCheck
+from insole_device.receiving.signal_correction import SignalCheck
 from insole_device.sources import open_source
 from insole_device.vocabulary.samples import Notes
 from insole_device.vocabulary.traffic import ONE_LINK, Kind, Record

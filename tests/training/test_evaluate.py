@@ -20,7 +20,7 @@ def synthetic_trials(people, between=0.0):
     skill = rng.normal(2.5, between, people)
     return [
         Trial(
-            "later" if one == other else "stranger",
+            "later" if one == other else "impostor",
             f"{one}",
             f"{other}",
             rng.normal(skill[one] * (one == other), 1, 200),

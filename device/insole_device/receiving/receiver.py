@@ -12,8 +12,8 @@ from insole_device.drivers.base import Driver, Reading
 from insole_device.drivers.registry import make_driver
 from insole_device.receiving.clock import MAX_DELAY_S, Clock
 from insole_device.receiving.link_state import Link
-from insole_device.receiving.mending import SignalCheck
 from insole_device.receiving.resampling import Resampler
+from insole_device.receiving.signal_correction import SignalCheck
 from insole_device.vocabulary.errors import InsoleError, NoSamplesError
 from insole_device.vocabulary.layouts import Layout, choose_layout
 from insole_device.vocabulary.link_status import LinkStatus
@@ -34,11 +34,11 @@ class Receiver:
     """
 
     def __init__(
-        self, source: str, layout: Layout | None = None, grace_s: float = GRACE_S, *, mends: bool = True
+        self, source: str, layout: Layout | None = None, grace_s: float = GRACE_S, *, corrects: bool = True
     ) -> None:
-        """Unless it `mends` implausible signals, the caller must."""
+        """Unless it `corrects` implausible signals, the caller must."""
         self.notes = Notes()
-        self._mends = mends
+        self._corrects = corrects
         self._check: SignalCheck | None = None
         self.channels: Channels | None = None
         self.links: dict[int, Link] = {}
@@ -75,7 +75,7 @@ class Receiver:
             self.channels = self._described[max(self._described)]
             self._resampler = Resampler(self.channels, self._rate_hz)
             drivers = [link.driver for link in self._owners.values() if link.driver]
-            if self._mends and not all(driver.knows_its_units for driver in drivers):
+            if self._corrects and not all(driver.knows_its_units for driver in drivers):
                 self._check = SignalCheck(self._source, self.channels, self.notes)
 
     def push(self, records: Iterable[Record]) -> list[Block]:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from insole_device.receiving.clock import MAX_DELAY_S
-from insole_device.receiving.mending import mended, mended_live
 from insole_device.receiving.receiver import MAX_RATE_HZ
 from insole_device.receiving.resampling import Resampler
+from insole_device.receiving.signal_correction import corrected, corrected_live
 from insole_device.recordings.ordering import MAX_DURATION_S
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout, choose_layout
@@ -164,7 +164,7 @@ def pushed_stream(source: SampleSource, layout: Layout | None, seconds: float) -
         batches = noting_their_age(source._batches(queue, seconds))
         blocks = _resampled(batches, Resampler(channels, source._rate_hz))
         stream = Stream("pushed", channels, blocks, age_s=age_s if is_live else None)
-        yield mended_live(str(source), stream) if is_live else mended(str(source), stream)
+        yield corrected_live(str(source), stream) if is_live else corrected(str(source), stream)
 
 
 def _resampled(batches: Iterator[list[_Piece]], resampler: Resampler) -> Iterator[Block]:

@@ -34,7 +34,7 @@ class Adviser:
             yield block
 
     def advice(self, walk_s: int, unusable: Counter[str]) -> str:
-        """A sentence. `unusable` counts the steps by their reasons."""
+        """Return a sentence on the likeliest cause. `unusable` counts the steps by their reasons."""
         if self.stream.notes.doubts:
             return f"The likely cause is this. {'. '.join(self.stream.notes.doubts)}"
         if not self._present.any():

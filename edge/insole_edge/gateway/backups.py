@@ -92,7 +92,7 @@ def _place_of(name: str, settings_file: Path) -> Path:
 
 @contextmanager
 def _unpacked(backup: Backup, home: Path, path: Path) -> Iterator[Database]:
-    """The backup's store, checked and migrated. In the home, which is as private as it must be."""
+    """Yield the backup's store, checked and migrated. It is unpacked in the home, which is private."""
     make_home(home)
     with tempfile.TemporaryDirectory(dir=home, prefix=".restoring-") as folder:
         write_atomically(Path(folder, STORE_FILE), backup.store, private=True)
@@ -108,7 +108,7 @@ def _unpacked(backup: Backup, home: Path, path: Path) -> Iterator[Database]:
 
 
 def _sound_store(home: Path, backup_path: Path, *, keep_earlier: bool) -> Database:
-    """The home's store, or an empty one in the place of one that is damaged."""
+    """Return the home's store, or an empty one in the place of one that is damaged."""
     store = home / STORE_FILE
     try:
         return Database(store)

@@ -39,7 +39,7 @@ class Answer:
     _connection: socket.socket
 
     def records(self) -> Iterator[list[Record]]:
-        """An empty batch now and then while the daemon is silent."""
+        """Yield the records in batches, with an empty one now and then while the daemon is silent."""
         decoder, silences = Decoder(), 0
         self._connection.settimeout(_SILENCE_S)
         while True:
@@ -60,7 +60,7 @@ class Answer:
 def ask_daemon(
     home: Path, request: Request, *, wait_s: float = 0, **fields: object
 ) -> Iterator[Answer | None]:
-    """None if no daemon is running in this home."""
+    """Send a request to this home's daemon, and yield its answer, or None if no daemon is running."""
     connection = _connect(home, _TIMEOUT_S + wait_s)
     if connection is None:
         yield None
@@ -76,7 +76,7 @@ def ask_daemon(
 
 
 def daemon_status(home: Path) -> Status | None:
-    """None if no daemon is running in this home."""
+    """Return the status of this home's daemon, or None if none is running."""
     with ask_daemon(home, "status") as answer:
         return cast(Status, answer.fields) if answer else None
 

@@ -53,7 +53,7 @@ def enrol_walker(
 def collect_cycles(
     source: str, stream: Stream, encoder: Encoder, report: Callable[[StepEvent], object]
 ) -> list[Cycle]:
-    """The first usable steps of the same feet. Each step is reported, with the count so far."""
+    """Return the first usable steps of the same feet. Each step is reported, with the count so far."""
     encoder.require(stream.channels, source)
     adviser = Adviser(stream)
     return _first_cycles(source, find_steps(adviser.stream), encoder, report, adviser)
@@ -134,7 +134,7 @@ def enrol(
 
 
 def _matched(gallery: Gallery, cycles: Sequence[Cycle]) -> list[str]:
-    """Whom the walk would be taken for, the best match first."""
+    """Return the users whom the walk would be taken for, the best match first."""
     if not gallery.names:
         return []
     peaks = gallery.walk_scores(cycles).max(axis=0)

@@ -42,7 +42,7 @@ class TemplateCache:
         return Gallery(enrolments, self.encoder, calibrations, strictness, only)
 
     def save(self, fits: Mapping[int, EnrolmentTemplates]) -> None:
-        """They can be made again, so a full or read-only disk need not stop recognition."""
+        """Store the templates. They can be made again, so a full or read-only disk only causes a warning."""
         try:
             if fits:
                 self.fits.save_enrolments(fits)
@@ -52,7 +52,7 @@ class TemplateCache:
     def _fit_and_save(
         self, entries: list[Entry], calibrations: list[Calibration]
     ) -> dict[int, EnrolmentTemplates]:
-        """After an import or a change of model or calibration. A failure is narrowed down by halves."""
+        """Fit and store these enrolments' templates. A failure is narrowed down by halves, and set aside."""
         raise_if_cancelled()
         try:
             fits = self._fit(entries, calibrations)
@@ -110,9 +110,9 @@ class Models:
         return self._first if self.stays_with_first(layout) else self.current
 
     def stays_with_first(self, layout: Layout) -> bool:
-        """Whether these insoles were calibrated for the first shipped model, and not since.
+        """Say whether these insoles were calibrated for the first shipped model, and not since.
 
-        The helpers' steps were not kept, so that calibration can serve no other model.
+        The cohort's steps were not kept, so that calibration can serve no other model.
         """
         if self.current.encoder.path is not None:  # the user chose a model
             return False

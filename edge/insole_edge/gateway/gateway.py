@@ -46,7 +46,7 @@ class Gateway:
     def configured(
         cls, home: Path, settings: Settings, model: Path | None = None, strictness: Strictness | None = None
     ) -> Self:
-        """As the settings say, except for what the caller names."""
+        """Open the home as the settings say, except for what the caller names."""
         return cls(
             home,
             model or settings.model,
@@ -63,7 +63,7 @@ class Gateway:
         self.database.close()
 
     def reconnected(self, wait_s: float = BUSY_TIMEOUT_S) -> Self:
-        """The same on a new connection: for another thread, or for the file that now has the store's name."""
+        """Return a copy with a new connection: for another thread, or for a store that was replaced."""
         other = copy.copy(self)
         other._use(Database(self.database.path, check=False, wait_s=wait_s))
         return other
@@ -75,18 +75,18 @@ class Gateway:
         self.models = Models(self.database, self.encoder)
 
     def require_recent_copy(self) -> None:
-        """Before deciding on a walk, unless the site is followed meanwhile."""
+        """Raise if the copy of the site is too old to decide by, and cannot be brought up to date."""
         if self.copy and self.copy.too_old and not self.copy.problem:
             self.copy = caught_up(self.database, self.site)
         if self.copy and self.copy.too_old:
             raise InsoleError(f"{self.copy.too_old}: {self.copy.problem}")
 
     def entries(self) -> list[Entry]:
-        """The enrolments that count."""
+        """Return the enrolments that count, which include kept walks only with `adapt`."""
         return [each for each in self.users.entries() if self.adapt or not each.adapted]
 
     def gallery(self, layout: Layout, only: str | None = None) -> Gallery:
-        """Everyone as enrolled on this layout: another's scores would mean nothing.
+        """Return the gallery of everyone who is enrolled on this layout. Scores across layouts mean nothing.
 
         With `only`, nobody but that user can be accepted.
         """

@@ -25,7 +25,10 @@ class Lease:
         self._ends_at = math.inf
 
     def now(self) -> tuple[State, str | None]:
-        """The state and the user. Any thread may ask, and never gets an acceptance that has run out."""
+        """Return the state and the user.
+
+        Any thread may ask, and never gets an acceptance that has run out.
+        """
         has_run_out, told = self.left_s == 0, self._told
         return ("unknown", None) if has_run_out else (told["state"], told["user"])
 
@@ -36,16 +39,19 @@ class Lease:
         return None if ends_at == math.inf else max(ends_at - time.monotonic(), 0)
 
     def renew(self, user: str | None, step_end_s: float) -> None:
-        """With the last step that confirmed this user."""
+        """Extend the lease from the end of the last step that confirmed this user."""
         if user is not None and self.now() == ("accepted", user) and step_end_s > self.confirmed_s:
             self._run_from(step_end_s)
 
     def expire(self) -> DecisionEvent | None:
-        """The decision that ends an acceptance which has run out."""
+        """Return the decision that ends an acceptance, if one has run out."""
         return self._tell(self._unknown(self.confirmed_s + HARD_LIMIT_S)) if self.left_s == 0 else None
 
     def vet(self, event: WalkEvent) -> WalkEvent | None:
-        """The event as it may be told now, if it is news. Old samples accept nobody."""
+        """Return the event as it may be published now, or None if it is no news.
+
+        Old samples accept nobody.
+        """
         if event["event"] == "step":
             return (
                 event | {"accepted": False} if event.get("accepted") and self._is_old(event["end"]) else event
@@ -54,7 +60,7 @@ class Lease:
         return self._tell(self._unknown(event["t"]) if is_stale else event)
 
     def is_outdated(self, event: WalkEvent) -> bool:
-        """Whether an event that has waited in an output's queue is an old acceptance that has ended."""
+        """Say whether an event that has waited in an output's queue is an old acceptance that has ended."""
         if event["event"] != "decision" or event["state"] != "accepted" or not self._is_old(event["t"]):
             return False
         return event is not self._told or self.left_s == 0

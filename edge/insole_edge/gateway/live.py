@@ -26,7 +26,10 @@ class LiveTraffic(NamedTuple):
 
 @contextmanager
 def live_traffic(source: str, home: Path, settings: Settings, layout: Layout | None) -> Iterator[LiveTraffic]:
-    """The empty source is the only pair of the daemon, or else of the settings, or else in range."""
+    """Yield a live source's traffic.
+
+    No source means the only pair: the daemon's, the settings', or in range.
+    """
     with ExitStack() as stack:
         answer = stack.enter_context(ask_daemon(home, "listen", source=source))
         if answer and answer.fields["listening"]:

@@ -12,7 +12,7 @@ from insole_edge.settings.home import owning_radio
 
 
 def nearby(home: Path, settings: Settings, seconds: float, *, everything: bool = False) -> list[NearbyInsole]:
-    """Through the daemon, if one has the radio."""
+    """Scan for insoles, through the daemon if one has the radio."""
     with ask_daemon(home, "scan", wait_s=seconds, seconds=seconds, everything=everything) as answer:
         if answer:
             return [NearbyInsole(**fields) for fields in answer.fields["found"]]
@@ -21,7 +21,7 @@ def nearby(home: Path, settings: Settings, seconds: float, *, everything: bool =
 
 
 def new_pair(home: Path, settings: Settings, seconds: float, *, single: bool) -> str | None:
-    """The source of the only pair in range that the settings lack. None if they have all that are."""
+    """Return the source of the only pair in range that the settings lack, or None if they lack none."""
     found = nearby(home, settings, seconds)
     known = {place for pair in settings.pairs for place in pair.places}
     if found and all(each.address in known for each in found):
@@ -35,7 +35,10 @@ def new_pair(home: Path, settings: Settings, seconds: float, *, single: bool) ->
 
 
 def save_pair(path: Path, settings: Settings, source: str, name: str | None) -> None:
-    """A pair whose source is plain `ble` gets these addresses, and keeps its other keys."""
+    """Add a pair to the settings.
+
+    One whose source is plain `ble` gets these addresses, and keeps its keys.
+    """
     from insole_edge.settings.file import editing_settings
 
     if name and any(pair.name == name and pair.source != ANY_PAIR for pair in settings.pairs):
@@ -52,7 +55,7 @@ def save_pair(path: Path, settings: Settings, source: str, name: str | None) -> 
 
 
 def _with_feet(found: list[NearbyInsole], home: Path) -> list[NearbyInsole]:
-    """A running daemon knows the feet of insoles that do not advertise theirs."""
+    """Fill in the feet of insoles that do not advertise theirs, as far as a running daemon knows them."""
     status = daemon_status(home)
     links = [link for pair in (status["pairs"] if status else ()) for link in pair.get("links", ())]
     feet = {link["address"]: link["feet"][0] for link in links if len(link["feet"]) == 1}

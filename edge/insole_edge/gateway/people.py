@@ -45,14 +45,17 @@ class GallerySnapshot:
     listing: Listing
 
     def narrowed_to(self, listing: Listing) -> "GallerySnapshot":
-        """Without whoever has left the store. Unlike adding people, that takes no time."""
+        """Return the snapshot without whoever has left the store.
+
+        Unlike adding people, that takes no time.
+        """
         entries = self.entries & listing.entries
         return GallerySnapshot(
             self.gallery.keeping({(each.user, each.id) for each in entries}), entries, listing
         )
 
     def changed_since(self, earlier: "GallerySnapshot") -> set[str]:
-        """The users whose enrolments differ. Adapted walks and calibrations end no acceptance."""
+        """Return the users whose enrolments differ. Adapted walks and calibrations do not count."""
         return {entry.user for entry in self.entries ^ earlier.entries if not entry.adapted}
 
 
@@ -90,7 +93,7 @@ class EnrolledPeople:
 
     @property
     def ids(self) -> dict[str, int]:
-        """Each user's in the store."""
+        """Each user's id in the store."""
         return self.listing.ids
 
     @property
@@ -111,7 +114,10 @@ class EnrolledPeople:
         self._offer(layout, self.gateway.gallery(layout, self._only), self.listing)
 
     def snapshot(self, layout: Layout) -> GallerySnapshot | None:
-        """The same object for as long as nothing changes. None while the first is being made."""
+        """Return that layout's gallery, or None while the first is being made.
+
+        It is the same object until a change.
+        """
         self._read(self._follower)
         if self._is_outdated(layout):
             self._make(layout)
@@ -128,7 +134,7 @@ class EnrolledPeople:
         return self._keep_now(self._connected(), user, cycles)
 
     def new_updater(self) -> "TemplateUpdater | None":
-        """For one source. Like the guard, adaptation is loaded only if it is on."""
+        """Return an updater for one source, or None if `adapt` is off. Its code is loaded only then."""
         if not self.gateway.adapt:
             return None
         from insole_edge.recognition.adaptation import TemplateUpdater
@@ -258,7 +264,7 @@ class LivePeople(EnrolledPeople):
         self._wake.set()
 
     def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
-        """The answer is about that user's offer before this one, which has been dealt with by now."""
+        """Offer a walk in the background, and say whether that user's previous offer was kept."""
         if user in self._kept:
             self._kept.remove(user)
             return True

@@ -40,7 +40,7 @@ class ReplayMemory:
         self._later(save_and_load)
 
     def forget(self) -> None:
-        """After the enrolments have changed."""
+        """Drop all that was loaded, because the enrolments have changed."""
         self._judges = {}
 
     def _load(self, gateway: Gateway, user: str, kind: str) -> None:

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 def name_of(source: object, home: Path, settings: Settings) -> str:
-    """For events and errors. No source is the only pair there is: `ble`, unless that is of another kind."""
+    """Return the source's name for events and errors.
+
+    No source is `ble`, unless the only pair is another kind.
+    """
     if source:
         return str(source)
     status = daemon_status(home)
@@ -35,7 +38,7 @@ def name_of(source: object, home: Path, settings: Settings) -> str:
 
 
 def owner_of(source: object, home: Path, settings: Settings) -> str | None:
-    """Whom those live insoles are tied to. A running daemon may have other settings than the caller."""
+    """Return whom those live insoles are tied to. A running daemon's settings count before the caller's."""
     source = source or ""
     if not isinstance(source, str) or not (source == "" or is_live(source) or source.startswith(PREFIX)):
         return None
@@ -61,7 +64,7 @@ def open_samples(
     *,
     patient: bool = True,
 ) -> Iterator[Stream]:
-    """No source is the only live pair there is. Live insoles are followed for `live_s`.
+    """Open a file, or live insoles for `live_s` seconds. No source means the only live pair.
 
     Unless `patient`, a missing second insole is waited for only as briefly as the daemon does.
     """

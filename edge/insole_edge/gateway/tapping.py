@@ -17,7 +17,7 @@ _LOOK_EVERY_S = 0.1
 
 @contextmanager
 def tapped_stream(watcher: SourceWatcher, seconds: float) -> Iterator[Stream]:
-    """The next `seconds`, from when the insoles deliver. As a command does, it waits a while for both."""
+    """Yield a stream of the daemon's next `seconds`. Like a command, it first waits a while for both feet."""
     _await_insoles(watcher)
     if watcher.channels is None:
         raise InsoleError("no samples come from the insoles; switch them on")
@@ -41,7 +41,7 @@ def _await_insoles(watcher: SourceWatcher) -> None:
 
 
 def _drained(blocks: queue.SimpleQueue[Block | None], seconds: float) -> Iterator[Block]:
-    """With ticks from 0. None ends it."""
+    """Yield the queued blocks with their ticks counted from 0, until None comes."""
     deadline, origin = time.monotonic() + seconds, None
     while time.monotonic() < deadline:
         raise_if_cancelled()

@@ -16,7 +16,7 @@ from insole_edge.store.users import Users
 
 @contextmanager
 def open_users(home: Path, site: Site | None = None, *, to_read: bool = False) -> Iterator[Users]:
-    """A change catches up with the site by itself. Reading does only if it is announced."""
+    """Yield the store's users. A change catches up with the site by itself; reading does only on request."""
     with closing(Database(home / STORE_FILE)) as database:
         if to_read:
             caught_up(database, site)
@@ -24,7 +24,7 @@ def open_users(home: Path, site: Site | None = None, *, to_read: bool = False) -
 
 
 def enrolled_users(home: Path, site: Site | None = None) -> list[UserEvent]:
-    """In the order of their names."""
+    """Return the enrolled users in the order of their names."""
     with open_users(home, site, to_read=True) as users:
         entries = users.entries()
     listed = []

@@ -24,7 +24,10 @@ def verify_walker(
     on_undecided: Callable[[str], object] = lambda _: None,
     owner: str | None = None,
 ) -> DecisionEvent | None:
-    """The first decision, if there is one. `opening` is entered only if an attempt is allowed."""
+    """Return the first decision on a claimed name, if any.
+
+    `opening` is entered only if an attempt is allowed.
+    """
     gateway.require_recent_copy()
     user = gateway.users.require(name)
     if owner not in (None, clean_name(name)):

@@ -104,7 +104,7 @@ class SourceWatcher:
             self.lease.renew(decider.current.user, decider.confirmed / RATE_HZ)
 
     def follow_store(self) -> list[WalkEvent]:
-        """It happens by itself as steps come; this is for a wearer who stands."""
+        """Take up changes to the store while the wearer stands. As steps come, that happens by itself."""
         return self._follow_store() if time.monotonic() >= self._store_due else []
 
     def _follow_store(self) -> list[WalkEvent]:
@@ -122,7 +122,7 @@ class SourceWatcher:
         return gallery if self.owner is None or gallery.unavailable_reason else gallery.only_for(self.owner)
 
     def end(self, reason: str) -> list[WalkEvent]:
-        """The next samples, if any come, begin a new stream."""
+        """End the stream and its decision. The next samples, if any come, begin a new one."""
         recognizer, self._recognizer = self._recognizer, None
         self.recent.clear()
         for tap in tuple(self.taps):
@@ -149,7 +149,7 @@ class SourceWatcher:
         return status
 
     def sensor_status(self) -> SensorStatus:
-        """The faults that the last usable steps show. Too slow for every `status`."""
+        """Return the faults that the last usable steps show. That is too slow for every `status`."""
         recognizer = self._recognizer  # this runs on the link thread, so take what is needed at once
         return fault_facts(list(recognizer.segmenter.recent_cycles) if recognizer else [])
 
@@ -157,7 +157,7 @@ class SourceWatcher:
 def recognise(
     gateway: Gateway, source: str, stream: Stream, *, only: str | None = None, all_scores: bool = False
 ) -> Generator[WalkEvent, None, None]:
-    """The events of a whole stream. With `only`, nobody but that user can be accepted."""
+    """Yield the events of a whole stream. With `only`, nobody but that user can be accepted."""
     gateway.encoder.require(stream.channels, source)
     if not stream.age_s:
         gateway.require_recent_copy()

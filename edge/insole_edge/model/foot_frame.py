@@ -26,7 +26,7 @@ Vector = tuple[float, float, float]
 
 
 def foot_curves(cycle: Cycle, points: int) -> tuple[Floats, Floats]:
-    """(foot, curve, point) of the accelerations, and of the rotations. The gyroscope must be alive.
+    """Return the accelerations and the rotations, each as (foot, curve, point). The gyroscope must be alive.
 
     Without a living accelerometer, the curves that need it are zero. A right foot is mirrored.
     """
@@ -54,14 +54,14 @@ def foot_curves(cycle: Cycle, points: int) -> tuple[Floats, Floats]:
 
 
 def rests(rates: Floats) -> list[int]:
-    """From (foot, time, axis) rotations, the tick at which each foot lies stillest."""
+    """Return the tick at which each foot lies stillest, from its (foot, time, axis) rotations."""
     ticks = rates.shape[1]
     busiest = (np.sqrt(np.vecdot(rates, rates)) @ phasors(ticks)).tolist()
     return [round(math.atan2(y, x) / math.tau * ticks - ticks / 2) % ticks for x, y in busiest]
 
 
 def _frame(axis: Vector, gravity: Vector, early_turn: Vector, side: int) -> list[float]:
-    """The axes of `ACC_CURVES`, then of the first three `GYRO_CURVES`, end to end."""
+    """Return the axes of `ACC_CURVES`, then of the first three `GYRO_CURVES`, end to end."""
     x, y, z = axis
     if x * early_turn[0] + y * early_turn[1] + z * early_turn[2] < 0:  # the heel rises first
         x, y, z = -x, -y, -z
@@ -82,6 +82,6 @@ def _frame(axis: Vector, gravity: Vector, early_turn: Vector, side: int) -> list
 
 @functools.lru_cache(maxsize=64)
 def _weights(ticks: int, points: int) -> Floats:
-    """(points + 2, tick): for the points, the mean, and the angle at which the heel has risen."""
+    """Return (points + 2, tick) weights: for the points, the mean, and the angle of the heel's rise."""
     early = np.maximum(int(_HEEL_RISE_SHARE * ticks) - np.arange(ticks), 0)
     return np.vstack([even_parts(ticks, points).T, np.full(ticks, 1 / ticks), early])

@@ -63,12 +63,12 @@ class Motion:
         self._from_rest = end_to_end.reshape(count, ticks, 3)
 
     def edges(self, signal: int) -> Floats:
-        """The ticks between which its points lie."""
+        """Return the ticks between which that signal's points lie."""
         own = self._edges[signal * self._points :][: self._points + 1]
         return np.asarray(own + (self._starts[signal] - signal * self._ticks))
 
     def curves(self) -> tuple[Floats, Floats]:
-        """(foot, curve, point) of the accelerations, and of the rotations."""
+        """Return the accelerations and the rotations, each as (foot, curve, point)."""
         accs, curves = self._accs, self._curves
         gravity = self._from_rest[:accs].sum(axis=1) / self._ticks
         ups = gravity / np.sqrt(np.vecdot(gravity, gravity) + _TINY)[:, None]
@@ -85,7 +85,7 @@ class Motion:
 
 
 def _movement_sizes(signals: Floats, accs: int) -> Floats:
-    """(signal, time): the speed of rotation, or how far the acceleration is from its median."""
+    """Return the (signal, time) speed of rotation, or how far the acceleration is from its median."""
     ticks, moving = signals.shape[1], signals.copy()
     ordered = np.sort(signals[:accs], axis=1)
     moving[:accs] -= (ordered[:, (ticks - 1) // 2, None] + ordered[:, ticks // 2, None]) * 0.5
@@ -93,28 +93,28 @@ def _movement_sizes(signals: Floats, accs: int) -> Floats:
 
 
 def _middles_of_rest(sizes: Floats) -> list[int]:
-    """For each signal, the tick half a cycle before the middle of its movement."""
+    """Return each signal's tick that lies half a cycle before the middle of its movement."""
     ticks = sizes.shape[1]
     middles = (sizes @ phasors(ticks)).tolist()
     return [round(math.atan2(sine, cosine) / math.tau * ticks - ticks / 2) for cosine, sine in middles]
 
 
 def _places_from(starts: list[int], ticks: int) -> NDArray[np.intp]:
-    """(signal, time): one round from each start, with margins, as places in the signals laid end to end."""
+    """Return one round from each start, with margins, as (signal, time) places in the joined signals."""
     wrapping, length = _tables(ticks).wrapping, ticks + 2 * _MARGIN
     places = np.array([wrapping[ticks + start :][:length] for start in starts])
     return np.asarray(places + counting(len(starts))[:, None] * ticks)
 
 
 def _paces(sizes_with_margins: Floats, ticks: int) -> Floats:
-    """(signal, time): how fast each signal's own clock runs."""
+    """Return how fast each signal's own clock runs, as (signal, time)."""
     summed = np.convolve(sizes_with_margins.ravel(), _WINDOW)[2 * _MARGIN :]
     smooth = summed.reshape(len(sizes_with_margins), -1)[:, :ticks]
     return np.asarray(smooth / (smooth.sum(axis=1, keepdims=True) / ticks + _TINY) + _RESTING_PACE)
 
 
 def _equal_shares(paces: Floats, points: int) -> Floats:
-    """The fractional ticks, in the signals laid end to end, that part each one's movement evenly."""
+    """Return the fractional ticks, in the signals laid end to end, that part each one's movement evenly."""
     parts = len(paces) * points
     done = np.zeros(paces.size + 1)
     np.add.accumulate(paces.ravel(), out=done[1:])
@@ -122,12 +122,12 @@ def _equal_shares(paces: Floats, points: int) -> Floats:
 
 
 def _cross_matrices(vectors: Floats) -> Floats:
-    """For each vector v, the matrix M with x @ M = v x x."""
+    """Return for each vector v the matrix M for which x @ M is the cross product of v and x."""
     return (vectors @ _TO_CROSS_MATRIX).reshape(-1, 3, 3)
 
 
 def _acc_curves(curves: Floats, forwards: Floats, ups: Floats) -> Floats:
-    """Up is the mean, which is gravity; forward is where the foot speeds up most."""
+    """Turn accelerations to the foot's axes. Up is gravity, and forward is where the foot speeds up most."""
     sideways = (forwards[:, None] @ _cross_matrices(ups))[:, 0] * _SIDES[: len(ups)]
     frames = np.concatenate([forwards, sideways, ups], axis=1).reshape(-1, 3, 3)
     along: Floats = frames @ curves.mT
@@ -136,7 +136,7 @@ def _acc_curves(curves: Floats, forwards: Floats, ups: Floats) -> Floats:
 
 
 def _gyro_curves(curves: Floats, axes: Floats) -> Floats:
-    """Only the main axis can be told, so the rest is described by sizes."""
+    """Return the rotation about the main axis. No other axis can be told, so the rest is given as sizes."""
     count, points, _ = curves.shape
     rates = curves * (1 / GYRO_UNIT_DPS)
     pitch = rates @ axes[:, :, None]

@@ -1,4 +1,4 @@
-"""From a cycle of any insole to the fixed-size arrays that an encoder takes."""
+"""Turns a cycle of any insole into the fixed-size arrays that an encoder takes."""
 
 import functools
 import math
@@ -51,9 +51,9 @@ class Preprocessing(Strict, frozen=True):
         return {name: 2 * counts[name] for name in self.modalities}
 
     def __call__(self, cycles: Sequence[Cycle]) -> Inputs:
-        """`timing` is (step, 4); each modality is (step, channel, point), the left foot's channels first.
+        """Return the `timing` as (step, 4), and each modality as (step, channel, point).
 
-        A modality that is absent or dead is all zero.
+        The left foot's channels come first. A modality that is absent or dead is all zero.
         """
         inputs = self.blank(len(cycles))
         for index, cycle in enumerate(cycles):
@@ -67,14 +67,14 @@ class Preprocessing(Strict, frozen=True):
         return inputs
 
     def blank(self, steps: int) -> Inputs:
-        """Zeros in the shape of so many steps' inputs."""
+        """Return zeros in the shape of so many steps' inputs."""
         inputs = {"timing": np.zeros((steps, TIMING_VALUES), dtype=np.float32)}
         for modality, channels in self.channel_counts.items():
             inputs[modality] = np.zeros((steps, channels, self.points), dtype=np.float32)
         return inputs
 
     def edges(self, cycle: Cycle, modality: Modality) -> list[Floats]:
-        """For each foot, the ticks between which its points lie. The cycle repeats."""
+        """Return, for each foot, the ticks between which its points lie. The cycle repeats."""
         ticks, shares = len(cycle.values), counting(self.points + 1) / self.points
         if self.alignment == "cycle":
             return [shares * ticks] * 2
@@ -83,7 +83,7 @@ class Preprocessing(Strict, frozen=True):
             return [shares * cycle.left_off, cycle.right_strike + shares * right_stance]
         if self.alignment == "foot":
             return [rest + shares * ticks for rest in rests(_signals(cycle, ["gyro"]))]
-        motion = Motion(_signals(cycle, [modality]), 2 * (modality == "acc"), self.points)
+        motion = _motion_of(cycle, [modality], self.points)
         return [motion.edges(foot) for foot in (LEFT, RIGHT)]
 
     def _pressure(self, cycle: Cycle) -> Floats:
@@ -108,24 +108,26 @@ class Preprocessing(Strict, frozen=True):
                 return [np.zeros((self.channel_counts["acc"], self.points))]
             acc, gyro = foot_curves(cycle, self.points)
             return [acc if name == "acc" else gyro for name in modalities]
-        signals = _signals(cycle, modalities)
         if self.alignment == "stance":
-            found = Motion(signals, 2 * ("acc" in modalities), self.points).curves()
-            return [curves for curves in found if len(curves)]
-        ticks = len(cycle.values)
+            return [curves for curves in _motion_of(cycle, modalities, self.points).curves() if len(curves)]
+        signals, ticks = _signals(cycle, modalities), len(cycle.values)
         at = counting(self.points) * ticks / self.points
         curves = interpolate(signals.transpose(1, 0, 2).reshape(ticks, -1), at).T.reshape(-1, 6, self.points)
         return [each / _UNITS[name] for name, each in zip(modalities, curves, strict=True)]
 
 
 def _signals(cycle: Cycle, modalities: list[Modality]) -> Floats:
-    """(signal, time, axis): both feet of each modality."""
+    """Return both feet of each modality as (signal, time, axis)."""
     feet, columns = cycle.values.transpose(1, 0, 2), cycle.channels.columns
     return np.concatenate([feet[:, :, columns[name]] for name in modalities], dtype=np.float64)
 
 
+def _motion_of(cycle: Cycle, modalities: list[Modality], points: int) -> Motion:
+    return Motion(_signals(cycle, modalities), accs=2 if "acc" in modalities else 0, points=points)
+
+
 def _timing(cycle: Cycle) -> list[float]:
-    """Log duration, and the three inner events as shares of the step."""
+    """Return the log of the step's duration, and its three inner events as shares of it."""
     ticks = len(cycle.values)
     return [
         math.log(ticks / RATE_HZ),

@@ -17,12 +17,12 @@ Outlines = NDArray[np.float32]
 
 
 def outline_kind(cycle: Cycle) -> str:
-    """Only outlines of one kind can be compared."""
+    """Return the kind of this step's outline. Only outlines of one kind can be compared."""
     return f"{cycle.channels.layout.sensors} pressures" if "pressure" in cycle.alive else "rotation"
 
 
 def outline(cycle: Cycle, previous: Cycle | None) -> Outlines:
-    """(foot, value). `previous` is the usable step before, if it is of the same feet."""
+    """Return a step's (foot, value) outline. `previous` is the usable step before it, if of the same feet."""
     ticks = len(cycle.values)
     strides = {}
     if cycle.foot != RIGHT:
@@ -42,7 +42,7 @@ def outline(cycle: Cycle, previous: Cycle | None) -> Outlines:
 
 
 def _of_stride(cycle: Cycle, stride: Floats, off: int) -> Floats:
-    """From one foot's (time, channel) samples, from its strike on."""
+    """Return one foot's outline from its (time, channel) samples, which begin at its strike."""
     if "pressure" in cycle.alive:
         sensors = cycle.channels.layout.sensors
         groups = np.array_split(np.arange(sensors), min(sensors, _MOST_SENSORS))
@@ -62,7 +62,7 @@ def _of_stride(cycle: Cycle, stride: Floats, off: int) -> Floats:
 
 
 def outlines_of(cycles: list[Cycle]) -> Outlines:
-    """Of successive steps of the same feet and kind."""
+    """Return the outlines of successive steps of the same feet and kind."""
     return np.array(
         [outline(cycle, previous) for previous, cycle in zip([None, *cycles], cycles, strict=False)]
     )

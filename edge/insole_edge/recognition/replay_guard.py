@@ -35,7 +35,7 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _changes(earlier: Outlines, later: Outlines) -> Floats:
-    """(step, foot, value) unit vectors of each sensor's change over its level. Zero for a missing foot."""
+    """Return each sensor's relative change as (step, foot, value) unit vectors; zero for a missing foot."""
     shape = len(later), 2, MOMENTS, -1
     levels = np.abs(earlier.astype(float) + later).reshape(shape).sum(axis=2, keepdims=True)
     levels += _LEAST_LEVEL * levels.mean(axis=3, keepdims=True) + 1e-30
@@ -56,11 +56,11 @@ class SeenSteps:
         self._by_lag = [self._whitened(np.roll(outlines, lag, axis=0), outlines) for lag in _LAGS]
 
     def _whitened(self, earlier: Outlines, later: Outlines) -> Floats:
-        """(foot, step, value)"""
+        """Return the whitened changes as (foot, step, value)."""
         return _unit(_changes(earlier, later).transpose(1, 0, 2) @ self._whitening)
 
     def likeness(self, run: Outlines) -> float:
-        """The mean cosine between the run's changes and the remembered run that fits them best."""
+        """Return the mean cosine between the run's changes and the remembered run that fits them best."""
         couples = [(last - lag, last) for lag in _LAGS for last in range(lag, len(run))]
         firsts, lasts = np.transpose(couples)
         changes = self._whitened(run[firsts], run[lasts])
@@ -68,7 +68,7 @@ class SeenSteps:
         for remembered in self._by_lag:
             feet = np.any(changes, axis=2).T.astype(int) @ np.any(remembered, axis=2)
             summed = (changes @ remembered.mT).sum(axis=0)
-            cosines.append(summed / np.maximum(feet, 1) - _ONE_FOOT_DISCOUNT * (feet == 1))
+            cosines.append(summed / np.maximum(feet, 1) - np.where(feet == 1, _ONE_FOOT_DISCOUNT, 0))
         best = -math.inf
         for left_out in range(len(run)):
             steps = [step for step in range(len(run)) if step != left_out]
@@ -90,7 +90,7 @@ class Memory(Protocol):
     """Where a guard keeps each user's steps."""
 
     def recall(self, user: str, kind: str) -> Callable[[Outlines], Verdict] | None:
-        """The judge of runs by what was seen of that user. None while that is still being loaded."""
+        """Return what judges runs by that user's remembered steps, or None while those are loading."""
 
     def remember(self, user: str, kind: str, outlines: Outlines) -> None: ...
 
@@ -118,7 +118,7 @@ class ReplayGuard:
         self._shut_out_steps = max(self._shut_out_steps - 1, 0)
 
     def verdict(self, user: str) -> Verdict:
-        """On the last steps, which match that user."""
+        """Judge whether the last steps, which match that user, have been seen before."""
         judge = self._memory.recall(user, self._kind)
         if judge and len(self._run) == RUN_STEPS:
             verdict = judge(np.array(self._run))
@@ -129,7 +129,7 @@ class ReplayGuard:
         return "replayed" if self._shut_out_steps else verdict
 
     def follow(self, user: str | None) -> None:
-        """After each step that was seen, with who is accepted now."""
+        """Note who is accepted after the step that was just added, and have their steps remembered."""
         if user != self._user:
             self._end_acceptance()
             self._user, self._accepted = user, list(self._run) if user else []
@@ -141,7 +141,7 @@ class ReplayGuard:
             del self._accepted[:-RUN_STEPS]
 
     def start_anew(self) -> None:
-        """Also at the end, so that the last steps are remembered."""
+        """Forget the run. Call this at the end too, so that the last accepted steps are remembered."""
         self._end_acceptance()
         self._run.clear()
         self._previous = None

@@ -1,4 +1,4 @@
-"""Strikes and lift-offs from each foot's smoothed load, in any unit and over any baseline."""
+"""Finds strikes and lift-offs in each foot's smoothed load, in any unit and over any baseline."""
 
 import math
 import statistics
@@ -34,9 +34,9 @@ class Edge(NamedTuple):
 
 
 class ContactDetector:
-    """Finds strikes and lift-offs in the load.
+    """Finds one foot's strikes and lift-offs by two thresholds on its load, with hysteresis.
 
-    One foot. `down` is None until its load has shown a clear range.
+    `down` is None until the load has shown a clear range.
     """
 
     def __init__(self) -> None:
@@ -81,7 +81,7 @@ class ContactDetector:
         return None
 
     def calm_until(self, loads: list[float], start: int, end: int) -> int:
-        """The first of these samples of one bin for which `pass_over` cannot stand in for `push`."""
+        """Return the first of these samples of one bin that `pass_over` cannot take in place of `push`."""
         if self.down is None or not self.range:
             return start
         floor, span = self._floor, self.range
@@ -98,7 +98,7 @@ class ContactDetector:
         return end
 
     def pass_over(self, loads: list[float], noises: list[float]) -> None:
-        """As `push` for each of these calm samples, but several times faster."""
+        """Take calm samples as `push` would, but several times faster."""
         self._recent.extend(loads)
         self._bin_low, self._bin_high = min(self._bin_low, min(loads)), max(self._bin_high, max(loads))
         self._bin_noise = sum(noises, self._bin_noise)
@@ -112,7 +112,10 @@ class ContactDetector:
         )
 
     def _is_airborne(self, load: float) -> bool:
-        """The lowest load of the last seconds may be that of standing, or still on its way down."""
+        """Say whether the foot is off the ground.
+
+        The lowest recent load may be that of standing, or still be falling.
+        """
         if len(self._recent) < _LEVEL_TICKS or self._recent[-_LEVEL_TICKS] - load > ONSET_LEVEL * self.range:
             return False
         near_old_floor = load - self._swing_floor < STRIKE_LEVEL * self.range
@@ -146,7 +149,7 @@ class ContactDetector:
         return Edge(off, strike=False, since=since)
 
     def _backdated(self, tick: int, has_changed: Callable[[float], bool]) -> int:
-        """When the change began: it is only certain some way into it."""
+        """Return the tick at which a change began, since it is only certain some way into it."""
         ticks = sum(1 for _ in takewhile(has_changed, reversed(self._recent)))
         began = max(tick - max(ticks - 1, 0), self._changed + 1)
         self._changed = tick

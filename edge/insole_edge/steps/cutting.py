@@ -1,4 +1,4 @@
-"""From strikes and lift-offs to steps: of both feet, or of the one that delivers."""
+"""Cuts steps at the strikes and lift-offs: of both feet, or of the one that delivers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,7 +39,7 @@ class Cutter:
         self._judge = StepJudge()
 
     def lifted(self, foot: int) -> int:
-        """When that foot lifted off, or 0 if it has not since its strike."""
+        """Return when that foot lifted off, or 0 if it has not since its strike."""
         return max(self._offs[foot], default=0)
 
     def on_lift(self, foot: int, edge: Edge) -> None:
@@ -47,7 +47,7 @@ class Cutter:
         self._offs[foot] = [*self._offs[foot][-_MAX_EDGES:], edge.tick]
 
     def on_strike(self, foot: int, edge: Edge, start: int | None) -> Step | None:
-        """The step that it closes, if any. `start` is the same foot's strike before."""
+        """Return the step that this strike closes, if any. `start` is the same foot's strike before it."""
         end, edges, offs = edge.tick, self._edges, self._offs[foot]
         self._offs[foot] = []
         if foot == LEFT:

@@ -9,7 +9,7 @@ _BOTH = (LEFT, RIGHT)
 
 
 class Feet:
-    """Which feet deliver.
+    """Tracks which feet deliver.
 
     Steps are cut from the foot `alone`, or from both if that is None. It changes only at a strike.
 
@@ -35,7 +35,7 @@ class Feet:
         self._watch()
 
     def on_stride(self, foot: int, start: int, *, other_idle: bool) -> None:
-        """`foot` has struck again since `start`."""
+        """Note that `foot` has struck again since `start`, and decide whether it walks alone."""
         other = 1 - foot
         self._lone_strides[foot] = self._lone_strides[foot] + 1 if other_idle else 0
         if self.last_strike[other] is None:

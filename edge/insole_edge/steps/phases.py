@@ -14,13 +14,13 @@ _COUNTING = np.arange(1 << 12)
 
 
 def counting(count: int) -> NDArray[np.intp]:
-    """As np.arange, but not to be written to."""
+    """Return what np.arange does, from a shared array that must not be written to."""
     return _COUNTING[:count] if count <= len(_COUNTING) else np.arange(count)
 
 
 @functools.lru_cache(maxsize=128)
 def phasors(ticks: int) -> Floats:
-    """(tick, 2): the cycle's cosine and sine."""
+    """Return the cosine and sine of each tick's phase in the cycle, as (tick, 2)."""
     phases = math.tau * np.arange(ticks) / ticks
     return np.column_stack([np.cos(phases), np.sin(phases)])
 
@@ -31,7 +31,7 @@ def swings(cycle: Cycle) -> tuple[slice, slice]:
 
 @functools.lru_cache(maxsize=1)  # the judge and the encoder ask in turn
 def tared_pressure(cycle: Cycle) -> Floats:
-    """(time, foot, sensor), less what each sensor reads in the air and over the mean load on both feet."""
+    """Return the (time, foot, sensor) pressure, less each sensor's reading in the air, over the mean load."""
     pressure = cycle.values[:, :, : cycle.channels.layout.sensors]
     tare = np.empty(pressure.shape[1:])
     for foot, swing in zip((LEFT, RIGHT), swings(cycle), strict=True):
@@ -47,7 +47,10 @@ def tared_pressure(cycle: Cycle) -> Floats:
 
 
 def interpolate(values: Floats, ticks: Floats) -> Floats:
-    """`values` (time, channel) at fractional ticks. The cycle repeats, so its end joins its start."""
+    """Return the (time, channel) values at fractional ticks.
+
+    The cycle repeats, so its end joins its start.
+    """
     before = ticks.astype(np.intp)
     earlier = values.take(before, axis=0, mode="wrap")
     found: Floats = (
@@ -57,7 +60,7 @@ def interpolate(values: Floats, ticks: Floats) -> Floats:
 
 
 def averages(values: Floats, edges: Floats) -> Floats:
-    """The mean of `values` (time, channel) between each two fractional ticks, from 0 to its length."""
+    """Return the mean of the (time, channel) values between each two fractional ticks in `edges`."""
     ticks = np.minimum(edges.astype(np.intp), len(values) - 1)
     upto = np.add.accumulate(values).take(ticks, axis=0)
     upto += values.take(ticks, axis=0) * (edges - (ticks + 1))[:, None]
@@ -67,5 +70,5 @@ def averages(values: Floats, edges: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def even_parts(ticks: int, parts: int) -> Floats:
-    """(tick, part): the weights that average so many samples over equal parts of their time."""
+    """Return the (tick, part) weights that average so many samples over equal parts of their time."""
     return averages(np.eye(ticks), np.linspace(0, ticks, parts + 1)).T.copy()

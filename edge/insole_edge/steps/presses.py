@@ -22,7 +22,7 @@ class PressCheck:
         self._change, self._levels = np.zeros(shape), np.zeros(shape)
 
     def take(self, blocks: Iterable[Block]) -> None:
-        """Blocks that it has had before are passed over."""
+        """Take new blocks, and pass over those that were given before."""
         new = [self._unused]
         for block in blocks:
             new.append(block.values[max(self._next_tick - block.start, 0) :, :, : self._sensors])
@@ -45,7 +45,7 @@ class PressCheck:
 
     @property
     def glow(self) -> Floats:
-        """From 0 to 1: how far each is from its rest just now. Noise alone never glows."""
+        """How far each sensor is from its rest just now, from 0 to 1. Noise alone never glows."""
         away = np.nan_to_num(np.abs(self._now - self._rest))
         return np.asarray(np.where(self.pressed, away / (self._spans().max(initial=0) or 1), 0))
 
@@ -58,6 +58,6 @@ class PressCheck:
         self._levels += known
 
     def _spans(self) -> Floats:
-        """0 where it is no more than noise."""
+        """Return each sensor's range so far, or 0 where that is no more than noise."""
         spans, noise = np.nan_to_num(self._high - self._low), self._change / np.maximum(self._levels, 1)
         return np.asarray(np.where(spans > _OVER_NOISE * noise, spans, 0))

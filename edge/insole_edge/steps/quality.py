@@ -1,4 +1,4 @@
-"""Whether a well-formed cycle is steady walking. Turns and shuffles cause most recognition errors."""
+"""Judges whether a well-formed cycle is steady walking. Turns and shuffles cause most recognition errors."""
 
 import math
 from collections import deque
@@ -46,7 +46,7 @@ class StepJudge:
         self._by_motion = _MotionJudge()
 
     def reason_against(self, cycle: Cycle) -> Reason | None:
-        """Why the step is not usable, if it is not."""
+        """Return why the step is not usable, or None if it is."""
         longest_double_support = max(cycle.right_off, cycle.left_off - cycle.right_strike)
         if longest_double_support > MAX_DOUBLE_SUPPORT_S * RATE_HZ:
             return Reason.STANDING
@@ -64,7 +64,7 @@ class StepJudge:
 
 
 def _unloaded_ticks(pressure: Floats) -> int:
-    """Of the foot that is in the air for less time."""
+    """Return the ticks in the air of the foot that has fewer."""
     ticks, feet, sensors = pressure.shape
     loads = (pressure.reshape(-1, sensors) @ np.ones(sensors)).reshape(ticks, feet)
     unloaded = loads < AIRBORNE_LOAD
@@ -77,7 +77,7 @@ def _shuffles(cycle: Cycle, airborne_ticks: int) -> bool:
 
 
 def _pattern(curves: Floats) -> Floats:
-    """All channels at a few evenly spaced moments, as one vector."""
+    """Sample all channels at a few evenly spaced moments, and return that as one vector."""
     ticks = len(curves)
     moments = counting(_PATTERN_POINTS) * ticks / _PATTERN_POINTS
     return interpolate(curves.reshape(ticks, -1), moments).ravel()
@@ -112,7 +112,7 @@ class _MotionJudge:
 
 
 def _is_gathering_pace(signature: Floats, earlier: list[Floats]) -> bool:
-    """Rotation changes far more with pace than pressure does, and a gentle walker has steps to spare."""
+    """Say whether the walker is still speeding up, which changes rotation far more than pressure."""
     if not earlier:
         return True
     log_vigour, highest_so_far = signature[-1], max(each[-1] for each in earlier)
@@ -120,7 +120,7 @@ def _is_gathering_pace(signature: Floats, earlier: list[Floats]) -> bool:
 
 
 def _keeps_up(difference: Floats) -> bool:
-    """Whether two signatures are alike. A stumble, a hesitation or the step that ends a walk is not."""
+    """Say whether two signatures are alike. A stumble, a hesitation or the step that ends a walk is not."""
     log_duration, log_vigour = difference[-2:].tolist()
     return bool(
         _length(difference[:-2]) <= MOTION_PATTERN_TOLERANCE
@@ -203,7 +203,7 @@ class _PressureJudge:
 
 
 def _rotations_deg(cycle: Cycle) -> list[float]:
-    """Each foot's net rotation about its three axes.
+    """Return each foot's net rotation about its three axes.
 
     Over a whole cycle the foot's pitch and roll cancel, whatever the mounting, and the turn remains.
     """
@@ -221,7 +221,7 @@ def _larger_turn_deg(rotations_deg: list[float]) -> float:
 
 
 def median_of_rows(rows: Iterable[Floats]) -> Floats:
-    """As np.median along the first axis, which takes several times as long on so few rows."""
+    """Return the median along the first axis. np.median takes several times as long on so few rows."""
     values = np.array(rows)
     values.sort(axis=0)
     return np.asarray((values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2)

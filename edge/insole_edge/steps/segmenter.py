@@ -1,4 +1,9 @@
-"""The streaming segmenter: blocks of samples in; contacts, steps and absences out."""
+"""Segments a stream: blocks of samples go in, and contacts, steps and absences come out.
+
+Like Moon et al. 2022, it smooths the load with a Gaussian and cuts at the swing phases. It departs from them
+in three ways. A swing is a low share of the load's recent range, and need not read zero. Without pressure,
+the gyroscope shows the swings. And steps that are not steady walking are marked as unusable.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -51,12 +56,12 @@ class Segmenter:
 
     @property
     def settled(self) -> int:
-        """Everything up to this tick has been reported."""
+        """The tick up to which everything has been reported."""
         return self._end - DELAY_TICKS - MAX_BACKDATE_TICKS - 1
 
     @property
     def ticks_to_a_step(self) -> int:
-        """Until a step with a swing of 0.3 s or more can end at the earliest; negative once it may have."""
+        """The fewest ticks until a step with a swing of 0.3 s or more can end; negative once one may have."""
         foot = self._feet.watched[0]
         if self._detectors[foot].down or self._unloaded >= ABSENT_TICKS or self._missing >= ABSENT_TICKS:
             return _USUAL_SWING_TICKS - _LIFT_LAG_TICKS
@@ -66,7 +71,10 @@ class Segmenter:
         return list(self.follow(block))
 
     def follow(self, block: Block) -> Iterator[GaitEvent]:
-        """As `push`, but each event comes before the samples after it are looked at. Take them all."""
+        """Yield each event of a block before the samples after it are looked at.
+
+        The caller must take them all.
+        """
         if skipped := block.start - self._end:
             yield from self._take(np.full((min(skipped, _FILLED_TICKS), 2, self._channels.width), np.nan))
             self._end = block.start
@@ -80,7 +88,7 @@ class Segmenter:
                 self._feet.last_missing[foot] = block.end
 
     def standing_contacts(self) -> list[Contact]:
-        """For the end of the data: the contacts of feet that have stood since their last strike."""
+        """Return the contacts of feet that have stood since their last strike, for the end of the data."""
         contacts = []
         for foot, strike in enumerate(self._down_since):
             last = self._end - 1 - self._feet.missing_ticks[foot]
@@ -121,7 +129,7 @@ class Segmenter:
         self._kept = self._kept[-_KEPT_TICKS:]
 
     def _calm_until(self, lefts: list[float], rights: list[float], start: int, end: int) -> int:
-        """The first sample at which something may happen."""
+        """Return the first sample at which something may happen."""
         if self._unloaded:
             return start
         left, right = self._detectors
@@ -158,7 +166,7 @@ class Segmenter:
         return found
 
     def _follow_swings(self, tick: int) -> list[GaitEvent]:
-        """While there is no pressure, or it is frozen."""
+        """Find strikes and lift-offs in the rotation, while the pressure is absent or frozen."""
         self._swings = self._swings or (SwingDetector(), SwingDetector())
         feet = self._kept[tick - self._end, :, -3:].tolist()
         edges = ((foot, self._swings[foot].push(tick, feet[foot])) for foot in (RIGHT, LEFT))
@@ -198,7 +206,7 @@ class Segmenter:
         return [step] if step else []
 
     def _is_idle(self, foot: int, start: int, end: int) -> bool:
-        """Whether it showed next to nothing during that stride of the other foot."""
+        """Say whether that foot showed next to nothing during a stride of the other one."""
         if self._swings is None:
             walking = self._detectors[1 - foot]
             # A sensor that jumps to its limit must not dwarf the foot that still works.
@@ -214,7 +222,7 @@ class Segmenter:
 
 
 def segment(stream: Stream, *, standing: bool = False) -> Iterator[GaitEvent]:
-    """With `standing`, it ends with the contacts of a wearer who has come to stand."""
+    """Yield a stream's gait events. With `standing`, they end with the contacts of a wearer who stands."""
     segmenter = Segmenter(stream.channels)
     for block in stream.blocks:
         yield from segmenter.push(block)

@@ -56,11 +56,11 @@ class SensorFault:
 
     @property
     def name(self) -> str:
-        """Numbered as in a plain recording's header."""
+        """The sensor's name, numbered as in a plain recording's header."""
         return f"p{self.sensor + 1}" if self.foot is None else f"{FEET[self.foot]} p{self.sensor + 1}"
 
     def fields(self) -> SensorFaultFields:
-        """For JSON."""
+        """Return the fault as it appears in JSON."""
         foot = None if self.foot is None else FEET[self.foot]
         return {"foot": foot, "sensor": f"p{self.sensor + 1}", "condition": self.condition.value}
 
@@ -69,7 +69,7 @@ class SensorFault:
 
 
 def find_faults(cycles: Sequence[Cycle]) -> list[SensorFault]:
-    """Of each foot that has pressure in at least `MIN_STEPS` of these steps."""
+    """Return the faulty sensors of each foot that has pressure in at least `MIN_STEPS` of these steps."""
     if cycles and cycles[0].channels.layout.is_grid:
         return []  # many of its cells lie beside the foot
     strides: dict[int | None, list[Floats]] = {LEFT: [], RIGHT: [], None: []}
@@ -85,7 +85,7 @@ def find_faults(cycles: Sequence[Cycle]) -> list[SensorFault]:
 
 
 def describe_faults(faults: Sequence[SensorFault]) -> str:
-    """One line with the next thing to do, or nothing if there are no faults."""
+    """Describe the faults and the next thing to do in one line, which is empty if there are none."""
     if not faults:
         return ""
     if any(fault.tells_nothing for fault in faults):
@@ -96,7 +96,7 @@ def describe_faults(faults: Sequence[SensorFault]) -> str:
 
 
 def fault_facts(cycles: Sequence[Cycle]) -> SensorStatus:
-    """The fields that `inspect` and `status` share."""
+    """Return the fields that `inspect` and `status` share."""
     faults = find_faults(cycles)
     facts = SensorStatus(sensor_faults=[fault.fields() for fault in faults])
     if faults:
@@ -105,7 +105,7 @@ def fault_facts(cycles: Sequence[Cycle]) -> SensorStatus:
 
 
 def _strides(cycle: Cycle) -> Iterator[tuple[int | None, Floats]]:
-    """Each measured foot's pressure as (part, sensor): the means of equal parts of its stance and swing."""
+    """Yield each measured foot's (part, sensor) mean pressure over equal parts of its stance and swing."""
     pressure = cycle.values[:, :, : cycle.channels.layout.sensors].astype(float)
     if not pressure.size:
         return
@@ -124,7 +124,7 @@ def _strides(cycle: Cycle) -> Iterator[tuple[int | None, Floats]]:
 
 
 def _judge(strides: Floats, layout: Layout) -> Iterator[tuple[int, Condition]]:
-    """From one foot's (step, part, sensor) pressures."""
+    """Yield the faulty sensors in one foot's (step, part, sensor) pressures."""
     follows = _repeats(strides) | _rests_in_swing(strides)
     if not follows.any():
         return
@@ -147,7 +147,7 @@ def _judge(strides: Floats, layout: Layout) -> Iterator[tuple[int, Condition]]:
 
 
 def _repeats(strides: Floats) -> NDArray[np.bool_]:
-    """Whether the mean curve explains much of each sensor's variance."""
+    """Say whether the mean curve explains much of each sensor's variance."""
     curves = strides - strides.mean(axis=1, keepdims=True)
     repeated, whole = (curves.mean(axis=0) ** 2).mean(axis=0), (curves**2).mean(axis=(0, 1))
     varies = np.ptp(strides, axis=1).max(axis=0) > _ROUNDING * np.abs(strides).max(axis=(0, 1))
@@ -158,7 +158,7 @@ def _repeats(strides: Floats) -> NDArray[np.bool_]:
 
 
 def _rests_in_swing(strides: Floats) -> NDArray[np.bool_]:
-    """Whether each sensor strays far more under the foot's load than in mid-swing."""
+    """Say whether each sensor strays far more under the foot's load than in mid-swing."""
     swing = strides[:, _STANCE_PARTS + 1 : -1]
     rest = np.median(swing, axis=(0, 1))
     in_stance, in_swing = (

@@ -13,15 +13,15 @@ DELAY_TICKS = _RADIUS_TICKS + 1  # the median looks one tick further ahead
 
 
 def load_weights(layout: Layout) -> Floats:
-    """Each sensor's weight in a foot's load. Five sensors at the toes would drown out one at the heel."""
+    """Return each sensor's weight in a foot's load, so that five at the toes do not drown the heel's."""
     zones = np.searchsorted(_ZONE_ENDS, [along for _, along in layout.positions])
     return np.asarray(_ZONE_WEIGHTS[zones] / np.bincount(zones, minlength=1)[zones])
 
 
 class Smoother:
-    """Smooths both feet's loads.
+    """Smooths both feet's loads with a median of three, against stray counts, and then with a Gaussian.
 
-    A median of three against stray counts, then a Gaussian. Output runs `DELAY_TICKS` behind input.
+    Its output runs `DELAY_TICKS` behind its input.
     """
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Smoother:
         self._tail: Floats = np.full((2 * DELAY_TICKS, 2), np.nan)
 
     def push(self, loads: Floats) -> tuple[Floats, Floats]:
-        """Smoothed (time, foot) loads, and how far the raw ones lie from them."""
+        """Return the smoothed (time, foot) loads, and how far the raw ones lie from them."""
         count = len(loads)
         raw = np.concatenate([self._tail, loads])
         self._tail = raw[count:]

@@ -64,7 +64,7 @@ class _Tilt:
         self._mean_dps -= self._mean_dps / _MEAN_SPEED_TICKS
 
     def push(self, x_dps: float, y_dps: float, z_dps: float, speed: float) -> bool:
-        """Whether the foot has just come back from a clear tip, which means that it is in mid-swing."""
+        """Take one sample, and say whether the foot has just come back from a clear tip, in mid-swing."""
         self._mean_dps += (speed - self._mean_dps) / _MEAN_SPEED_TICKS
         flat = speed < FLAT_DPS or speed < FLAT_SHARE * self._mean_dps
         self.flat_ticks = self.flat_ticks + 1 if flat else 0
@@ -102,10 +102,9 @@ class _Tilt:
 
 
 class SwingDetector:
-    """Finds strikes and lift-offs in the rotation.
+    """Finds one foot's strikes and lift-offs in its rotation.
 
-    One foot. `_axis` is that of its latest swing, and tipping forward about it counts as positive.
-
+    `_axis` is that of its latest swing, and tipping forward about it counts as positive.
     A foot that is `_lifted` is also `_swinging`, unless it has only spun so far.
     """
 

@@ -51,7 +51,10 @@ class Cycle:
 
     @classmethod
     def of_one_foot(cls, channels: Channels, foot: int, samples: NDArray[np.float32], off: int) -> Self:
-        """From (time, channel) samples between two strikes. The copy follows about half a step later."""
+        """Make a cycle of one foot's (time, channel) samples between two strikes.
+
+        Its copy follows half a step later.
+        """
         ticks = len(samples)
         later = max(ticks // 2, ticks - off)  # so late that it is still down when the step begins
         values = np.stack([samples, np.roll(samples, later, axis=0)], axis=1)
@@ -60,7 +63,7 @@ class Cycle:
         )
 
     def alone(self, foot: int) -> Self:
-        """The step as one of its two feet would have given it."""
+        """Return the step as one of its two feet would have given it."""
         if foot == LEFT:
             return self.of_one_foot(self.channels, foot, self.values[:, foot], self.left_off)
         from_strike = np.roll(self.values[:, foot], -self.right_strike, axis=0)
@@ -68,7 +71,7 @@ class Cycle:
         return self.of_one_foot(self.channels, foot, from_strike, off)
 
     def with_feet_exchanged(self) -> Self:
-        """The step as it would have been cut, had left and right changed places."""
+        """Return the step as it would have been cut, had left and right changed places."""
         rest = len(self.values) - self.right_strike
         return type(self)(
             self.channels,

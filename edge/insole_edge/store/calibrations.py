@@ -1,4 +1,4 @@
-"""What helpers showed about the hardware. Their steps were not kept, so it cannot be made again."""
+"""What a cohort showed about the hardware. Its steps were not kept, so that cannot be made again."""
 
 import sqlite3
 

@@ -39,10 +39,10 @@ _PCA, _LDA, _GAIN = 200, 80, 0.15
 
 
 def _curves(
-    cycles: Sequence[Cycle], modalities: Sequence[Modality], sites: Dataset
+    cycles: Sequence[Cycle], modalities: Sequence[Modality], dataset: Dataset
 ) -> dict[Modality, Floats]:
-    """The IMU comes in the gateway's own mounting-free form, or no baseline would stand a chance."""
-    positions = sites.walks[0].channels.layout.positions
+    """Preprocess steps for a baseline. The IMU's mounting is removed, or no baseline would stand a chance."""
+    positions = dataset.walks[0].channels.layout.positions
     return {
         name: Preprocessing((name,), positions, _POINTS[name], "cycle" if name == "pressure" else "stance")(
             cycles
@@ -60,7 +60,7 @@ def untrained(modalities: Sequence[Modality], test: Dataset) -> Embed:
 
 
 def pca_lda(modalities: Sequence[Modality], training: Dataset) -> Embed:
-    """On the square root of force and the stride time, trained with a random gain on each sensor."""
+    """Fit PCA and LDA to the square root of force and the stride time, with a random gain on each sensor."""
     rng = np.random.default_rng(0)
 
     def features(cycles: Sequence[Cycle], gain: float = 0) -> Floats:
@@ -99,7 +99,7 @@ def paper_network(
     progress: Progress,
     kind: type[Preprocessing] = Preprocessing,
 ) -> TrainedNetwork:
-    """It takes minutes to train, so its weights are kept in `cache` for a later or an interrupted run."""
+    """Train the paper's network. That takes minutes, so its weights are kept in `cache` for a later run."""
     network = recipe.network
     assert isinstance(network, PaperNetwork)
     modalities = common_modalities(recipe, training)

@@ -91,7 +91,7 @@ def coverage(walks: Sequence[Coverage]) -> Results:
 
 
 def _baselines(split: Split, paper: Recipe, cache: Path, progress: Progress) -> dict[str, list[Trial]]:
-    """Those that need training are left out where the data has nobody to train them on."""
+    """Return each baseline's trials. Those that need training are left out if there is nobody to train on."""
     modalities, test = common_modalities(paper, split.test), split.test
     found = {
         "untrained template": baselines.baseline_trials(

@@ -1,4 +1,4 @@
-"""The insoles protocol: homes of three share one modelled pair, and strangers walk on it too."""
+"""The insoles protocol: homes of three share one modelled pair, and impostors walk on it too."""
 
 import warnings
 import zlib
@@ -68,7 +68,7 @@ class _Tally:
 
 
 def chosen_rows(words: Sequence[str]) -> list[str]:
-    """Those whose name holds one of the words, or all."""
+    """Return the rows whose name holds one of the words, or all if there are none."""
     if unknown := [word for word in words if not any(word.lower() in name.lower() for name in ROWS)]:
         raise InsoleError(
             f"no kind of insoles has {unknown[0]!r} in its name; choose from: {'; '.join(ROWS)}"
@@ -77,8 +77,9 @@ def chosen_rows(words: Sequence[str]) -> list[str]:
 
 
 def insoles_protocol(splits: Sequence[Split], rows: Sequence[str], pairs: int, progress: Progress) -> Results:
-    """Each pair is worn by all test people of one split, and the splits take turns.
+    """Measure each kind of insoles.
 
+    A pair is worn by all test people of one split, and the splits take turns.
     Walks without pressure can only be tried as recorded.
     """
     walks = [walk for split in splits for walk in split.test.walks]
@@ -101,7 +102,7 @@ def insoles_protocol(splits: Sequence[Split], rows: Sequence[str], pairs: int, p
 def _rendered(
     row: Row, renderer: Renderer, walks: Sequence[Walk], rng: np.random.Generator
 ) -> tuple[list[Walk], list[Walk]]:
-    """The walks on one pair: as it is at enrolment, and as it is later."""
+    """Render the walks on one pair: as it is at enrolment, and as it is later."""
     real = walks[0].channels.layout
     walks = [walk for walk in walks if walk.channels.layout == real and walk.cycles]
     insoles = row.kind(real, rng)
@@ -120,10 +121,10 @@ def _try_pair(
         measured = subjects.gallery([person]).measured(subjects.enrolments[person].foot)
         tally.measured.append(Outcome(first.file.group, measured, first.digest))
     by_state = {"uncalibrated": (subjects, walks)}
-    if helpers := _helpers(subjects, rng):
+    if cohort := _cohort(subjects, rng):
         with warnings.catch_warnings(action="ignore", category=InsoleWarning):
-            calibration = calibrate({each.file.group: each.cycles for each in helpers}, subjects.encoder)
-        groups = {each.file.group for each in helpers}
+            calibration = calibrate({each.file.group: each.cycles for each in cohort}, subjects.encoder)
+        groups = {each.file.group for each in cohort}
         others = [walk for walk in walks if walk.file.group not in groups]
         by_state["calibrated"] = subjects.calibrated(calibration, without=groups), others
     for state, (each, tested) in by_state.items():
@@ -134,8 +135,8 @@ def _try_pair(
             tally.visits["adapted"].append(list(_adapting_visits(each, homes, tested)))
 
 
-def _helpers(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]:
-    """Drawn anew for each pair, as far as possible from the people with one walk. They are not tested."""
+def _cohort(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]:
+    """Draw a calibration's cohort, as far as possible from the people with one walk. They are not tested."""
     firsts = list({walk.file.group: walk for walk in subjects.firsts.values()}.values())
     if len(firsts) < FULL_COHORT + HOUSEHOLD + 1:
         return []
@@ -144,7 +145,7 @@ def _helpers(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]
 
 
 def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[list[str]]:
-    """Everybody has a home; the last one is filled up from the first."""
+    """Divide everybody into homes. The last one is filled up from the first."""
     people = rng.permutation(list(subjects.firsts)).tolist()
     for start in range(0, len(people), HOUSEHOLD):
         by_group: dict[str, str] = {}
@@ -157,7 +158,7 @@ def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[lis
 def _visits(
     subjects: EnrolledSubjects, homes: list[list[str]], walks: Sequence[Walk], rng: np.random.Generator
 ) -> Iterator[Visit]:
-    """Each walk at some homes where it is a stranger's, and each but a first one at the walker's own."""
+    """Try each walk as an impostor at some homes, and each but a first one at the walker's own."""
     galleries = [subjects.gallery(home) for home in homes]
     for walk in walks:
         own = [gallery for gallery in galleries if walk.file.person in gallery.names]
@@ -176,7 +177,7 @@ def _visits(
 def _adapting_visits(
     subjects: EnrolledSubjects, homes: list[list[str]], walks: Sequence[Walk]
 ) -> Iterator[Visit]:
-    """Each person's further walks in their order, with `adapt = true`."""
+    """Try each person's further walks in their order, with `adapt = true`."""
     kept: dict[str, list[tuple[str, EnrolmentTemplates]]] = defaultdict(list)
     for walk in walks:
         person = walk.file.person
@@ -204,7 +205,7 @@ def _summary(tally: _Tally) -> Results:
 
 
 def _worst_tenth(by_pair: list[list[Visit]]) -> Results:
-    """The mean over the tenth of the pairs that did worst, by each measure on its own."""
+    """Return the mean over the tenth of the pairs that did worst, by each measure on its own."""
     summaries, worst = list(map(summarise, by_pair)), {}
     for key, highest_is_worst in (("later_accepted", False), ("mistaken", True)):
         values = sorted((each[key]["value"] for each in summaries if each[key]), reverse=highest_is_worst)

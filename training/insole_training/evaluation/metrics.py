@@ -1,4 +1,4 @@
-"""Error rates from the scores of own and of strangers' steps, with intervals bootstrapped over people."""
+"""Error rates from genuine and impostor scores, with 95 % intervals from a bootstrap over people."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _DET_POINTS = np.geomspace(1e-4, 0.5, 60)
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One walk against one enrolment. `kind` is "stranger", or the occasion of the person's own walk."""
+    """One walk against one enrolment. `kind` is "impostor", or the occasion of a genuine walk."""
 
     kind: str
     enrolled: str
@@ -39,18 +39,21 @@ def running_means(scores: Floats, steps: int) -> Floats:
 
 
 def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | None:
-    """Of own walks of that kind against all strangers, on the mean score of `steps` successive steps."""
-    own, strangers = (_by_pair(trials, wanted, steps) for wanted in (kind, "stranger"))
-    if not own or not strangers:
+    """Return the EER, and the FNMR at fixed FMRs, of genuine walks of that kind against all impostors.
+
+    Each score is the mean over so many successive `steps`. `det` holds the points of the DET curve.
+    """
+    genuine, impostor = (_by_pair(trials, wanted, steps) for wanted in (kind, "impostor"))
+    if not genuine or not impostor:
         return None
-    pooled = [np.concatenate(list(pairs.values())) for pairs in (own, strangers)]
+    pooled = [np.concatenate(list(pairs.values())) for pairs in (genuine, impostor)]
     tail = np.geomspace(1e-5, 1, _THRESHOLDS)
     thresholds = np.unique([*np.quantile(pooled[0], tail), *np.quantile(pooled[1], 1 - tail), np.inf])
-    people = sorted({name for pair in (*own, *strangers) for name in pair})
+    people = sorted({name for pair in (*genuine, *impostor) for name in pair})
     drawn = dict(zip(people, draws(len(people)).T, strict=True))
 
     def share_below(pairs: dict[tuple[str, str], Floats]) -> Floats:
-        """(resample, threshold); the first row is the sample itself."""
+        """Return the share of scores under each threshold, as (resample, threshold)."""
         weights = np.array([drawn[one] * (drawn[other] if one != other else 1) for one, other in pairs]).T
         counts = weights @ np.array(
             [np.searchsorted(np.sort(each), thresholds) for each in pairs.values()], dtype=float
@@ -58,16 +61,16 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
         return np.asarray(counts / np.where(counts[:, -1:], counts[:, -1:], np.nan))
 
     curves = [
-        (misses, 1 - below)
-        for misses, below in zip(share_below(own), share_below(strangers), strict=True)
-        if np.isfinite(misses + below).all()
+        (fnmr, 1 - below)
+        for fnmr, below in zip(share_below(genuine), share_below(impostor), strict=True)
+        if np.isfinite(fnmr + below).all()
     ]
     return {
-        "people": len({one for one, _ in own}),
-        "eer": interval([np.interp(0, misses - false, misses) for misses, false in curves]),
-        "miss_at_1_percent": interval([_miss_at(0.01, *curve) for curve in curves]),
-        "miss_at_0.1_percent": interval([_miss_at(0.001, *curve) for curve in curves]),
-        "det": [[rate, _miss_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
+        "people": len({one for one, _ in genuine}),
+        "eer": interval([np.interp(0, fnmr - fmr, fnmr) for fnmr, fmr in curves]),
+        "miss_at_1_percent": interval([_fnmr_at(0.01, *curve) for curve in curves]),
+        "miss_at_0.1_percent": interval([_fnmr_at(0.001, *curve) for curve in curves]),
+        "det": [[rate, _fnmr_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
     }
 
 
@@ -91,7 +94,7 @@ def rate(outcomes: Sequence[Outcome]) -> Results | None:
 
 
 def over_repeats(values: Floats) -> Results:
-    """The mean, with two standard errors."""
+    """Return the mean, with two standard errors."""
     error = 2 * values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else 0
     low, high = np.clip(
         values.mean() + np.array([-error, error]), -1 if values.min() < 0 else 0, None
@@ -100,7 +103,7 @@ def over_repeats(values: Floats) -> Results:
 
 
 def rates_over_repeats(rates: Floats) -> Results:
-    """From a row of TPR, TNR and ACC for each repeat."""
+    """Summarise a row of TPR, TNR and ACC for each repeat."""
     return dict(zip(("tpr", "tnr", "acc"), map(over_repeats, rates.T), strict=True))
 
 
@@ -113,13 +116,16 @@ def _by_pair(trials: Sequence[Trial], kind: str, steps: int) -> dict[tuple[str, 
 
 
 def draws(people: int) -> Floats:
-    """(resample, person): how often each is drawn. The first row has everyone once."""
+    """Return how often the bootstrap draws each person, as (resample, person).
+
+    The first row has everyone once.
+    """
     drawn = np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), RESAMPLES)
     return np.vstack([np.ones(people), drawn])
 
 
-def _miss_at(false_rate: float, misses: Floats, false: Floats) -> float:
-    return float(misses[np.argmax(false <= false_rate)])
+def _fnmr_at(wanted_fmr: float, fnmr: Floats, fmr: Floats) -> float:
+    return float(fnmr[np.argmax(fmr <= wanted_fmr)])
 
 
 def interval(values: Sequence[float] | Floats) -> Results:

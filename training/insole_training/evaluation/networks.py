@@ -28,7 +28,7 @@ RIVAL = "the paper's network"
 def networks_protocol(
     splits: Sequence[Split], recipe: Recipe, paper: Recipe, cache: Path, progress: Progress
 ) -> Results:
-    """The `recipe` gives what a bundle does not record: the augmentation, and the thresholds' folds."""
+    """Compare the two networks. The `recipe` gives what a bundle lacks: the augmentation and the folds."""
     trials: dict[str, list[Trial]] = defaultdict(list)
     for split in counted(splits, "networks protocol, split", progress):
         # Branches for one foot alone take as long again, and both sides are tested on the same steps.
@@ -45,7 +45,10 @@ def networks_protocol(
 
 
 def _centred(bundle: Bundle, split: Split) -> Embed:
-    """For a rule that suits any network. The gateway's was designed around the linear one."""
+    """Return centred unit embeddings, for a rule that suits any network.
+
+    The gateway's favours the linear one.
+    """
     encoder, manifest = Encoder(bundle), bundle.manifest
     steps = [cycle for walk in split.training.walks for cycle in walk.cycles[:ENROLMENT_STEPS]]
     usable = Counter(encoder.branches_of(cycle) for cycle in steps).most_common(1)[0][0]

@@ -48,14 +48,14 @@ class Repeat:
     owners: np.ndarray
 
     def rates(self, candidates: np.ndarray, accepted: np.ndarray) -> list[float]:
-        """TPR, TNR and ACC."""
+        """Return the TPR, the TNR and the ACC."""
         known = self.owners >= 0
         right = np.where(known, accepted & (candidates == self.owners), ~accepted)
         return [right[known].mean(), right[~known].mean(), right.mean()]
 
 
 def repeats_of(dataset: Dataset, tuned_on: Collection[str], count: int) -> Iterator[Repeat]:
-    """One walk a person. Where enough people are not among `tuned_on`, only they are tested."""
+    """Draw the repeats, with one walk a person. If enough people are not `tuned_on`, only they are tested."""
     firsts = {
         walk.file.group: walk
         for walk in dataset.walks
@@ -194,7 +194,7 @@ def rates_by_tau(
 
 
 def _at_best_threshold(repeat: Repeat, embedded: Embedded) -> list[float]:
-    """Chosen on the test people, which flatters a baseline that has no threshold of its own."""
+    """Return the rates at the best threshold for the test people, which flatters a baseline."""
     scores = embedded.scores(baselines.cosine_rule)
     choices = (
         repeat.rates(embedded.candidates, scores >= each)

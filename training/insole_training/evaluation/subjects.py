@@ -39,7 +39,7 @@ class RememberingEncoder(Encoder):
         self._known: dict[Cycle, Embedded] = {}
 
     def remember(self, cycles: Sequence[Cycle]) -> None:
-        """All at once, which is faster."""
+        """Embed these steps all at once, which is faster than one by one."""
         if new := [cycle for cycle in cycles if cycle not in self._known]:
             self._known |= zip(new, self.embed_steps(new), strict=True)
 
@@ -76,7 +76,10 @@ def trained_bundle(
 def fold_splits(
     recipe: Recipe, dataset: Dataset, folds: int, progress: Progress, cache: Path | None = None
 ) -> Iterator[Split]:
-    """A fold's model takes minutes to train, so it is kept in `cache` for a later or interrupted run."""
+    """Yield a split for each fold.
+
+    Its model takes minutes to train, and is kept in `cache` for a later run.
+    """
     count = min(folds, len(dataset.groups) // 2)
     for fold in counted(dataset.folds(max(count, 1), 0), f"training recipe {recipe.name}: fold", progress):
         training = dataset.without(fold)
@@ -146,16 +149,19 @@ class EnrolledSubjects:
         return Gallery(enrolments, self.encoder, self._calibrations, strictness)
 
     def trials(self, walks: Sequence[Walk] | None = None, branch: int | None = None) -> list[Trial]:
-        """Each step on its own. With `branch`, as if only that one were alive."""
+        """Score each step on its own against every enrolment. With `branch`, only that one counts."""
         gallery = self.gallery(list(self.firsts))
         trials: list[Trial] = []
         for walk in self.test.walks if walks is None else walks:
             self.encoder.remember(walk.cycles)
             steps = [gallery.embed(cycle) for cycle in walk.cycles if self.encoder.branches_of(cycle)]
             if branch is not None:
-                fed = (each for each in steps if all(branch in seen.branches for seen in each.values()))
+                fed = (
+                    each for each in steps if all(branch in embedded.branches for embedded in each.values())
+                )
                 steps = [
-                    {foot: seen._replace(branches=(branch,)) for foot, seen in each.items()} for each in fed
+                    {foot: embedded._replace(branches=(branch,)) for foot, embedded in each.items()}
+                    for each in fed
                 ]
             if scores := [
                 match.step_scores for each in steps if (match := gallery.match([each], exact=True))
@@ -165,10 +171,13 @@ class EnrolledSubjects:
 
 
 def trials_of(walk: Walk, firsts: Sequence[Walk], scores: Floats) -> Iterator[Trial]:
-    """`scores` are (step, first walk). An enrolment is never tested on its own walk."""
+    """Yield a walk's trials from its (step, enrolment) scores.
+
+    An enrolment is never tested on its own walk.
+    """
     file = walk.file
     for first, column in zip(firsts, scores.T, strict=True):
         if first.file.group != file.group and first.channels.layout.same_as(walk.channels.layout):
-            yield Trial("stranger", first.file.group, file.group, column)
+            yield Trial("impostor", first.file.group, file.group, column)
         elif first.file.person == file.person and file.occasion != "first":
             yield Trial(file.occasion, file.group, file.group, column)

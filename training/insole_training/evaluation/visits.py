@@ -22,13 +22,14 @@ USUAL_GALLERY = 10
 IN_TIME_S = 15
 HANDOVER_LIMIT_S = 8
 _GALLERIES_A_WALK = 3
-_HANDOVER_TICK, _STRANGER_TICKS = 30 * RATE_HZ, slice(10 * RATE_HZ, 45 * RATE_HZ)
+_HANDOVER_TICK, _IMPOSTOR_TICKS = 30 * RATE_HZ, slice(10 * RATE_HZ, 45 * RATE_HZ)
 
 
 @dataclass(frozen=True)
 class Visit:
-    """One walk past one gallery. `kind` is "stranger" if the walker is not in it.
+    """One walk past one gallery. `kind` is "impostor" if the walker is not in it.
 
+    `false_accept` is set if anyone but the walker was accepted.
     `held` is the share of the usable steps after the walker's first acceptance in which that stood.
     `kept` is what `adapt = true` would have kept, and for whom.
     """
@@ -38,7 +39,7 @@ class Visit:
     walk: str
     accepted_s: float | None = None
     steps_to_decide: int | None = None
-    mistaken: bool = False
+    false_accept: bool = False
     held: float | None = None
     kept: Sequence[tuple[str, Sequence[Cycle]]] = ()
 
@@ -48,7 +49,7 @@ class Visit:
 
 
 def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visit:
-    """With the enrolments that are `vouching`, walks are kept."""
+    """Run a walk past a gallery. With a `vouching` gallery, walks are kept as `adapt = true` would."""
     kept, person = [], walk.file.person
 
     def keep(user: str, cycles: Sequence[Cycle]) -> bool:
@@ -66,7 +67,7 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
     decided = [index for index, event in enumerate(events) if event.get("state") in ("accepted", "rejected")]
     accepted = [event for event in events if event["event"] == "decision" and event["state"] == "accepted"]
     return Visit(
-        walk.file.occasion if person in gallery.names else "stranger",
+        walk.file.occasion if person in gallery.names else "impostor",
         walk.file.group,
         walk.digest,
         next((event["t"] for event in accepted if event["user"] == person), None),
@@ -80,7 +81,7 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
 def _companies(
     subjects: EnrolledSubjects, walk: Walk, size: int, count: int = _GALLERIES_A_WALK
 ) -> Iterator[list[str]]:
-    """Random sets of other people, the same whatever else is measured."""
+    """Yield random sets of other people, which are the same whatever else is measured."""
     others = [
         person
         for person, first in subjects.firsts.items()
@@ -97,7 +98,7 @@ def visits(
     strictness: Strictness = "normal",
     walks: Sequence[Walk] | None = None,
 ) -> list[Visit]:
-    """Each walk as a stranger's, and each but a first one as an enrolled person's too."""
+    """Try each walk as an impostor's, and each but a first one as a genuine one too."""
     made = []
     for walk in subjects.test.walks if walks is None else walks:
         for others in _companies(subjects, walk, size):
@@ -110,7 +111,7 @@ def visits(
 
 
 def visits_after_adding(subjects: EnrolledSubjects) -> tuple[list[Visit], list[Visit]]:
-    """Further refit walks, without and with the first one added to the enrolment."""
+    """Try further refit walks, without and with the first one added to the enrolment."""
     before, after = [], []
     for person in subjects.firsts:
         refits = [
@@ -127,19 +128,19 @@ def visits_after_adding(subjects: EnrolledSubjects) -> tuple[list[Visit], list[V
 
 
 def handovers(subjects: EnrolledSubjects) -> list[tuple[Walk, float]]:
-    """Seconds for which an acceptance outlasts a stranger's walking on. The two walks are spliced."""
+    """Splice an impostor's walk onto an accepted one, and return the seconds until the acceptance ends."""
     delays = []
     for walk in subjects.test.walks:
         person = walk.file.person
         if walk.file.occasion == "first" or person not in subjects.firsts:
             continue
         own = samples_of(walk)[:_HANDOVER_TICK]
-        for stranger, *others in _companies(subjects, walk, USUAL_GALLERY):
-            if subjects.firsts[stranger].channels != walk.channels:
+        for impostor, *others in _companies(subjects, walk, USUAL_GALLERY):
+            if subjects.firsts[impostor].channels != walk.channels:
                 continue
             recognizer = Recognizer("", walk.channels, subjects.gallery([person, *others]))
             recognizer.push(Block(0, own))
-            theirs = samples_of(subjects.firsts[stranger])[_STRANGER_TICKS]
+            theirs = samples_of(subjects.firsts[impostor])[_IMPOSTOR_TICKS]
             if recognizer.decider.current.user == person and len(theirs) > HANDOVER_LIMIT_S * RATE_HZ:
                 events: list[WalkEvent] = recognizer.push(Block(len(own), theirs))
                 ends = (event["t"] - len(own) / RATE_HZ for event in events if event["event"] == "decision")
@@ -156,11 +157,11 @@ def summarise(made: Sequence[Visit]) -> Results:
     def in_time(each: Visit) -> bool:
         return each.accepted_s is not None and each.accepted_s <= IN_TIME_S
 
-    def steps(strangers: bool) -> Results | None:
+    def steps(impostors: bool) -> Results | None:
         counts = [
             each.steps_to_decide
             for each in made
-            if (each.kind == "stranger") == strangers and each.steps_to_decide
+            if (each.kind == "impostor") == impostors and each.steps_to_decide
         ]
         return (
             {
@@ -176,12 +177,12 @@ def summarise(made: Sequence[Visit]) -> Results:
     return {
         "later_accepted": share("later", in_time),
         "refit_accepted": share("refit", in_time),
-        "strangers_accepted": share("stranger", lambda each: each.mistaken),
-        "mistaken": share(None, lambda each: each.mistaken),
-        "strangers_kept": share("stranger", lambda each: bool(each.kept)),
+        "strangers_accepted": share("impostor", lambda each: each.false_accept),
+        "mistaken": share(None, lambda each: each.false_accept),
+        "strangers_kept": share("impostor", lambda each: bool(each.kept)),
         "acceptance_held": float(np.mean(held)) if held else None,
-        "own_steps_to_decide": steps(strangers=False),
-        "stranger_steps_to_decide": steps(strangers=True),
+        "own_steps_to_decide": steps(impostors=False),
+        "stranger_steps_to_decide": steps(impostors=True),
     }
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from insole_device.receiving.mending import mended
+from insole_device.receiving.signal_correction import corrected
 from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import Block, Channels, Floats, Stream
@@ -70,5 +70,5 @@ class Renderer:
         channels, values = self.samples(walk, insoles, ticks)
         stream = Stream("rendered", channels, iter([Block(0, values)]))
         with warnings.catch_warnings(action="ignore", category=InsoleWarning):
-            found = list(segment(mended("", stream)))
+            found = list(segment(corrected("", stream)))
         return replace(walk, channels=channels, ticks=len(values), gait_events=found)

@@ -26,7 +26,7 @@ _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 def weight(task: BranchTask) -> float:
-    """The paper has one branch for all modalities. Where there are several, they count as linear ones do."""
+    """Return 1 for the paper's single branch. Where there are several, they count as linear ones do."""
     if not task.recipe.portable:
         return 1.0
     return sum(PortableNetwork().weights[each] for each in task.modalities)

@@ -45,7 +45,7 @@ class PortableScorer:
     def groups(
         self, enrolments: Sequence[Enrolled], foot: int | None, calibrations: Sequence[Calibration]
     ) -> list[ScoringGroup]:
-        """One group will do, since each template already carries its calibration."""
+        """Make one group, since each template already carries its calibration."""
         return [_PortableGroup(self._manifest, enrolments, foot)]
 
     def threshold(self, enrolments: int, strictness: Strictness) -> float:

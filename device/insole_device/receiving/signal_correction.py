@@ -91,7 +91,7 @@ class SignalCheck:
         return True
 
 
-def mended(source: str, stream: Stream) -> Stream:
+def corrected(source: str, stream: Stream) -> Stream:
     """For a file, which can be read ahead: a correction holds from its first sample."""
     check = SignalCheck(source, stream.channels, stream.notes)
 
@@ -114,6 +114,6 @@ def mended(source: str, stream: Stream) -> Stream:
     return replace(stream, blocks=blocks())
 
 
-def mended_live(source: str, stream: Stream) -> Stream:
+def corrected_live(source: str, stream: Stream) -> Stream:
     check = SignalCheck(source, stream.channels, stream.notes)
     return replace(stream, blocks=itertools.chain.from_iterable(map(check.push, stream.blocks)))
