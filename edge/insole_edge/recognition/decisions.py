@@ -121,6 +121,7 @@ class Decider:
         self.rule = rule
         self.current = Decision(0, "unknown")
         self.window: deque[Probe] = deque(maxlen=rule.window_steps)
+        self._step_ends: deque[int] = deque(maxlen=rule.window_steps)  # of the same steps
         self.confirmed = 0  # the end of the last step that bore the decision out
         self._has_fallen_short = False  # whether a usable step has failed to do so since
         self._tries = 0
@@ -128,6 +129,7 @@ class Decider:
 
     def decide(self, end: int, match: Match | None, guard: "ReplayGuard | None" = None) -> Decision | None:
         """Take the window's scores after a step that ended at tick `end`. None means an empty gallery."""
+        self._step_ends.appendleft(end)
         if match is None:
             self.confirmed = end
             is_full = len(self.window) == self.rule.window_steps
@@ -144,10 +146,10 @@ class Decider:
             decision = Decision(end, "unknown", reason="no longer matches")
 
         user = self.current.user
-        if user is not None and user == decision.user and not self._confirms(user, match):
-            self._has_fallen_short = True
+        if user is not None and user == decision.user:
+            self._renew_lease(user, match)
             return self.time_passed(end)
-        if user not in (None, decision.user):
+        if user is not None:
             # The last wearer's steps must not vouch for the next.
             self.window = deque([self.window[0]], self.rule.window_steps)
         self.confirmed, self._has_fallen_short = end, False
@@ -229,10 +231,17 @@ class Decider:
             and own[0] >= match.step_threshold - rule.one_step_margin
         )
 
-    def _confirms(self, user: str, match: Match) -> bool:
-        """Say whether the last step reaches the threshold, alone or together with those before it."""
+    def _renew_lease(self, user: str, match: Match) -> None:
+        """Renew the lease from the first step of the shortest window that reaches the threshold.
+
+        The later steps of that window may be another wearer's, carried over the threshold by the first.
+        """
         own = match.scores[match.names.index(user)].tolist()
-        return bool(own[0] >= match.step_threshold and max(own) >= match.threshold)
+        firsts = [end for end, score in zip(self._step_ends, own, strict=False) if score >= match.threshold]
+        if firsts and firsts[0] > self.confirmed and own[0] >= match.step_threshold:
+            self.confirmed, self._has_fallen_short = firsts[0], False
+        else:
+            self._has_fallen_short = True
 
     def _change(self, decision: Decision) -> Decision | None:
         if (decision.state, decision.user) == (self.current.state, self.current.user):
