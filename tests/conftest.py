@@ -12,8 +12,9 @@ from hypothesis import settings
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge import cli
 from insole_training import cli as lab_cli
+from insole_training.recipe import load_recipe
 from tests.schema import check_event
-from tests.walks import on_insoles
+from tests.walks import UNSEEN, on_insoles
 from tools.rigs.virtual_bluez import VirtualBluez
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -45,10 +46,42 @@ QUICK = (
 )
 
 
+# What `tools/test --recognition` runs: all from samples to decisions, and the lab's fitting of scorers.
+RECOGNITION = (
+    "edge/test_swings",
+    "edge/test_motion",
+    "edge/test_segmenter",
+    "edge/test_standing_end",
+    "edge/test_one_foot_steps",
+    "edge/test_event_orders",
+    "edge/test_sensor_faults",
+    "edge/test_bundle",
+    "edge/test_encoder",
+    "edge/test_svm",
+    "edge/test_scorers",
+    "edge/test_pinned_scores",
+    "edge/test_decisions",
+    "edge/test_modalities",
+    "edge/test_other_insoles",
+    "edge/test_swapped_feet",
+    "edge/test_calibration",
+    "edge/test_adaptation",
+    "edge/test_guards",
+    "faults/test_step_errors",
+    "formats/",
+    "training/test_thresholds",
+    "training/test_evaluate.py::test_the_shipped_model",
+)
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.nodeid.removeprefix("tests/").startswith(QUICK):
-            item.add_marker("quick")
+        for tier, names in (("quick", QUICK), ("recognition", RECOGNITION)):
+            if (
+                item.nodeid.removeprefix("tests/").startswith(names)
+                and "start_bluez" not in item.fixturenames
+            ):
+                item.add_marker(tier)
 
 
 @dataclass
@@ -122,15 +155,28 @@ def lab(capsys):
 
 @pytest.fixture(scope="session")
 def real_data():
-    """Gives a public data set's folder. Without it the test is skipped, but in CI it fails."""
+    """Gives a public data set's folder. Without it the test is skipped, but in CI it fails as a rule."""
 
     def find(name):
         folder = Path(os.environ.get("INSOLE_DATA", ROOT.parent / "shared" / "data"), name)
         if not folder.is_dir():
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no {name} in INSOLE_DATA")
+            is_needed = (
+                os.environ.get("CI") and name not in os.environ.get("INSOLE_DATA_OPTIONAL", "").split()
+            )
+            (pytest.fail if is_needed else pytest.skip)(f"no {name} in INSOLE_DATA")
         return folder
 
     return find
+
+
+@pytest.fixture(scope="session")
+def gaitpdb_folder(real_data, tmp_path_factory):
+    """The shipped model's training people and its test people. A full download has others too."""
+    folder, people = tmp_path_factory.mktemp("gaitpdb"), {*load_recipe("default").people["gaitpdb"], *UNSEEN}
+    for path in real_data("gaitpdb").iterdir():
+        if path.name[:6] in people:
+            (folder / path.name).symlink_to(path)
+    return folder
 
 
 @pytest.fixture(scope="session")

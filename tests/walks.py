@@ -35,6 +35,7 @@ STRANGERS = [
     "SiPt23",
     "SiPt28",
 ]
+UNSEEN = [*WALKED_AGAIN, *STRANGERS, "JuPt11", "JuPt28", "JuPt29", "SiPt30", "SiPt34"]
 
 
 def values_of(stream):

@@ -16,5 +16,11 @@ jobs:
     steps:
       - run: apt-get update && apt-get install --yes git python3-venv
       - uses: actions/checkout@v4
-      # The public data sets are not on this runner. Without CI set, the tests on real walks are skipped.
-      - run: env -u CI tools/test
+      - uses: actions/cache@v4
+        with:
+          path: data
+          key: public-data-${{ hashFiles('tools/fetch_data') }}
+      - run: tools/test --fetch
+        env:
+          # These were prepared from their sources and have no download. Any other missing set fails the run.
+          INSOLE_DATA_OPTIONAL: movingreality gaitrec-ap

@@ -72,8 +72,8 @@ def test_no_test_person_is_trained_on(people):
         assert not {walk.digest for walk in split.test.walks} & set(split.bundle.manifest.walks)
 
 
-def test_the_papers_protocol_has_its_sizes_and_never_tests_an_enrolled_step(real_data):
-    dataset = list_dataset(str(real_data("gaitpdb")))
+def test_the_papers_protocol_has_its_sizes_and_never_tests_an_enrolled_step(gaitpdb_folder):
+    dataset = list_dataset(str(gaitpdb_folder))
     dataset = dataset.of(sorted({file.person for file in dataset.files if file.person.startswith("Si")})[:44])
     for repeat in repeats_of(dataset.read(None, print), (), 2):
         assert (len(repeat.training.people), [len(each) for each in repeat.enrolments]) == (20, [10] * 10)
@@ -144,8 +144,8 @@ def eer(field, system, kind="later", steps=1):
     return field["systems"][system][kind][str(steps)]["eer"]["value"]
 
 
-def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, real_data, recipe, tmp_path):
-    field = shipped_on(lab, real_data("gaitpdb"), recipe, tmp_path)
+def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, gaitpdb_folder, recipe, tmp_path):
+    field = shipped_on(lab, gaitpdb_folder, recipe, tmp_path)
     assert (field["people"], field["unusable_share"] <= 0.2) == (25, True)
     assert eer(field, MODEL) <= 0.015
     assert eer(field, MODEL, steps=5) <= 0.005
