@@ -142,7 +142,7 @@ def test_from_twenty_people_on_the_pairs_centre_is_learnt(lab, insole, gaitpdb, 
         templates.append(fit_enrolments([cycles], encoder)[0].templates[TemplateKey(0)])
     centre = np.mean([each.mean for each in templates], axis=0)
     assert np.median(
-        [np.linalg.norm(each.view.centre - centre) for each in templates]
+        [np.linalg.norm(each.normaliser.centre - centre) for each in templates]
     ) < 0.8 * np.linalg.norm(centre)
 
 
