@@ -59,6 +59,17 @@ def test_near_misses_do_not_renew_an_acceptance(decisions):
     ]
 
 
+def test_steps_that_reach_the_threshold_only_together_hold_an_acceptance_through_a_turn():
+    """Pooling lifts five steps over the threshold. None is carried, so the lease runs from the last."""
+    decider = Decider()
+    for number in range(1, 11):
+        decider.window.appendleft({})
+        scores = np.array([[0.4375, 0.46, 0.48, 0.49, 0.51][: len(decider.window)]])
+        decider.decide(100 * number, Match(["ana"], scores, 0.5, 0.25))
+    assert decider.time_passed(1599) is None
+    assert decider.time_passed(1600).state == "unknown"
+
+
 def test_one_low_step_in_two_keeps_an_acceptance_only_where_the_scorer_pools_steps(decisions, allowance):
     unsteady = [(0.9, 0)] * 5 + [(0.9, 0), (0.1, 0)] * 5
     assert (decisions(*unsteady) == [(2, "accepted", "ana")]) == (allowance > 0)

@@ -4,9 +4,12 @@ This is a sequential test with fixed margins: a clear case settles in two steps,
 et al. 2022 decide on each step alone. Nothing here depends on how the scores were made.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
+from statistics import fmean
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -91,6 +94,10 @@ class Match(NamedTuple):
         """The user whom the last step matches best."""
         return int(self.step_scores.argmax())
 
+    def scores_of(self, user: str) -> list[float]:
+        """Return that user's scores over the last 1, 2... steps."""
+        return list(self.scores[self.names.index(user)].tolist())
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -121,7 +128,7 @@ class Decider:
         self.rule = rule
         self.current = Decision(0, "unknown")
         self.window: deque[Probe] = deque(maxlen=rule.window_steps)
-        self._step_ends: deque[int] = deque(maxlen=rule.window_steps)  # of the same steps
+        self._matches: deque[tuple[int, Match]] = deque(maxlen=rule.window_steps)  # with each step's end
         self.confirmed = 0  # the end of the last step that bore the decision out
         self._has_fallen_short = False  # whether a usable step has failed to do so since
         self._tries = 0
@@ -129,11 +136,11 @@ class Decider:
 
     def decide(self, end: int, match: Match | None, guard: "ReplayGuard | None" = None) -> Decision | None:
         """Take the window's scores after a step that ended at tick `end`. None means an empty gallery."""
-        self._step_ends.appendleft(end)
         if match is None:
             self.confirmed = end
             is_full = len(self.window) == self.rule.window_steps
             return self._change(Decision(end, "rejected", steps=len(self.window))) if is_full else None
+        self._matches.appendleft((end, match))
         self._tries = 0 if self.current.state == "accepted" else self._tries + 1
         decision = self._acceptance(end, match) or self._without_acceptance(end, match)
 
@@ -223,7 +230,7 @@ class Decider:
 
     def _still_matches(self, user: str, match: Match) -> bool:
         """Say whether the whole window, the last two steps and the last step each score well enough."""
-        rule, own = self.rule, match.scores[match.names.index(user)].tolist()
+        rule, own = self.rule, match.scores_of(user)
         over_two = own[1] if len(own) > 1 else own[0]
         return bool(
             own[-1] >= max(match.threshold - rule.keep_margin, match.scores[:, -1].max() - rule.min_lead)
@@ -232,14 +239,22 @@ class Decider:
         )
 
     def _renew_lease(self, user: str, match: Match) -> None:
-        """Renew the lease from the first step of the shortest window that reaches the threshold.
+        """Renew the lease from the latest step that pulls its weight in a window that reaches the threshold.
 
-        The later steps of that window may be another wearer's, carried over the threshold by the first.
+        That step scores at least the window's average. Worse steps after it may be another wearer's, which
+        the earlier ones carry over the threshold.
         """
-        own = match.scores[match.names.index(user)].tolist()
-        firsts = [end for end, score in zip(self._step_ends, own, strict=False) if score >= match.threshold]
-        if firsts and firsts[0] > self.confirmed and own[0] >= match.step_threshold:
-            self.confirmed, self._has_fallen_short = firsts[0], False
+        own = match.scores_of(user)
+        alone = {end: each.scores_of(user)[0] for end, each in islice(self._matches, len(own))}
+        averages = [
+            fmean(islice(alone.values(), steps))
+            for steps, score in enumerate(own, 1)
+            if score >= match.threshold
+        ]
+        needed = min(averages, default=math.inf)
+        latest = max((end for end, score in alone.items() if score >= needed), default=0)
+        if latest > self.confirmed and own[0] >= match.step_threshold:
+            self.confirmed, self._has_fallen_short = latest, False
         else:
             self._has_fallen_short = True
 
