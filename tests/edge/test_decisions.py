@@ -70,6 +70,13 @@ def test_steps_that_reach_the_threshold_only_together_hold_an_acceptance_through
     assert decider.time_passed(1600).state == "unknown"
 
 
+def test_a_wearer_whose_lease_ran_out_just_under_the_threshold_is_not_called_a_stranger(decisions):
+    lapsed, near_misses = [(0.9, 0)] * 5 + [(0.49, 0)] * 6, [(0.49, 0)] * 8
+    assert decisions(*lapsed, *near_misses)[1:] == [(11, "unknown", None)]
+    # Whoever walks after a long pause is judged like any newcomer.
+    assert decisions(*lapsed, *[None] * 30, *near_misses)[2:] == [(46, "rejected", None)]
+
+
 def test_one_low_step_in_two_keeps_an_acceptance_only_where_the_scorer_pools_steps(decisions, allowance):
     unsteady = [(0.9, 0)] * 5 + [(0.9, 0), (0.1, 0)] * 5
     assert (decisions(*unsteady) == [(2, "accepted", "ana")]) == (allowance > 0)

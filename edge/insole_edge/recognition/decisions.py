@@ -41,6 +41,7 @@ class DecisionRule:
     one_step_margin: float = 0.35  # or one step this far
     lease_s: int = 6  # an acceptance ends so long after the last step that confirmed it
     hold_s: int = 30  # and a rejection so long after the last usable step
+    doubt_margin: float = 0.05  # once near misses have run a lease out, a rejection needs at least this
 
     @property
     def window_steps(self) -> int:
@@ -131,6 +132,7 @@ class Decider:
         self._matches: deque[tuple[int, Match]] = deque(maxlen=rule.window_steps)  # with each step's end
         self.confirmed = 0  # the end of the last step that bore the decision out
         self._has_fallen_short = False  # whether a usable step has failed to do so since
+        self._is_in_doubt = False  # whether the state is unknown because such steps ran the lease out
         self._tries = 0
         self._foot: int | None = None
 
@@ -168,8 +170,10 @@ class Decider:
         expires = self.confirmed + (self.rule.lease_s if is_accepted else self.rule.hold_s) * RATE_HZ
         if tick < expires:
             return None
-        reason = "no longer matches" if is_accepted and self._has_fallen_short else "no usable steps"
-        return self.lapse(expires, reason)
+        after_near_misses = is_accepted and self._has_fallen_short
+        decision = self.lapse(expires, "no longer matches" if after_near_misses else "no usable steps")
+        self._is_in_doubt = after_near_misses
+        return decision
 
     def follow_feet(self, step: Step) -> Decision | None:
         """End the decision if a foot drops out or comes back, since other feet have other templates."""
@@ -181,6 +185,7 @@ class Decider:
     def lapse(self, tick: int, reason: str) -> Decision | None:
         """End the decision and forget the steps, since whoever walks next may be someone else."""
         self.start_anew()
+        self._is_in_doubt = False
         return self._change(Decision(tick, "unknown", reason=reason))
 
     def start_anew(self, *, keep_window: bool = False) -> None:
@@ -216,12 +221,10 @@ class Decider:
         if self.current.user is not None and self._still_matches(self.current.user, match):
             return self.current
         best = (match.scores.max(axis=0) if match.claimed is None else match.scores[match.claimed]).tolist()
+        least_margin = self.rule.doubt_margin if self._is_in_doubt else 0
         for steps, margin in self.rule.reject_margins.items():
-            if (
-                steps <= len(best)
-                and best[steps - 1] < match.threshold - margin
-                and best[0] < match.threshold
-            ):
+            limit = match.threshold - max(margin, least_margin)
+            if steps <= len(best) and best[steps - 1] < limit and best[0] < match.threshold:
                 nearest = int(match.scores[:, steps - 1].argmax()) if match.claimed is None else match.claimed
                 return Decision(end, "rejected", None, steps, best[steps - 1], nearest=match.names[nearest])
         if self.current.state == "accepted":
@@ -261,5 +264,5 @@ class Decider:
     def _change(self, decision: Decision) -> Decision | None:
         if (decision.state, decision.user) == (self.current.state, self.current.user):
             return None
-        self.current = replace(decision, foot=self._foot)
+        self.current, self._is_in_doubt = replace(decision, foot=self._foot), False
         return self.current
