@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
+from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK, Strictness
 from insole_training.datasets.walks import Walk, WalkFile
 from insole_training.evaluation import baselines, visits
 from insole_training.evaluation.metrics import Outcome, Results, Trial, error_rates, rate
@@ -24,6 +24,8 @@ def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress
     delays = []
     most = min(sum(walk.can_enrol for walk in split.test.walks) for split in splits) - 1
     sizes = sorted({min(size, most) for size in GALLERY_SIZES if most > 0})
+    conditions: set[tuple[int, Strictness]] = {(size, "normal") for size in sizes}
+    conditions |= {(visits.USUAL_GALLERY, strictness) for strictness in FALSE_ACCEPTS_A_WALK}
     for split in counted(splits, "field protocol, split", progress):
         subjects = EnrolledSubjects(split.bundle, split.test)
         trials[MODEL] += subjects.trials()
@@ -39,10 +41,8 @@ def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress
             )
         for name, found in _baselines(split, paper, cache, progress).items():
             trials[name] += found
-        for strictness in FALSE_ACCEPTS_A_WALK:
-            made[strictness] += visits.visits(subjects, strictness=strictness)
-        for size in sizes:
-            made[size] += visits.visits(subjects, size)
+        for size, strictness in conditions:
+            made[size, strictness] += visits.visits(subjects, size, strictness)
         before, after = visits.visits_after_adding(subjects)
         made["before"] += before
         made["after"] += after
@@ -51,8 +51,10 @@ def field_protocol(splits: Sequence[Split], paper: Recipe, cache: Path, progress
         **coverage([Coverage.of(walk) for split in splits for walk in split.test.walks]),
         "systems": {name: step_rates(found) for name, found in trials.items()},
         "gallery": min(visits.USUAL_GALLERY, most),
-        "strictness": {name: visits.summarise(made[name]) for name in FALSE_ACCEPTS_A_WALK},
-        "gallery_sizes": {str(size): visits.summarise(made[size]) for size in sizes},
+        "strictness": {
+            name: visits.summarise(made[visits.USUAL_GALLERY, name]) for name in FALSE_ACCEPTS_A_WALK
+        },
+        "gallery_sizes": {str(size): visits.summarise(made[size, "normal"]) for size in sizes},
         "adding": {name: visits.summarise(made[name]) for name in ("before", "after")},
         "handover": visits.summarise_handovers(delays),
     }

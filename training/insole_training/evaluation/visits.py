@@ -1,5 +1,6 @@
 """Whole walks through the gateway's recogniser: who is accepted, how soon, and when that ends."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -130,6 +131,7 @@ def visits_after_adding(subjects: EnrolledSubjects) -> tuple[list[Visit], list[V
 def handovers(subjects: EnrolledSubjects) -> list[tuple[Walk, float]]:
     """Splice an impostor's walk onto an accepted one, and return the seconds until the acceptance ends."""
     delays = []
+    read = functools.cache(samples_of)
     for walk in subjects.test.walks:
         person = walk.file.person
         if walk.file.occasion == "first" or person not in subjects.firsts:
@@ -140,7 +142,7 @@ def handovers(subjects: EnrolledSubjects) -> list[tuple[Walk, float]]:
                 continue
             recognizer = Recognizer("", walk.channels, subjects.gallery([person, *others]))
             recognizer.push(Block(0, own))
-            theirs = samples_of(subjects.firsts[impostor])[_IMPOSTOR_TICKS]
+            theirs = read(subjects.firsts[impostor])[_IMPOSTOR_TICKS]
             if recognizer.decider.current.user == person and len(theirs) > HANDOVER_LIMIT_S * RATE_HZ:
                 events: list[WalkEvent] = recognizer.push(Block(len(own), theirs))
                 ends = (event["t"] - len(own) / RATE_HZ for event in events if event["event"] == "decision")
