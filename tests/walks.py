@@ -1,5 +1,7 @@
 """Simulated walks as arrays, streams and files."""
 
+import functools
+
 import numpy as np
 
 from insole_device.recordings import plain
@@ -47,6 +49,15 @@ def values_of(stream):
     return values
 
 
+@functools.cache
+def recorded(path):
+    """The channels and values of a real walk. Many tests share them, so they cannot be changed in place."""
+    with open_source(path) as stream:
+        values = values_of(stream)
+    values.flags.writeable = False
+    return stream.channels, values
+
+
 def simulated(name="ana", seconds=20, walk=1, layout=GAITPDB):
     stream = simulate(name, seconds=seconds, walk=walk, layout=layout)
     return stream.channels, values_of(stream)
@@ -71,8 +82,7 @@ def write_csv(path, channels, values):
 
 def on_insoles(insoles, walk, folder, seconds=60):
     """A gaitpdb walk as those insoles would have measured it, in a plain file."""
-    with open_source(walk) as real:
-        forces = values_of(real)[: 100 * seconds] / BODY_WEIGHT_N
+    forces = recorded(walk)[1][: 100 * seconds] / BODY_WEIGHT_N
     return write_csv(folder / f"{walk.name[:9]}.csv", *insoles.measure(GAITPDB, forces))
 
 

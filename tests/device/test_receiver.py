@@ -11,11 +11,10 @@ from insole_device.receiving.clock import Clock
 from insole_device.receiving.receiver import Receiver, received_stream
 from insole_device.simulator.radio import Conditions, transmit
 from insole_device.simulator.source import Simulation
-from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import ORPHE
 from insole_device.vocabulary.traffic import Kind
-from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of, values_of
+from tests.walks import STRANGERS, WALKED_AGAIN, recorded, simulated, stream_of, values_of
 
 POOR = {
     "loss": 0.02,
@@ -135,16 +134,15 @@ def settled(decisions):
     return [each for each, _ in itertools.groupby(each for each in decisions if each[0] != "unknown")]
 
 
-@pytest.mark.parametrize("device", ["brilliant-sole", "text"])
-def test_real_walks_give_the_same_decisions_over_a_poor_link(insole, gaitpdb, tmp_path, device):
+def test_real_walks_give_the_same_decisions_over_a_poor_link(insole, gaitpdb, tmp_path):
     for person in WALKED_AGAIN:
         insole("enroll", person, "--from", gaitpdb(f"{person}_01"))
     later = [sorted(gaitpdb(f"{person}_01").parent.glob(f"{person}_*"))[1] for person in WALKED_AGAIN]
     for seed, path in enumerate([*later, *(gaitpdb(f"{person}_01") for person in STRANGERS[:5])]):
-        writer = CaptureWriter(tmp_path / f"{seed}.cap")
-        with open_source(path) as stream:
-            for batch in transmit(stream, device, Conditions(**POOR, seed=seed)):
+        clean = insole("replay", path).decisions
+        for device in ("brilliant-sole", "text"):
+            writer = CaptureWriter(tmp_path / f"{seed}-{device}.cap")
+            for batch in transmit(stream_of(*recorded(path), 1000), device, Conditions(**POOR, seed=seed)):
                 writer.write(batch)
-        writer.close()
-        clean, poor = (insole("replay", source).decisions for source in (path, writer.path))
-        assert settled(poor) == settled(clean), path.name
+            writer.close()
+            assert settled(insole("replay", writer.path).decisions) == settled(clean), (path.name, device)

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import insole_edge
-from insole_device.sources import open_source
 from tests.processes import Daemon, run_insole, wait_until
-from tests.walks import WALKED_AGAIN, values_of, write_csv
+from tests.walks import WALKED_AGAIN, recorded, write_csv
 from tools.replay_guard import disguised
 
 
@@ -38,9 +37,9 @@ def test_a_real_walk_is_accepted_once_and_never_again_in_disguise(insole, guard,
     assert accepted(insole("replay", gaitpdb(f"{person}_02"))) == {person}
     copies = []
     for walk in ("01", "02"):
-        with open_source(gaitpdb(f"{person}_{walk}")) as stream:
-            values = disguised(values_of(stream)[700:5000], np.random.default_rng(0))
-        copies += [gaitpdb(f"{person}_{walk}"), write_csv(tmp_path / f"{walk}.csv", stream.channels, values)]
+        channels, values = recorded(gaitpdb(f"{person}_{walk}"))
+        values = disguised(values[700:5000].copy(), np.random.default_rng(0))
+        copies += [gaitpdb(f"{person}_{walk}"), write_csv(tmp_path / f"{walk}.csv", channels, values)]
     for copy in copies:
         result = insole("replay", copy)
         assert accepted(result) == set()

@@ -14,12 +14,11 @@ import numpy as np
 import pytest
 import sklearn.svm  # noqa: F401  (or each fit would start a child process)
 
-from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import choose_layout
 from insole_device.vocabulary.samples import LEFT, RIGHT
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from tests.conftest import ROOT
-from tests.walks import STRANGERS, simulated, values_of, write_csv
+from tests.walks import STRANGERS, recorded, simulated, write_csv
 
 PINNED = Path(__file__).parent / "pinned"
 FORMATS = ROOT / "tests" / "formats"
@@ -43,8 +42,8 @@ TOLERANCE = 1e-3  # single precision rounds differently on other processors
 def load_walk(insoles, person, number, gaitpdb):
     if insoles == "simulated":
         return simulated(person, SECONDS, number)
-    with open_source(gaitpdb(f"{person}_{number:02}")) as stream:
-        channels, values = stream.channels, values_of(stream)[: 100 * SECONDS]
+    channels, values = recorded(gaitpdb(f"{person}_{number:02}"))
+    values = values[: 100 * SECONDS]
     if insoles == "three-sensors":
         return replace(channels, layout=choose_layout(3, None, "")), values[:, :, [0, 3, 6]]
     return channels, values

@@ -16,6 +16,7 @@ import sklearn.svm  # noqa: F401  (loaded once here, and not by each fork)
 from insole_device.captures.native import CaptureWriter
 from insole_edge import cli
 from insole_edge.cli.commands import live, recognise, users  # noqa: F401
+from insole_edge.model.encoder import Encoder
 from insole_edge.site.connection import Connection
 from insole_edge.store.database import Database
 
@@ -40,6 +41,7 @@ def run(delay_s, arguments, pipe):
     return code
 
 
+Encoder.load()  # or each fork would import onnxruntime anew
 for line in sys.stdin:
     reading, writing = os.pipe()
     if not (child := os.fork()):

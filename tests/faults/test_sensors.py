@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from insole_device.sources import open_source
 from insole_edge.steps.segmenter import find_steps
-from tests.walks import WALKED_AGAIN, simulated, stream_of, values_of, write_csv
+from tests.walks import WALKED_AGAIN, recorded, simulated, stream_of, write_csv
 
 ONSET = 1500
 FAULTS = {
@@ -48,10 +47,8 @@ def test_failed_sensors_end_an_acceptance_and_start_none(insole, tmp_path, fault
 def test_sensors_that_tell_little_let_no_stranger_in(insole, gaitpdb, tmp_path, fault):
     walks = []
     for person in WALKED_AGAIN:
-        with open_source(gaitpdb(f"{person}_01")) as stream:
-            walks.append(
-                write_csv(tmp_path / f"{person}.csv", stream.channels, fault(values_of(stream)[:6000]))
-            )
+        channels, values = recorded(gaitpdb(f"{person}_01"))
+        walks.append(write_csv(tmp_path / f"{person}.csv", channels, fault(values[:6000].copy())))
     enrolled = [insole("enroll", walk.stem, "--from", walk).code for walk in walks[:5]]
     assert enrolled.count(0) >= 3
     assert "accepted" not in dict(insole("replay", *walks[5:]).decisions)
