@@ -74,7 +74,12 @@ RECOGNITION = (
 )
 
 
+# These wait for walkers for many minutes. They start first, or the run would end with the cores idle.
+LONGEST = ("test_ble.py", "test_boards.py")
+
+
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)
     for item in items:
         for tier, names in (("quick", QUICK), ("recognition", RECOGNITION)):
             if (
