@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from insole_device.sources import open_source
 from insole_edge import watch
 from tests.processes import run_insole
-from tests.walks import values_of, write_csv
+from tests.walks import recorded, write_csv
 
 
 @pytest.fixture
@@ -21,13 +20,12 @@ def kept(insole):
 @pytest.fixture
 def drifted(gaitpdb, tmp_path):
     """A later walk whose sensors' gains have moved that far, always in the same direction."""
-    with open_source(gaitpdb("GaCo03_02")) as stream:
-        values = values_of(stream)
+    channels, values = recorded(gaitpdb("GaCo03_02"))
     direction = np.random.default_rng(0).normal(size=(2, 8))
 
     def walk(amount, start_s=0):
         changed = values[100 * start_s :][:4000] * np.exp(amount * direction)
-        return write_csv(tmp_path / f"{amount}-{start_s}.csv", stream.channels, changed)
+        return write_csv(tmp_path / f"{amount}-{start_s}.csv", channels, changed)
 
     return walk
 

@@ -28,7 +28,16 @@ from insole_edge.store.records import Enrolment
 from insole_training.explanation.decision import Explainer
 from tests.conftest import ROOT
 from tests.processes import run_insole
-from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, simulated, stream_of, values_of, write_csv
+from tests.walks import (
+    STRANGERS,
+    WALKED_AGAIN,
+    cycles_of,
+    recorded,
+    simulated,
+    stream_of,
+    values_of,
+    write_csv,
+)
 
 CHANNELS, VALUES = simulated(seconds=20)
 BUNDLES = [DEFAULT_BUNDLE, FIRST_BUNDLE, ROOT / "tests" / "formats" / "v1" / "model.bundle"]
@@ -130,9 +139,9 @@ def test_a_step_of_any_order_is_explained(insole, home, tmp_path, bundle):
 @pytest.fixture
 def offset_walk(gaitpdb, tmp_path):
     def write(walk, right_late_ticks):
-        with open_source(gaitpdb(walk)) as stream:
-            values = with_right_foot_late(values_of(stream)[:2500], right_late_ticks)
-        return write_csv(tmp_path / "offset.csv", stream.channels, values)
+        channels, values = recorded(gaitpdb(walk))
+        late = with_right_foot_late(values[:2500], right_late_ticks)
+        return write_csv(tmp_path / "offset.csv", channels, late)
 
     return write
 
@@ -157,9 +166,9 @@ def test_a_late_left_foot_is_not_blamed_on_the_layout(insole, offset_walk, perso
 @pytest.mark.filterwarnings("ignore::insole_device.vocabulary.errors.InsoleWarning")
 @pytest.mark.parametrize("person", ["pp09", "pp10", "pp11", "pp12"])
 def test_an_offset_shows_without_pressure_and_a_limp_after_a_stroke_is_none(real_data, tmp_path, person):
-    with open_source(real_data("movingreality") / person / "000_left.txt.gz") as recorded:
-        values = with_right_foot_late(values_of(recorded), 40)
-    with open_source(write_csv(tmp_path / "offset.csv", recorded.channels, values)) as offset:
+    with open_source(real_data("movingreality") / person / "000_left.txt.gz") as original:
+        values = with_right_foot_late(values_of(original), 40)
+    with open_source(write_csv(tmp_path / "offset.csv", original.channels, values)) as offset:
         values_of(offset)
-    assert recorded.notes == Notes()
+    assert original.notes == Notes()
     assert "clocks seem offset" in offset.notes.doubts[0]

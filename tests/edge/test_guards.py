@@ -38,7 +38,7 @@ def test_a_real_walk_is_accepted_once_and_never_again_in_disguise(insole, guard,
     copies = []
     for walk in ("01", "02"):
         channels, values = recorded(gaitpdb(f"{person}_{walk}"))
-        values = disguised(values[700:5000].copy(), np.random.default_rng(0))
+        values = disguised(values[700:5000], np.random.default_rng(0))
         copies += [gaitpdb(f"{person}_{walk}"), write_csv(tmp_path / f"{walk}.csv", channels, values)]
     for copy in copies:
         result = insole("replay", copy)

@@ -6,12 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import choose_layout
 from insole_device.vocabulary.samples import LEFT, RIGHT, Block
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
-from tests.walks import simulated, stream_of, values_of, write_csv
+from tests.walks import recorded, simulated, stream_of, write_csv
 
 CHANNELS, WALK = simulated(seconds=24)
 SENSORS = {
@@ -159,10 +158,9 @@ def test_the_block_size_changes_nothing_and_steps_never_overlap(sensor, sizes, f
 
 @either_foot
 def test_one_foot_of_a_real_walk_gives_about_as_many_steps_as_both(gaitpdb, foot):
-    with open_source(gaitpdb("GaPt07_01")) as stream:
-        values = values_of(stream)
+    channels, values = recorded(gaitpdb("GaPt07_01"))
     both, one = (
-        [step.foot for step in find_steps(stream_of(stream.channels, each)) if step.cycle]
+        [step.foot for step in find_steps(stream_of(channels, each)) if step.cycle]
         for each in (values, spoilt(values, 1 - foot, "missing"))
     )
     assert (set(both), set(one)) == ({None}, {foot})

@@ -12,7 +12,7 @@ from insole_device.vocabulary.samples import Block
 from insole_edge.steps.contacts import ContactDetector
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
-from tests.walks import STRANGERS, WALKED_AGAIN, simulated, stream_of, values_of
+from tests.walks import STRANGERS, WALKED_AGAIN, recorded, simulated, stream_of
 
 CHANNELS, WALK = simulated(seconds=70)
 
@@ -52,12 +52,11 @@ def test_the_block_size_changes_nothing(sizes, faults):
 
 @pytest.mark.parametrize(("walk", "drift"), [("GaPt07_01", 0), ("JuPt12_01", -0.2), ("SiCo27_01", 0.2)])
 def test_passing_over_calm_samples_changes_nothing(gaitpdb, monkeypatch, walk, drift):
-    with open_source(gaitpdb(walk)) as real:
-        values = values_of(real)
-    values += drift * np.arange(len(values))[:, None, None]
+    channels, values = recorded(gaitpdb(walk))
+    values = values + drift * np.arange(len(values))[:, None, None]
 
     def found():
-        return list(map(comparable, segment(stream_of(real.channels, values))))
+        return list(map(comparable, segment(stream_of(channels, values))))
 
     quickly = found()
     monkeypatch.setattr(ContactDetector, "calm_until", lambda _self, _loads, start, _end: start)

@@ -1,13 +1,12 @@
 """A pair whose ports have changed places."""
 
-from insole_device.sources import open_source
-from tests.walks import STRANGERS, WALKED_AGAIN, values_of, write_csv
+from tests.walks import STRANGERS, WALKED_AGAIN, recorded, write_csv
 
 
 def test_only_the_owners_swapped_walk_gets_the_hint_and_no_acceptance(insole, gaitpdb, tmp_path):
     def verified(name, walk):
-        with open_source(gaitpdb(walk)) as stream:
-            swapped = write_csv(tmp_path / "a.csv", stream.channels, values_of(stream)[:2000, ::-1])
+        channels, values = recorded(gaitpdb(walk))
+        swapped = write_csv(tmp_path / "a.csv", channels, values[:2000, ::-1])
         (decision,) = insole("verify", name, "--from", swapped).events("decision")
         assert decision["state"] == "rejected"
         return "may be swapped" in decision["hint"]

@@ -48,7 +48,7 @@ def test_sensors_that_tell_little_let_no_stranger_in(insole, gaitpdb, tmp_path, 
     walks = []
     for person in WALKED_AGAIN:
         channels, values = recorded(gaitpdb(f"{person}_01"))
-        walks.append(write_csv(tmp_path / f"{person}.csv", channels, fault(values[:6000].copy())))
+        walks.append(write_csv(tmp_path / f"{person}.csv", channels, fault(values[:6000])))
     enrolled = [insole("enroll", walk.stem, "--from", walk).code for walk in walks[:5]]
     assert enrolled.count(0) >= 3
     assert "accepted" not in dict(insole("replay", *walks[5:]).decisions)

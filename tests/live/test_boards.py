@@ -14,7 +14,7 @@ from insole_device.simulator.firmware import Firmware
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import GAITPDB, MOTICON
 from tests.processes import Daemon, run_insole, wait_until
-from tests.walks import STRANGERS, WALKED_AGAIN, values_of
+from tests.walks import STRANGERS, WALKED_AGAIN, recorded, values_of
 from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
@@ -109,8 +109,7 @@ def boards(request, start_bluez, tmp_path):
 
 def test_a_real_walk_is_enrolled_recognised_and_replayed(boards, insole, home, gaitpdb, tmp_path):
     def walks(name):
-        with open_source(gaitpdb(name)) as stream:
-            wearer.follow(np.nan_to_num(values_of(stream)))
+        wearer.follow(np.nan_to_num(recorded(gaitpdb(name))[1]))
 
     wearer, pair = boards
     home.mkdir()
@@ -130,8 +129,7 @@ def test_a_real_walk_is_enrolled_recognised_and_replayed(boards, insole, home, g
 
 def test_a_foot_that_comes_late_gets_a_rejection_and_a_warning_about_the_clocks(insole, home, gaitpdb):
     insole("enroll", "ana", "--from", gaitpdb(f"{WALKED_AGAIN[0]}_01"))
-    with open_source(gaitpdb(f"{STRANGERS[0]}_01")) as stream:
-        values = np.nan_to_num(values_of(stream))
+    values = np.nan_to_num(recorded(gaitpdb(f"{STRANGERS[0]}_01"))[1])
     wearer, ports = Wearer(GAITPDB, interval_s=0.01), (free_port(), free_port())
     wearer.follow(np.stack([values[30:, 0], values[:-30, 1]], axis=1))
     pair = f'source = "udp:{ports[0]},{ports[1]}"\nlayout = "gaitpdb"'
@@ -155,7 +153,7 @@ def test_a_board_with_services_of_its_own_can_be_found(bluez):
     run_insole("enroll", "ana", "--from", f"ble:{left.address}").refused(f"notifies on {uuid_of('fff1')}")
 
 
-def recorded(tmp_path, source, seconds=8):
+def record_from(tmp_path, source, seconds=8):
     return run_insole("record", "--from", source, "--out", tmp_path / "a.cap", "--seconds", seconds)
 
 
@@ -168,7 +166,7 @@ def test_moticons_stream_needs_no_settings(insole, tmp_path, a_tick):
     with open_source("sim:ana", MOTICON) as stream:
         values, port = np.nan_to_num(values_of(stream)), free_port()
     with sending(Wearer(MOTICON), 0, port, datagram):
-        (link,) = recorded(tmp_path, f"udp:{port}").events()[0]["links"]
+        (link,) = record_from(tmp_path, f"udp:{port}").events()[0]["links"]
     assert (link["driver"], link["feet"], link["malformed"]) == ("moticon", ["left", "right"], 0)
     with open_source(tmp_path / "a.cap") as stream:
         assert stream.channels.layout == MOTICON
@@ -181,7 +179,7 @@ def test_two_boards_share_a_port_with_lines_that_do_not_end(tmp_path):
 
     port, wearer = free_port(), Wearer(GAITPDB)
     with sending(wearer, 0, port, line), sending(wearer, 1, port, line, "127.0.0.2"):
-        assert recorded(tmp_path, f"udp:{port}", 2).events()[0]["links"][0]["feet"] == ["left", "right"]
+        assert record_from(tmp_path, f"udp:{port}", 2).events()[0]["links"][0]["feet"] == ["left", "right"]
 
 
 def test_two_boards_that_name_no_foot_cannot_share_a_port(home, tmp_path):

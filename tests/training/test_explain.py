@@ -3,14 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from insole_device.sources import open_source
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.evaluation.paper_protocol import repeats_of
 from insole_training.evaluation.subjects import held_out_split
 from insole_training.explanation.occlusion import model_experiments, paper_experiments
 from insole_training.recipe import load_recipe
-from tests.walks import simulated, values_of, write_csv
+from tests.walks import recorded, simulated, write_csv
 
 
 def explained(lab, walk, tmp_path, *options):
@@ -30,10 +29,10 @@ def test_a_planted_fault_is_what_the_explanation_points_to(
     insole, lab, gaitpdb, tmp_path, foot, sensor, gain
 ):
     insole("enroll", "<ana>", "--from", gaitpdb("GaCo03_01"))
-    with open_source(gaitpdb("GaCo03_02")) as stream:
-        values = values_of(stream)[:4000]
+    channels, values = recorded(gaitpdb("GaCo03_02"))
+    values = values[:4000].copy()
     values[:, foot, sensor] *= gain
-    found = explained(lab, write_csv(tmp_path / "a.csv", stream.channels, values), tmp_path)
+    found = explained(lab, write_csv(tmp_path / "a.csv", channels, values), tmp_path)
     assert worst(found) == f"{('left', 'right')[foot]}_p{sensor + 1}"
     assert f"(p{sensor + 1})" in found["sentences"][1]
     assert ("more" if gain > 1 else "less") + " load" in found["sentences"][1]
@@ -107,8 +106,8 @@ def test_hiding_any_pressure_is_a_change_for_both_networks(real_data, recipe, tm
 @pytest.mark.parametrize("foot", [0, 1])
 def test_a_walk_on_one_foot_is_explained_on_that_foot(insole, lab, gaitpdb, tmp_path, foot):
     insole("enroll", "<ana>", "--from", gaitpdb("GaCo03_01"))
-    with open_source(gaitpdb("GaCo03_02")) as stream:
-        values = values_of(stream)[:3000]
+    channels, values = recorded(gaitpdb("GaCo03_02"))
+    values = values[:3000].copy()
     values[:, 1 - foot], values[:, foot, 0] = np.nan, 0
-    found = explained(lab, write_csv(tmp_path / "a.csv", stream.channels, values), tmp_path)
+    found = explained(lab, write_csv(tmp_path / "a.csv", channels, values), tmp_path)
     assert worst(found) == f"{('left', 'right')[foot]}_p1"
