@@ -91,3 +91,19 @@ def write_people(folder, count, seconds=20):
         for walk in (1, 2):
             write_csv(folder / f"p{person}" / f"walk{walk}.csv", *simulated(f"p{person}", seconds, walk))
     return folder
+
+
+def felius_files(name, motion, late_s=0, stretch=1):
+    """Each foot's text at 102 Hz. The right one starts `late_s` later, and its clock is off by `stretch`."""
+    files, ticks = {}, np.arange(len(motion))
+    for foot, side, start_s, interval_s in (
+        (0, "left", -late_s, 0.0098),
+        (1, "right", late_s, 0.0098 * stretch),
+    ):
+        at = 100 * np.arange(max(start_s, 0), ticks[-1] / 100, interval_s)
+        stamps = 4425 + 98 * np.arange(len(at))
+        stamps[7::50] += 2048  # a flipped bit
+        rows = np.column_stack([np.interp(at, ticks, column) for column in motion[:, foot].T])
+        lines = (f"{n},{stamps[n]},{','.join(f'{cell:.3f}' for cell in row)}\n" for n, row in enumerate(rows))
+        files[f"{name}_{side}foot.csv"] = ",T,ax,ay,az,gx,gy,gz\n" + "".join(lines)
+    return files

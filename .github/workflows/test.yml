@@ -23,4 +23,4 @@ jobs:
       - run: tools/test --fetch
         env:
           # These were prepared from their sources and have no download. Any other missing set fails the run.
-          INSOLE_DATA_OPTIONAL: movingreality gaitrec-ap
+          INSOLE_DATA_OPTIONAL: felius movingreality gaitrec-ap

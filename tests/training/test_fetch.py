@@ -1,9 +1,14 @@
 import functools
 import hashlib
+import io
 import threading
+import zipfile
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
+
+from insole_training.datasets import list_dataset
 
 FILES = {"GaCo01_01.txt": b"one", "SiPt02_01.txt": b"two", "format.txt": b"about"}
 
@@ -54,3 +59,55 @@ def test_a_wrong_file_is_not_kept(fetch, mirror, tmp_path):
 def test_a_missing_file_is_named(fetch, mirror):
     (mirror[0] / "SiPt02_01.txt").unlink()
     fetch().refused("SiPt02_01.txt", "404")
+
+
+@pytest.fixture
+def fetch_felius(lab, mirror, monkeypatch):
+    """Serves an archive of these files under the authors' folders, and fetches it into the cache."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def run(names, damage=lambda content: content):
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
+            for name in names:
+                archive.writestr(f"VAE-8073887/Raw_data/{name}", "" if "H9_" in name else "samples\n" * 200)
+        (mirror[0] / "set.zip").write_bytes(damage(content.getvalue()))
+        return lab("fetch", "felius", "--url", f"{mirror[1]}/set.zip")
+
+    return run
+
+
+def test_felius_is_unpacked_and_listed_by_person_and_day_without_its_copies(fetch_felius):
+    walks = [
+        "Data_Healthy/H1_Healthy_TestRetest_Hertest_No",
+        "Data_Healthy/H1_Healthy_TestRetest_Test_No",
+        "Data_Healthy/H9_Healthy_TestRetest_Test_No",  # empty
+        "Data_Healthy/H38_Healthy_TestRetest_Test_No",  # also filed as another's
+        "Data_Healthy/S001P_Stroke_TestRetest_Hertest_No",  # among the healthy
+        "Data_long/S6669P_Stroke_Longitudinal_T2_Ja",
+        "Data_long/S6669P_Stroke_Longitudinal_T2_Nee",
+        "Data_long/S6669P_Stroke_Longitudinal_T5_Ja",
+        "Data_long/../../../H2_Healthy_TestRetest_Test_No",
+    ]
+    result = fetch_felius(
+        [f"{walk}_{place}.csv" for walk in walks for place in ("leftfoot", "rightfoot", "lowback")]
+    )
+    (event,) = result.events("fetched")
+    assert (event["walks"], "Felius" in event["credit"]) == (5, True)
+    assert len(list(Path(event["folder"]).parents[1].rglob("*.*"))) == 2 * (len(walks) - 1)
+    assert [
+        (each.group, each.occasion, each.wearing, each.population) for each in list_dataset("felius").files
+    ] == [
+        ("H1", "first", 0, "healthy"),
+        ("H1", "refit", 1, "healthy"),
+        ("S5223P", "first", 0, "in rehabilitation"),
+        ("S5223P", "later", 0, "in rehabilitation"),
+        ("S5223P", "refit", 1, "in rehabilitation"),
+    ]
+
+
+def test_a_damaged_or_wrong_archive_is_refused_and_not_kept(fetch_felius):
+    walk = ["Data_Healthy/H1_Healthy_TestRetest_Test_No_leftfoot.csv"]
+    fetch_felius(walk, lambda content: content.replace(b"samples", b"simples", 1)).refused("damaged")
+    fetch_felius(["README.md"]).refused("no walks")
+    assert fetch_felius(walk).code == 0

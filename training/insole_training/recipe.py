@@ -16,6 +16,7 @@ RECIPE_VERSION = 2
 MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other's strangers
 BUILT_IN = Path(__file__).parent / "recipes"
 
+PublicSet = Literal["gaitpdb", "felius", "movingreality"]
 Count = Annotated[int, msgspec.Meta(ge=1)]
 AtLeastTwo = Annotated[int, msgspec.Meta(ge=2)]
 PairCount = Annotated[int, msgspec.Meta(ge=0, le=1000)]
@@ -104,7 +105,7 @@ class Recipe(Strict, frozen=True):
     augmentation: Augmentation = Augmentation()
     svm: SvmSettings = SvmSettings()
     thresholds: Thresholds = Thresholds()
-    people: dict[Literal["gaitpdb", "movingreality"], tuple[str, ...]] = msgspec.field(default_factory=dict)
+    people: dict[PublicSet, tuple[str, ...]] = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.augmentation.mirror and self.input.alignment == "cycle":

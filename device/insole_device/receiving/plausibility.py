@@ -22,6 +22,7 @@ _ONE_G = {
 }
 _NEAR = 0.08  # of one g, for a sensor that was never calibrated
 _SWING_G = 0.4  # a swinging foot's acceleration is at least so far off gravity
+_STANDING_G = 0.1  # and a standing one's varies by less than this
 # A swing peaks at 100 to 1,000 deg/s.
 _PEAKS = {"rad/s": (1.2, 20, DEGREES_A_RADIAN), "mdps": (80_000, 1_200_000, 1e-3)}
 _MOST_DEGREES = 2500
@@ -128,7 +129,9 @@ def _rotation(
         return
     peak = max((float(np.percentile(_norm(each), 98)) for each in feet.values()), default=0)
     swings = any(np.percentile(np.abs(norm - 1), 95) > _SWING_G and np.median(norm) < 2 for norm in norms)
-    if not has_rhythm or not peak:
+    # A standing foot sways a little too, and its gyroscope's bias is as large as a swing in rad/s.
+    stands = norms and all(np.ptp(np.percentile(norm, (5, 95))) < _STANDING_G for norm in norms)
+    if not has_rhythm or not peak or stands:
         return
     for unit, (least, most, factor) in _PEAKS.items():
         if least < peak < most:

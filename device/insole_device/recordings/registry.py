@@ -14,8 +14,10 @@ from insole_device.files.text import Text
 from insole_device.recordings import general, saved_logs
 from insole_device.recordings.lanes import Hints, Lane, Recorded
 from insole_device.recordings.plugin_readers import plugin_readers
+from insole_device.recordings.synchronising import on_one_clock
 from insole_device.recordings.vendors import (
     brilliant_sole,
+    felius,
     fscan,
     gaitpdb,
     loadsol,
@@ -34,7 +36,7 @@ FileReader = Callable[[Path, io.BufferedReader, Hints], Recorded | None]
 
 # The most particular first. The last two have no header to go by.
 _TEXT_READERS = (
-    *(vendor.read for vendor in (fscan, xsensor, pedar, loadsol, xsens, stappone, orphe, moticon)),
+    *(vendor.read for vendor in (fscan, xsensor, pedar, loadsol, xsens, stappone, orphe, moticon, felius)),
     saved_logs.read_labelled,
     saved_logs.refuse_other_json,
     saved_logs.read_stamped,
@@ -102,8 +104,11 @@ def _joined(left: Recorded, right: Recorded) -> Recorded:
             f"{lanes[0].path} should hold the other foot of {left.lanes[0].path}, but has other sensors; "
             "rename one, if they are no pair"
         )
+    lanes = [*left.lanes, *lanes]
+    if left.kind == right.kind == felius.KIND:
+        lanes = on_one_clock(*lanes)
     files = [str(half.lanes[0].path) for half in (left, right)]
-    return replace(left, lanes=[*left.lanes, *lanes], details=left.details | {"files": files})
+    return replace(left, lanes=lanes, details=left.details | {"files": files})
 
 
 def _at_the_places_of(wanted: Channels, own: Channels, lane: Lane) -> Lane:

@@ -8,7 +8,7 @@ from pathlib import Path
 from insole_edge.cli.console import Command, Parser, ShowVersion, dispatch
 from insole_training.cli import commands
 
-_DATA_HELP = "gaitpdb, a folder that holds it, or a folder with one subfolder of walks a person"
+_DATA_HELP = "gaitpdb, felius, a folder that holds one, or a folder with one subfolder of walks a person"
 
 
 def _model(name: str) -> Path:
@@ -53,9 +53,9 @@ def build_parser() -> Parser:
         return command
 
     fetch = add("fetch", lambda: commands.fetch.fetch, "download and check a public data set")
-    fetch.add_argument("name", choices=["gaitpdb"])
+    fetch.add_argument("name", choices=["gaitpdb", "felius"])
     fetch.add_argument("--out", type=Path, metavar="DIR", help="instead of the user's cache folder")
-    fetch.add_argument("--url", help="a mirror, instead of PhysioNet")
+    fetch.add_argument("--url", help="a mirror: of gaitpdb's folder, or of felius's zip file")
 
     train = add(
         "train", lambda: commands.train.train, "train an encoder; the same command resumes an interrupted run"

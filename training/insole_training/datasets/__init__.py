@@ -9,7 +9,7 @@ import platformdirs
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
-from insole_training.datasets import folder, gaitpdb, movingreality
+from insole_training.datasets import felius, folder, gaitpdb, movingreality
 from insole_training.datasets.fingerprints import SeenWalks
 from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk
 from insole_training.progress import Progress, counted
@@ -55,13 +55,17 @@ class Listing:
 def list_dataset(data: str) -> Listing:
     path = Path(data)
     if not path.is_dir():
-        if data != gaitpdb.NAME:
-            raise InsoleError(f"{data} is no folder; name a folder with one subfolder a person, or gaitpdb")
+        if data not in (gaitpdb.NAME, felius.NAME):
+            raise InsoleError(
+                f"{data} is no folder; name a folder with one subfolder a person, gaitpdb or felius"
+            )
         path = download_folder(data)
         if not path.is_dir():
-            raise InsoleError("gaitpdb is not downloaded; run insole-lab fetch gaitpdb")
+            raise InsoleError(f"{data} is not downloaded; run insole-lab fetch {data}")
     if files := gaitpdb.list_walks(path):
         return Listing(gaitpdb.NAME, gaitpdb.CREDIT, files)
+    if files := felius.list_walks(path):
+        return Listing(felius.NAME, felius.CREDIT, files)
     if files := folder.list_walks(path):
         if movingreality.holds(files):
             return Listing(movingreality.NAME, movingreality.CREDIT, files)

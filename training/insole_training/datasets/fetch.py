@@ -1,14 +1,17 @@
-"""Downloading gaitpdb, with each file checked against the set's list of checksums."""
+"""Downloads the public data sets, and checks what arrives."""
 
 import hashlib
 import logging
 import re
-from pathlib import Path
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
 
 import pooch
 
+from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError, warn
-from insole_training.datasets import gaitpdb
+from insole_training.datasets import felius, gaitpdb
 from insole_training.progress import Progress, counted
 
 _SUMS = "SHA256SUMS.txt"
@@ -19,6 +22,7 @@ _KNOWN_DIGEST = "1e999706554044a8530b6b8462c6d7a620051aea93c34670d1136ccc383b45f
 _TIMEOUT_S = 60
 _RETRIES = 2
 _FILES_A_REPORT = 20
+_MAX_WALK_BYTES = 32 << 20  # the longest of Felius et al. has a twentieth of that
 
 
 def fetch_gaitpdb(folder: Path, url: str, progress: Progress) -> int:
@@ -37,6 +41,40 @@ def fetch_gaitpdb(folder: Path, url: str, progress: Progress) -> int:
     for name, digest in counted(sorted(files.items()), "file", progress, every=_FILES_A_REPORT):
         _download(folder, url, name, digest)
     return len(walks)
+
+
+def fetch_felius(folder: Path, url: str, progress: Progress) -> int:
+    """Unpack the feet's files from the authors' archive, and return the number of walks.
+
+    The set has no list of checksums, so the files are checked only against the archive's own.
+    """
+    pooch.get_logger().setLevel(logging.ERROR)
+    base, _, name = url.rpartition("/")
+    if not base or not name.endswith(".zip"):
+        raise InsoleError(f"{url} is not the address of a zip file; name the archive itself with --url")
+    progress(f"downloading {url}")
+    path = _download(folder, base + "/", name, None)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [each for each in archive.infolist() if _is_felius_walk(each)]
+            for member in counted(members, "file", progress, every=5 * _FILES_A_REPORT):
+                target = folder.joinpath(*PurePosixPath(member.filename).parts[-2:])
+                target.parent.mkdir(exist_ok=True)
+                write_atomically(target, archive.read(member))
+    except (zipfile.BadZipFile, zlib.error) as error:
+        raise InsoleError(f"{url} arrived damaged ({error}); run again, or try another --url") from None
+    finally:
+        path.unlink()
+    if not members:
+        raise InsoleError(f"{url} holds no walks of Felius et al.; check the address")
+    return len(felius.list_walks(folder))
+
+
+def _is_felius_walk(member: zipfile.ZipInfo) -> bool:
+    """Accept only names of the expected form, so that an archive cannot write outside the folder."""
+    path = PurePosixPath(member.filename)
+    is_named_so = path.parent.name in felius.POPULATIONS and felius.FOOT_FILE.fullmatch(path.name)
+    return bool(is_named_so) and member.file_size <= _MAX_WALK_BYTES
 
 
 def _download(folder: Path, url: str, name: str, digest: str | None) -> Path:

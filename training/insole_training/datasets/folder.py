@@ -18,7 +18,8 @@ def list_walks(folder: Path) -> list[WalkFile]:
         paths = [path for path in paths if not is_second_half(path)]
         for number, path in enumerate(sorted(paths, key=_walk_order)):
             occasion: Occasion = "first" if number == 0 else "refit" if _is_refit(path) else "later"
-            walks.append(WalkFile(path, person.name, person.name, occasion))
+            wearing = number if occasion == "refit" else 0
+            walks.append(WalkFile(path, person.name, person.name, occasion, wearing))
     return walks
 
 

@@ -36,9 +36,9 @@ def list_walks(folder: Path) -> list[WalkFile]:
     for (person, number), path in sorted(paths.items()):
         if f"{person}_{number}" not in DUPLICATES:
             first = first_walk.setdefault(person, number)
-            walks.append(
-                WalkFile(path, person, group_of.get(person, person), _occasion(person, number, first))
-            )
+            occasion = _occasion(person, number, first)
+            wearing = 1 if occasion == "refit" else 0
+            walks.append(WalkFile(path, person, group_of.get(person, person), occasion, wearing))
     return walks
 
 

@@ -25,12 +25,18 @@ _DIGEST_CHARS = 12
 
 @dataclass(frozen=True)
 class WalkFile:
-    """People of one `group` may be the same person: they stay in one fold and are never strangers."""
+    """People of one `group` may be the same person: they stay in one fold and are never strangers.
+
+    A person's walks with the same `wearing` were made without taking the sensors off; the first is 0.
+    `population` names the part of a data set that is reported apart, if it has several.
+    """
 
     path: Path
     person: str
     group: str
     occasion: Occasion
+    wearing: int = 0
+    population: str = ""
 
 
 @dataclass(frozen=True, eq=False)
