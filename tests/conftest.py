@@ -63,6 +63,9 @@ RECOGNITION = (
     "edge/test_decisions",
     "edge/test_modalities",
     "edge/test_other_insoles",
+    "edge/test_other_days",
+    "edge/test_masked_sensors",
+    "edge/test_likeness",
     "edge/test_swapped_feet",
     "edge/test_calibration",
     "edge/test_adaptation",
@@ -188,6 +191,14 @@ def gaitpdb_folder(real_data, tmp_path_factory):
 def gaitpdb(real_data):
     """Gives the path of a walk such as GaCo03_01."""
     return lambda walk: next(real_data("gaitpdb").glob(f"{walk}.txt*"))
+
+
+@pytest.fixture(scope="session")
+def felius(real_data):
+    """Gives the left file of a person's first or second day."""
+    return lambda person, day: next(
+        real_data("felius").glob(f"*/{person}_*_{('Test', 'Hertest')[day - 1]}_*left*")
+    )
 
 
 @pytest.fixture

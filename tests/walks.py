@@ -38,6 +38,8 @@ STRANGERS = [
     "SiPt28",
 ]
 UNSEEN = [*WALKED_AGAIN, *STRANGERS, "JuPt11", "JuPt28", "JuPt29", "SiPt30", "SiPt34"]
+# The same of Felius et al.: healthy people with two days, and others with at least the second.
+TWO_DAYS, SECOND_DAY_ONLY = ["H1", "H13", "H15"], ["H9", "H16", "S010P", "S013P"]
 
 
 def values_of(stream):

@@ -8,7 +8,8 @@ from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle, write_bundle
 
 def test_the_shipped_bundle_is_small_and_credits_its_data():
     assert DEFAULT_BUNDLE.stat().st_size < 2e6
-    assert "PhysioNet" in read_bundle(DEFAULT_BUNDLE).manifest.credit
+    credit = read_bundle(DEFAULT_BUNDLE).manifest.credit
+    assert all(name in credit for name in ("PhysioNet", "Felius", "MovingReality"))
 
 
 def test_a_bundle_survives_writing(tmp_path):
@@ -21,7 +22,7 @@ def test_a_bundle_survives_writing(tmp_path):
     [
         ("encoder.onnx", lambda content: content[:-1] + b"?", "checksum"),
         ("manifest.json", lambda content: content.replace(b"2.2", b"2.3"), "checksum"),
-        ("manifest.json", lambda content: content.replace(b'"version": 2', b'"version": 3'), "upgrade"),
+        ("manifest.json", lambda content: content.replace(b'"version": 3', b'"version": 4'), "upgrade"),
     ],
 )
 def test_a_changed_bundle_is_refused(tmp_path, member, change, cause):

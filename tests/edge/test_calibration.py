@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE, ORPHE
-from insole_edge.model.bundle import FIRST_BUNDLE, FIRST_CHECKSUM, read_bundle
+from insole_edge.model.bundle import EARLIER_BUNDLES, FIRST_BUNDLE, read_bundle
 from insole_training.insoles import kinds
 from tests.walks import STRANGERS, WALKED_AGAIN
 
@@ -77,13 +77,14 @@ def test_calibration_notices_two_walks_of_one_person(insole, gaitpdb, model):
     assert "look like one person" in insole("calibrate", *walks, gaitpdb("GaCo03_02"), *model).err
 
 
-def test_insoles_calibrated_for_the_first_model_keep_it_until_that_is_cleared(insole):
-    assert read_bundle(FIRST_BUNDLE).checksum == FIRST_CHECKSUM
-    first, walk = ("--model", FIRST_BUNDLE), ("replay", "sim:ana,walk=2,seconds=15")
+@pytest.mark.parametrize(("checksum", "bundle"), EARLIER_BUNDLES.items(), ids=["second", "first"])
+def test_insoles_calibrated_for_an_earlier_model_keep_it_until_that_is_cleared(insole, checksum, bundle):
+    assert read_bundle(bundle).checksum == checksum
+    earlier, walk = ("--model", bundle), ("replay", "sim:ana,walk=2,seconds=15")
     insole("enroll", "ana", "--from", "sim:ana")
     shipped = insole(*walk)
-    insole("calibrate", *(f"sim:p{number},seconds=25" for number in range(8)), *first)
-    assert insole(*walk).out == insole(*walk, *first).out != shipped.out
+    insole("calibrate", *(f"sim:p{number},seconds=25" for number in range(8)), *earlier)
+    assert insole(*walk).out == insole(*walk, *earlier).out != shipped.out
     assert insole("calibrate", "--list").events()[0]["in_use"]
     insole("calibrate", "--clear")
     assert insole(*walk).events("decision") == shipped.events("decision")

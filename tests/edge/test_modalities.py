@@ -9,7 +9,7 @@ from insole_device.vocabulary.samples import Channels
 from insole_edge.model.encoder import Encoder
 from insole_edge.steps.segmenter import find_steps, segment
 from insole_edge.steps.types import Contact
-from insole_training.insoles.mounting import remounted
+from insole_training.insoles.imus import remounted
 from tests.walks import simulated, stream_of, values_of, write_csv
 
 IMU_ONLY = Channels(NO_PRESSURE, acc=True, gyro=True)

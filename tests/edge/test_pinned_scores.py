@@ -16,7 +16,7 @@ import sklearn.svm  # noqa: F401  (or each fit would start a child process)
 
 from insole_device.vocabulary.layouts import choose_layout
 from insole_device.vocabulary.samples import LEFT, RIGHT
-from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
+from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, SECOND_BUNDLE, read_bundle
 from tests.conftest import ROOT
 from tests.walks import STRANGERS, recorded, simulated, write_csv
 
@@ -26,13 +26,15 @@ BUNDLES = {
     "v1": FORMATS / "v1" / "model.bundle",
     "v2": FORMATS / "v2" / "model.bundle",
     "first": FIRST_BUNDLE,
+    "second": SECOND_BUNDLE,
     "default": DEFAULT_BUNDLE,
 }
 CHECKSUMS = {
     "v1": "3544d32c2306c1fbc977e1923ca4bd7fd711c10dac09542043dc0ec842e55120",
     "v2": "e88e2a71e24d305707b8b0c609045b31262c571f1d360dd73c690dfb3787823f",
     "first": "affa15a8b7e83b321634a01832c8d6f18a69aa09932f0dcb1ef4ad4b4d1c59a0",
-    "default": "c61560379cee32a31252e49474d1e571cb59a5733b2ac2cb4b1908f230f9efb0",
+    "default": "417d85af68190b67c0d7cc8025d56c58d2cd1cc60287825e6ec6914c2b22cf09",
+    "second": "c61560379cee32a31252e49474d1e571cb59a5733b2ac2cb4b1908f230f9efb0",
 }
 OWNER, HOUSEMATES, STRANGER, COHORT = "GaCo03", ["GaCo04", "GaPt07"], "GaCo15", STRANGERS[:8]
 SECONDS, PROBE_TICKS, PINNED_STEPS = 26, 1400, 3

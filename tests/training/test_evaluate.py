@@ -1,11 +1,13 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.metrics import roc_curve
 
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
-from insole_training.datasets import list_dataset
+from insole_training.datasets import join, list_dataset
+from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Outcome, Trial, error_rates, rate
 from insole_training.evaluation.networks import RIVAL, rival_recipe
@@ -13,6 +15,7 @@ from insole_training.evaluation.paper_protocol import repeats_of
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
+from tests.walks import TWO_DAYS
 
 
 def synthetic_trials(people, between=0.0):
@@ -101,6 +104,7 @@ def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, t
         "three levels": False,
         "4 piezo discs": True,
     }
+    assert results["days"]["home-built (modelled), the same fit"]["accepted"]["walks"] == 8
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 4
     networks = results["networks"]
@@ -159,7 +163,28 @@ def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, gaitpdb_folde
     assert field["handover"]["longest_s"] <= 8
 
 
-def test_the_imu_beats_the_template_on_unseen_people_however_mounted(lab, real_data, recipe, tmp_path):
-    field = shipped_on(lab, real_data("movingreality"), recipe, tmp_path)
-    assert eer(field, MODEL) < eer(field, "untrained template")
-    assert eer(field, MODEL) < eer(field, f"{MODEL}, gyro alone")
+def test_the_days_protocol_knows_unseen_people_on_another_day_however_mounted(lab, real_data, tmp_path):
+    (tmp_path / "data" / "Data_Healthy").mkdir(parents=True)
+    for person in (*TWO_DAYS, "H9", "H16", "H5"):  # the last is one of the model's own
+        for path in real_data("felius").glob(f"Data_Healthy/{person}_*"):
+            (tmp_path / "data" / "Data_Healthy" / path.name).symlink_to(path)
+    options = ("--model", "shipped", "--protocol", "days", "--pairs", 1, "--out", tmp_path)
+    days = lab("evaluate", tmp_path / "data", *options).events()[-1]["days"]
+    assert len(days) == 3  # as recorded, on other IMUs, and by one foot
+    for row in days.values():
+        assert (row["accepted"]["value"], row["accepted"]["people"], row["mistaken"]["value"]) == (1, 3, 0)
+        assert row["by_person"].keys() == {*TWO_DAYS, "H9", "H16"}
+    assert "H13" in (tmp_path / "report.html").read_text()
+    lab("evaluate", tmp_path / "data", "gaitpdb").refused("several data sets")
+
+
+def test_a_made_up_person_has_their_own_imu_on_both_days(real_data):
+    sets = {"gaitpdb": ["JuPt11", "JuCo11", "SiCo27"], "felius": ["H1", "H9", "H16"]}
+    listing = join([list_dataset(str(real_data(name))).of(people) for name, people in sets.items()])
+    files = [
+        file for file in listing.files if file.path.name < "JuPt11_03" or not file.person.startswith("JuPt")
+    ]
+    dataset = replace(listing, files=files).read(None, print)
+    split = Split(read_bundle(DEFAULT_BUNDLE), None, dataset)
+    (row,) = days_protocol([split], ["made-up"], 1, print).values()
+    assert (row["accepted"]["value"], row["accepted"]["walks"], row["enrolled"]["people"]) == (1, 1, 3)

@@ -36,6 +36,7 @@ def test_a_planted_fault_is_what_the_explanation_points_to(
     assert worst(found) == f"{('left', 'right')[foot]}_p{sensor + 1}"
     assert f"(p{sensor + 1})" in found["sentences"][1]
     assert ("more" if gain > 1 else "less") + " load" in found["sentences"][1]
+    assert found["masked_sensors"] == ["left p1"] * (gain == 0)
 
 
 def test_it_explains_the_gateways_own_score_on_other_insoles_too(insole, lab, tmp_path):
@@ -50,6 +51,9 @@ def test_it_explains_the_gateways_own_score_on_other_insoles_too(insole, lab, tm
             found, steps = explained(lab, walk, tmp_path), insole("replay", walk, "--scores").events("step")
             score = np.mean([step["scores"]["<ana>"] for step in steps if step["usable"]])
             assert (found["score"], found["accepted"]) == (pytest.approx(score, abs=1e-3), walker == "ana")
+            assert {name: ratio > 0 for name, ratio in found["evidence"].items()} == dict.fromkeys(
+                ["pressure", "acc+gyro"], walker == "ana"
+            )
     assert np.shape(found["relevance"]) == (2 * (8 + 3 + 4) + 1, 100)
     page = tmp_path / "why.html"
     assert "<ana>" not in page.read_text()

@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from insole_device.vocabulary.layouts import GAITPDB
+from insole_device.vocabulary.layouts import GAITPDB, NO_PRESSURE
+from insole_device.vocabulary.samples import Channels
 from insole_training.evaluation.homes import ROWS
 from insole_training.insoles import kinds, parts
+from insole_training.insoles.imus import Imus
+from insole_training.insoles.pair import Insoles
 from tests.walks import simulated
 
 STEP = np.concatenate([np.zeros((50, 2, 1)), np.ones((250, 2, 1))])
@@ -35,3 +40,17 @@ def test_every_kind_gives_its_layouts_sensors_and_keeps_holes(name):
 
 def test_no_held_out_kind_is_trained_on():
     assert not set(kinds.HELD_OUT_KINDS.values()) & set(kinds.TRAINING_SHARES)
+
+
+def test_a_modelled_refit_changes_the_shares_of_the_load_as_much_as_real_ones_do():
+    rng, even = np.random.default_rng(0), np.ones((1, 2, 8))
+    loads = [Insoles().put_on_again(GAITPDB, 0.22, rng).measure(GAITPDB, even)[1] for _ in range(500)]
+    assert np.log(loads).std() == pytest.approx(0.22, rel=0.15)
+
+
+def test_an_imu_off_the_axis_of_a_steady_spin_feels_the_centripetal_acceleration_and_clips():
+    spinning = np.tile([0, 0, 1, 0, 0, 360.0], (20, 2, 1))
+    imus = replace(Imus.as_recorded(), places_m=np.array([[0.1, 0, 0], [0, 0, 0.1]]), gyro_range_dps=250)
+    left, right = imus.measure(Channels(NO_PRESSURE, acc=True, gyro=True), spinning)[10]
+    assert left == pytest.approx([-0.1 * (2 * np.pi) ** 2 / 9.80665, 0, 1, 0, 0, 250])
+    assert right == pytest.approx([0, 0, 1, 0, 0, 250])

@@ -9,6 +9,7 @@ from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution
 from insole_edge.recognition.scoring.legacy.calibration import fit_impostors, fused_impostors
 from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 from insole_training.fitting.scorers.bounds import prediction_bound
+from insole_training.fitting.scorers.evidence import fit_evidence
 from insole_training.fitting.scorers.legacy import _cautious
 from insole_training.fitting.scorers.score_scale import THRESHOLD, HeldOut, fit_scale
 
@@ -57,7 +58,7 @@ def pairs_of(rng, count, people):
         least = np.exp(sizes[:, None] + rng.normal(0, 0.3, (6, 6)))
         np.fill_diagonal(least, np.nan)
         traits = [{"constant": 1, "size": size, "scatter": 0} for size in sizes]
-        yield HeldOut(names, names, traits, least, np.ones((6, 6)))
+        yield HeldOut(names, names, traits, least, np.ones((6, 6)), least, np.full(6, np.nan))
 
 
 def let_in(estimator, pairs):
@@ -80,3 +81,15 @@ def test_the_same_scores_from_few_people_give_a_stricter_rule():
         return fit_scale(pairs, many_pairs=False)[0].log_scale(pairs[0].traits[0] | {"size": 0})
 
     assert log_scale(6) > log_scale(100) + 0.3
+
+
+def test_the_evidence_is_the_log_ratio_of_the_two_densities(rng):
+    genuine, impostor = (
+        np.exp(rng.normal(mean, 0.3, count)) - 0.1 for mean, count in ((-0.7, 5000), (0, 50_000))
+    )
+    distances = np.array([0.3, 0.6, 0.9])
+    logs = np.log(distances + 0.1)
+    expected = (logs**2 - (logs + 0.7) ** 2) / (2 * 0.3**2)
+    assert fit_evidence(genuine, impostor, 0.5).llr(distances) == pytest.approx(expected, abs=0.2)
+    few = [fit_evidence(genuine[:5], impostor, weight).slope for weight in (0.8, 0.2)]
+    assert few[0] == pytest.approx(4 * few[1])

@@ -17,7 +17,15 @@ from insole_training.insoles import kinds
 from insole_training.insoles.pair import Insoles
 from insole_training.recipe import BUILT_IN, load_recipe
 from tests.conftest import ROOT
-from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, on_insoles, write_people
+from tests.walks import (
+    SECOND_DAY_ONLY,
+    STRANGERS,
+    TWO_DAYS,
+    WALKED_AGAIN,
+    cycles_of,
+    on_insoles,
+    write_people,
+)
 
 
 def trained(lab, data, folder, *options):
@@ -107,6 +115,12 @@ def test_the_shipped_model_was_trained_on_its_recipes_people_and_not_on_the_test
     }
     assert seen == set(load_recipe("default").people["gaitpdb"])
     assert not seen & {*WALKED_AGAIN, *STRANGERS}
+    files, listed = list_dataset(str(real_data("felius"))).files, set(load_recipe("default").people["felius"])
+    groups = {file.group for file in files}
+    unseen = groups - {file.group for file in files if file.person in listed}
+    assert len(unseen) >= len(groups) // 4
+    assert unseen >= {*TWO_DAYS, *SECOND_DAY_ONLY}
+    assert not any(file_digest(file.path) in walks for file in files if file.group in unseen)
 
 
 def test_few_people_give_a_model_that_says_so_and_lets_no_stranger_in(lab, insole, gaitpdb, recipe, tmp_path):

@@ -14,6 +14,7 @@ def main() -> int:
 
     benchmarks = {
         "step": steps.against_the_paper,
+        "scorer": steps.against_the_second_model,
         "gallery": steps.large_gallery,
         "replay": replay.two_hours,
         "files": replay.on_all_cores,

@@ -9,8 +9,10 @@ import torch
 from sklearn.svm import OneClassSVM
 
 from insole_device.vocabulary.layouts import BRILLIANT_SOLE
+from insole_edge.model.bundle import SECOND_BUNDLE
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.preprocessing import Inputs, Preprocessing
+from insole_edge.recognition.decisions import View
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
@@ -30,6 +32,12 @@ def _gallery(encoder: Encoder, enrolments: list[list[Cycle]]) -> Gallery:
 
 def _each(work: Callable[[Cycle], object], steps: list[Cycle]) -> Callable[[], object]:
     return lambda: [work(replace(cycle)) for cycle in steps]  # a copy has nothing cached
+
+
+def _stepping(gallery: Gallery, steps: list[Cycle]) -> Callable[[], object]:
+    """The sensors are watched as in the gateway, but none is faulty, so nothing is ever fitted."""
+    recognizer = Recognizer("", steps[0].channels, gallery, fit_masked=lambda _: None)
+    return _each(lambda cycle: recognizer.take(Step(0, 100, cycle)), steps)
 
 
 def against_the_paper(_: Path) -> Iterator[Figure]:
@@ -52,7 +60,7 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         return svms[((centroids - embedding) ** 2).sum(axis=1).argmin()].decision_function(embedding)
 
     def ours(inputs: Inputs) -> object:
-        return gallery.match([{None: encoder.embed_steps(steps[:1], inputs)[0]}])
+        return gallery.match([{View(None): encoder.embed_steps(steps[:1], inputs)[0]}])
 
     their_inputs, our_inputs = (
         [each([cycle]) for cycle in steps] for each in (preprocessing, encoder.preprocessing)
@@ -72,14 +80,21 @@ def against_the_paper(_: Path) -> Iterator[Figure]:
         yield Figure(title, slow / fast, "times", at_least=target, detail=f"{fast:.2f} against {slow:.1f} ms")
 
 
+def against_the_second_model(_: Path) -> Iterator[Figure]:
+    """With the decision. That model fuses by fixed shares, and does not watch the sensors."""
+    enrolments, steps = [cycles_of(f"p{number}")[:10] for number in range(_USERS)], cycles_of("p0", 2)
+    galleries = (_gallery(Encoder.load(path), enrolments) for path in (None, SECOND_BUNDLE))
+    now, earlier = cpu_s_each([_stepping(gallery, steps) for gallery in galleries])
+    yield Figure("a step with the shipped model, against second.bundle", now / earlier, "times", 1.25)
+
+
 def large_gallery(_: Path) -> Iterator[Figure]:
     """With the decision."""
     enrolments, steps = [cycles_of(f"p{number}")[:10] for number in range(_MANY_USERS)], cycles_of("p0", 2)
     encoder = Encoder.load()
 
     def stepping(users: int) -> Callable[[], object]:
-        recognizer = Recognizer("", steps[0].channels, _gallery(encoder, enrolments[:users]))
-        return _each(lambda cycle: recognizer.take(Step(0, 100, cycle)), steps)
+        return _stepping(_gallery(encoder, enrolments[:users]), steps)
 
     many, few = cpu_s_each([stepping(_MANY_USERS), stepping(_USERS)])
     yield Figure("a step with 1,000 users, against 10", many / few, "times", 2)

@@ -12,7 +12,7 @@ from insole_device.vocabulary.samples import Modality
 from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Alignment, Points
 
-RECIPE_VERSION = 2
+RECIPE_VERSION = 3
 MIN_PEOPLE = 4  # two to tell apart in training, and two others to be each other's strangers
 BUILT_IN = Path(__file__).parent / "recipes"
 
@@ -65,11 +65,15 @@ class LinearNetwork(Strict, frozen=True, tag_field="kind", tag="linear"):
 
 
 class PortableNetwork(Strict, frozen=True, tag_field="kind", tag="portable"):
-    """Linear branches that suit any insoles, learnt from `pairs_a_person` modelled pairs for each person."""
+    """Linear branches that suit any insoles, learnt from `pairs_a_person` modelled pairs for each person.
+
+    Loads enter by their `load_power`. The `weights` count only where too few people can calibrate a branch.
+    """
 
     dimension: AtLeastTwo = 128
     shrinkage: Positive = 0.4
     motion_shrinkage: Positive = 0.05
+    load_power: Annotated[float, msgspec.Meta(gt=0, le=2)] = 0.7
     pairs_a_person: PairCount = 12
     weights: dict[Modality, Positive] = msgspec.field(
         default_factory=lambda: {"pressure": 0.8, "acc": 0.08, "gyro": 0.12}
@@ -80,8 +84,12 @@ Network = PaperNetwork | LinearNetwork | PortableNetwork
 
 
 class Augmentation(Strict, frozen=True):
+    """A `refit` is drawn once a wearing, before a sensor's response. `gain` and `bleed` come after it."""
+
     gain: Amount = 0.0
     bleed: Amount = 0.0
+    refit: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.22
+    pace: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
     mirror: bool = False
     other_insoles: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
 
@@ -98,7 +106,7 @@ class Recipe(Strict, frozen=True):
 
     name: str
     network: Network
-    version: Literal[1, 2] = 1
+    version: Literal[1, 2, 3] = 1
     seed: Annotated[int, msgspec.Meta(ge=0, lt=1 << 32)] = 0
     credit: str = ""
     input: Input = Input()

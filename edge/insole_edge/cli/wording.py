@@ -30,6 +30,8 @@ def describe_decision(event: DecisionEvent) -> str:
         text += f" {event['user']}"
     if "foot" in event:
         text += f", by the {event['foot']} foot alone"
+    if "masked_sensors" in event:
+        text += f", without {' and '.join(event['masked_sensors'])}"
     if "score" in event:
         text += (
             f" (score {event['score']:.2f} over {event['steps']} steps, threshold {event['threshold']:.2f})"

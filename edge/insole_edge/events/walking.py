@@ -33,6 +33,7 @@ class StepEvent(TypedDict):
     score: NotRequired[float | None]
     accepted: NotRequired[bool]
     scores: NotRequired[dict[str, float]]
+    masked_sensors: NotRequired[list[str]]  # left out of the candidate's score
     # While enrolling:
     counted: NotRequired[int]
     needed: NotRequired[int]
@@ -52,6 +53,7 @@ class DecisionEvent(TypedDict):
     score: NotRequired[float]
     threshold: NotRequired[float]
     calibrated: NotRequired[bool]
+    masked_sensors: NotRequired[list[str]]  # left out, as they died or were repaired since the enrolment
     nearest: NotRequired[str]  # of a rejection
     hint: NotRequired[str]
     reason: NotRequired[str]  # why the state is "unknown", or which guard rejected
@@ -73,6 +75,7 @@ class EnrolledEvent(TypedDict):
     steps: int
     unlike_earlier: bool  # an added walk would not pass for this user's, even by a lenient threshold
     sensor_faults: list[str]
+    unlike_walking: NotRequired[list[str]]  # why the steps seem to be no gait at all
     foot: NotRequired[Foot]
 
 

@@ -20,6 +20,7 @@ from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.replay_guard import MOST_REMEMBERED
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.events import step_event
+from insole_edge.steps.likeness import unlike_walking
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.sensors import describe_faults, find_faults
 from insole_edge.steps.types import Cycle, Step
@@ -117,6 +118,8 @@ def enrol(
     )
     if fitted.foot is not None:
         event["foot"] = FEET[fitted.foot]
+    if oddities := unlike_walking(cycles):
+        event["unlike_walking"] = oddities
 
     raise_if_cancelled()
     saved = gateway.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
@@ -127,6 +130,11 @@ def enrol(
             f"this walk does not resemble the earlier enrolments of {name!r}, and whoever walked will "
             "now be accepted under that name. If it was someone else, enrol the right person again "
             "without --add"
+        )
+    if oddities:
+        warn(
+            f"these steps are unlike anyone's walk ({'; '.join(oddities)}), so the error rates do not hold "
+            "for them. If this was not a test, enrol again while walking straight ahead"
         )
     if faults:
         warn(describe_faults(faults))

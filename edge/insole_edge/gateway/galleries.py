@@ -1,18 +1,18 @@
 """Makes galleries of the store's enrolments, with each model's templates kept ready in the store."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.gateway.cancelling import raise_if_cancelled
-from insole_edge.model.bundle import FIRST_BUNDLE, FIRST_CHECKSUM
+from insole_edge.model.bundle import EARLIER_BUNDLES
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import Calibration, EnrolmentTemplates, find_calibration
 from insole_edge.settings.options import Strictness
+from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import Database, StoreUnavailableError
 from insole_edge.store.fits import Fits
 from insole_edge.store.users import Entry, Users
@@ -99,33 +99,32 @@ def _is_current(fitted: EnrolmentTemplates, calibrations: Sequence[Calibration])
 class Models:
     """A store's templates for each model in use.
 
-    The `current` model serves all insoles, except those that stay with the first release's.
+    The `current` model serves all insoles, except those that stay with an earlier release's.
     """
 
     def __init__(self, database: Database, encoder: Encoder) -> None:
         self.current = TemplateCache(database, encoder)
         self._database = database
+        self._earlier: dict[str, TemplateCache] = {}
 
     def for_layout(self, layout: Layout) -> TemplateCache:
-        return self._first if self.stays_with_first(layout) else self.current
+        checksum = self.earlier_model(layout)
+        if checksum and checksum not in self._earlier:
+            self._earlier[checksum] = TemplateCache(self._database, Encoder.load(EARLIER_BUNDLES[checksum]))
+        return self._earlier[checksum] if checksum else self.current
 
-    def stays_with_first(self, layout: Layout) -> bool:
-        """Say whether these insoles were calibrated for the first shipped model, and not since.
+    def earlier_model(self, layout: Layout) -> str | None:
+        """Return the checksum of the earlier shipped model for which these insoles were last calibrated.
 
         The cohort's steps were not kept, so that calibration can serve no other model.
         """
-        if self.current.encoder.path is not None:  # the user chose a model
-            return False
-        first_fits = Fits(self._database, FIRST_CHECKSUM)
-        return _is_calibrated(first_fits, layout) and not _is_calibrated(self.current.fits, layout)
-
-    @functools.cached_property
-    def _first(self) -> TemplateCache:
-        return TemplateCache(self._database, Encoder.load(FIRST_BUNDLE))
-
-
-def _is_calibrated(fits: Fits, layout: Layout) -> bool:
-    return any(each.hardware.layout.same_as(layout) for each in fits.calibrations())
+        encoder = self.current.encoder
+        models = {
+            model for model, each in all_calibrations(self._database) if each.hardware.layout.same_as(layout)
+        }
+        if encoder.path is not None or encoder.checksum in models:  # a path is the user's own choice
+            return None
+        return next((checksum for checksum in EARLIER_BUNDLES if checksum in models), None)
 
 
 def check_gallery(gallery: Gallery, wanted: Sequence[Entry], layout: Layout) -> None:

@@ -13,6 +13,7 @@ from insole_device.vocabulary.layouts import Layout
 from insole_edge.events.status import SetAside
 from insole_edge.gateway.cancelling import CancelledCallError, cancel_this_thread_by
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.masked_templates import MaskedTemplates
 from insole_edge.gateway.site import follower_of
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.steps.types import Cycle
@@ -76,6 +77,7 @@ class EnrolledPeople:
     def __init__(self, gateway: Gateway, only: str | None = None) -> None:
         self.gateway, self._only = gateway, only
         self.memory = _replay_memory(self.later) if gateway.guard.replays else None
+        self.masked_templates = MaskedTemplates(self.later)
         self.listing = Listing()
         self._failed: dict[Entry, str] = {}
         self._made: dict[Layout, GallerySnapshot] = {}
@@ -158,6 +160,7 @@ class EnrolledPeople:
         follower.refresh()
         if follower.listing != self.listing:
             self.listing = follower.listing
+            self.masked_templates.forget()
             if self.memory:
                 self.memory.forget()
 

@@ -77,6 +77,7 @@ class SourceWatcher:
             all_scores=self._all_scores,
             updater=self._people.new_updater(),
             guard=self._people.new_guard(),
+            fit_masked=self._people.masked_templates,
         )
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
 

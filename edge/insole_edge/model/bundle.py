@@ -16,11 +16,14 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import check_version
 from insole_edge.model.manifest import Manifest
 
-BUNDLE_VERSION = 2
+BUNDLE_VERSION = 3
 DEFAULT_BUNDLE = Path(__file__).parents[1] / "models" / "default.bundle"
-# What the first release shipped. Calibrations that were made with it hold for no other model.
-FIRST_BUNDLE = DEFAULT_BUNDLE.with_name("first.bundle")
-FIRST_CHECKSUM = "affa15a8b7e83b321634a01832c8d6f18a69aa09932f0dcb1ef4ad4b4d1c59a0"
+FIRST_BUNDLE, SECOND_BUNDLE = (DEFAULT_BUNDLE.with_name(f"{name}.bundle") for name in ("first", "second"))
+# What earlier releases shipped, by checksum and the latest first. Their calibrations hold for no other model.
+EARLIER_BUNDLES = {
+    "c61560379cee32a31252e49474d1e571cb59a5733b2ac2cb4b1908f230f9efb0": SECOND_BUNDLE,
+    "affa15a8b7e83b321634a01832c8d6f18a69aa09932f0dcb1ef4ad4b4d1c59a0": FIRST_BUNDLE,
+}
 MAX_ENCODER_BYTES, MAX_MANIFEST_BYTES = 128 << 20, 8 << 20
 
 _MANIFEST, _ENCODER, _CHECKSUM = "manifest.json", "encoder.onnx", "sha256"

@@ -25,6 +25,8 @@ Trait = Literal[
 ]
 Rule = dict[Trait, Annotated[float, msgspec.Meta(ge=-1e3, le=1e3)]]
 
+DISTANCE_OFFSET = 0.1  # an LLR stops growing as the distance nears 0
+
 _WEIGHT_TYPE = np.dtype("<f4")
 
 
@@ -75,7 +77,8 @@ class Estimator(Strict, frozen=True):
 
     Each of the `rules` is a linear map from the enrolment's traits to the log of its scale.
     `log_distance` is the median log of the scaled distance between two people's enrolments on one pair.
-    Without a `network` no centre is known, and distances are measured against the enrolment's own scatter.
+    Without a `network`, the centre is 0 if the branch is `centred`. Otherwise none is known, and distances
+    are measured against the enrolment's own scatter.
     """
 
     rules: Annotated[tuple[Rule, ...], msgspec.Meta(min_length=1)]
@@ -85,3 +88,16 @@ class Estimator(Strict, frozen=True):
     def log_scale(self, traits: dict[Trait, float]) -> float:
         """Return the log of the score scale by the strictest rule."""
         return max(sum(weight * traits.get(name, 0) for name, weight in rule.items()) for rule in self.rules)
+
+
+class Evidence(Strict, frozen=True):
+    """Calibrates one branch's scaled distance as a log-likelihood ratio (LLR), for another day or fit.
+
+    At the distance `even`, the walker is as likely to be the user as an impostor.
+    """
+
+    slope: Annotated[float, msgspec.Meta(gt=0, le=100)]
+    even: Annotated[float, msgspec.Meta(ge=0, le=10)]
+
+    def llr(self, distances: Floats) -> Floats:
+        return self.slope * np.log((self.even + DISTANCE_OFFSET) / (distances + DISTANCE_OFFSET))

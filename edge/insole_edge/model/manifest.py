@@ -10,7 +10,7 @@ import msgspec
 
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.samples import Modality
-from insole_edge.model.estimator import Estimator
+from insole_edge.model.estimator import Estimator, Evidence
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.preprocessing import Preprocessing
 from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK, Strictness
@@ -19,6 +19,14 @@ ENOUGH_FOR_THRESHOLDS = 20  # people
 HOUSEHOLD = 3  # thresholds are measured in homes of so many, and fewer people get no laxer one
 
 Spread = Annotated[float, msgspec.Meta(ge=0, le=2)]
+
+
+def allowed_fmr(strictness: Strictness, enrolments: int = HOUSEHOLD) -> float:
+    """Return the allowed chance that one impostor's walk matches one enrolment.
+
+    Each enrolment is one more chance for an impostor, so it gets an equal share (Bonferroni).
+    """
+    return FALSE_ACCEPTS_A_WALK[strictness] / enrolments
 
 
 class SvmSettings(Strict, frozen=True):
@@ -35,11 +43,8 @@ class ImpostorDistribution(Strict, frozen=True):
     spread: Annotated[float, msgspec.Meta(gt=0, le=10)]
 
     def threshold(self, enrolments: int, strictness: Strictness = "normal") -> float:
-        """Return the threshold that keeps false accepts to what `strictness` allows.
-
-        Each enrolment is one more chance for an impostor, so it gets an equal share as its FMR (Bonferroni).
-        """
-        fmr = FALSE_ACCEPTS_A_WALK[strictness] / enrolments
+        """Return the threshold that keeps false accepts to what `strictness` allows."""
+        fmr = allowed_fmr(strictness, enrolments)
         return math.tanh(NormalDist(self.mean, self.spread).inv_cdf(1 - fmr))
 
 
@@ -49,8 +54,9 @@ class Branch(Strict, frozen=True, omit_defaults=True):
     """A run of `size` values of the embedding, which is scored apart and needs all of its `modalities`.
 
     `impostors` was measured on so many `people`, who were new to it; version 1 did not count them.
-    The portable scorer reads the `estimator`. The legacy scorer reads the spreads instead: those of the
-    tightest and of the median enrolment in training.
+    The portable scorer reads the `estimator` and the `evidence`. A `centred` branch has its origin at the
+    mean of enough people to serve on any device. The legacy scorer reads the spreads instead: those of the
+    tightest and of the median enrolment in training. `weight` counts only while some branch lacks `evidence`.
     """
 
     modalities: Annotated[tuple[Modality, ...], msgspec.Meta(min_length=1)]
@@ -62,6 +68,8 @@ class Branch(Strict, frozen=True, omit_defaults=True):
     people: Annotated[int, msgspec.Meta(ge=0)] = 0
     one_foot: bool = False
     estimator: Estimator | None = None
+    evidence: Evidence | None = None
+    centred: bool = False
 
     @property
     def name(self) -> str:
@@ -90,7 +98,7 @@ class Manifest(Strict, frozen=True):
     svm: SvmSettings
     branches: Annotated[tuple[Branch, ...], msgspec.Meta(min_length=1)]
     network: dict[str, Any]
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
 
     def __post_init__(self) -> None:
         if len({each.estimator is None for each in self.branches}) > 1:
@@ -99,6 +107,10 @@ class Manifest(Strict, frozen=True):
     @property
     def portable(self) -> bool:
         return self.branches[0].estimator is not None
+
+    @property
+    def has_evidence(self) -> bool:
+        return self.portable and all(each.evidence for each in self.branches)
 
     @property
     def columns(self) -> list[slice]:
@@ -119,8 +131,12 @@ class Manifest(Strict, frozen=True):
         """Return these branches' shares in a fused score, leaving out any whose modalities another covers."""
         reads = {index: set(self.branches[index].modalities) for index in branches}
         fused = [index for index, own in reads.items() if not any(own < other for other in reads.values())]
-        total = sum(self.branches[index].weight for index in fused)
-        return {index: self.branches[index].weight / total for index in fused}
+        weights = [
+            each.evidence.slope if each.evidence and self.has_evidence else each.weight
+            for each in self.branches
+        ]
+        total = sum(weights[index] for index in fused)
+        return {index: weights[index] / total for index in fused}
 
     def well_measured(self, branch: int) -> bool:
         """Say whether enough people stand behind a branch's threshold to vouch for its FMR."""

@@ -17,13 +17,22 @@ import numpy as np
 from insole_device.vocabulary.samples import RATE_HZ, Floats
 from insole_edge.events.walking import State
 from insole_edge.model.encoder import Embedded
+from insole_edge.steps.masking import Mask
 from insole_edge.steps.types import Step
 
 if TYPE_CHECKING:
     from insole_edge.recognition.replay_guard import ReplayGuard
 
-Probe = dict[int | None, Embedded]
-"""One step's embeddings by foot: as it was measured, and for each foot on which someone enrolled alone."""
+
+class View(NamedTuple):
+    """The part of a step that an enrolment is compared on: a foot, or None for both, less some sensors."""
+
+    foot: int | None
+    mask: Mask = ()
+
+
+Probe = dict[View, Embedded]
+"""One step's embeddings: first as it was measured, and then in each view that some enrolment needs."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,7 @@ class Match(NamedTuple):
 
     `scores` is (user, n): each user's score over the last 1, 2... steps, in the order of `names`.
     A genuine step on its own may fall to `step_threshold`. If a user is `claimed`, no other can be accepted.
+    A match that `is_provisional` may still improve, so it rejects nobody.
     """
 
     names: Sequence[str]
@@ -84,6 +94,7 @@ class Match(NamedTuple):
     threshold: float
     step_threshold: float
     claimed: int | None = None
+    is_provisional: bool = False
 
     @property
     def step_scores(self) -> Floats:
@@ -222,7 +233,7 @@ class Decider:
             return self.current
         best = (match.scores.max(axis=0) if match.claimed is None else match.scores[match.claimed]).tolist()
         least_margin = self.rule.doubt_margin if self._is_in_doubt else 0
-        for steps, margin in self.rule.reject_margins.items():
+        for steps, margin in () if match.is_provisional else self.rule.reject_margins.items():
             limit = match.threshold - max(margin, least_margin)
             if steps <= len(best) and best[steps - 1] < limit and best[0] < match.threshold:
                 nearest = int(match.scores[:, steps - 1].argmax()) if match.claimed is None else match.claimed

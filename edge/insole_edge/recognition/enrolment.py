@@ -1,9 +1,14 @@
 """Makes what a store keeps for a model: templates from an enrolment, and a calibration from a cohort."""
 
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, warn
+from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.hardware import Hardware
 from insole_edge.recognition.scoring import scorer_for
@@ -17,6 +22,7 @@ from insole_edge.recognition.scoring.templates import (
     steps_by_key,
     usual_foot,
 )
+from insole_edge.steps.masking import Mask, masked, sensor_loads
 from insole_edge.steps.types import Cycle
 
 _SMALLEST_COHORT = 4
@@ -24,20 +30,42 @@ MAX_COHORT_STEPS = 120  # a person: about the two minutes for which false accept
 
 
 def fit_enrolments(
-    enrolments: Sequence[Sequence[Cycle]], encoder: Encoder, calibrations: Sequence[Calibration] = ()
+    enrolments: Sequence[Sequence[Cycle]],
+    encoder: Encoder,
+    calibrations: Sequence[Calibration] = (),
+    masks: Sequence[Mask] = (),
 ) -> list[EnrolmentTemplates]:
-    """Fit the templates of each enrolment's steps. Many at once cost little more than one."""
+    """Fit the templates of each enrolment's steps. Many at once cost little more than one.
+
+    `masks` hold, for each enrolment, the sensors to leave out.
+    """
     results, places, batch = [], [], []
-    for cycles in enrolments:
+    for whole, mask in zip(enrolments, masks or [()] * len(enrolments), strict=True):
+        cycles = [masked(cycle, mask) for cycle in whole]
         hardware, foot = Hardware.of(cycles), usual_foot(cycles)
         calibration = find_calibration(calibrations, hardware, foot)
-        results.append(EnrolmentTemplates(hardware, foot, calibration.digest if calibration else "", {}))
+        digest, loads = calibration.digest if calibration else "", _usual_loads(cycles, foot)
+        results.append(EnrolmentTemplates(hardware, foot, digest, {}, loads=loads, mask=mask))
         for key, steps in steps_by_key(cycles, hardware, encoder):
             places.append((results[-1], key))
             batch.append((key.branch, steps, calibration))
     for (result, key), template in zip(places, scorer_for(encoder.manifest).enrol(batch), strict=True):
+        if result.mask and "pressure" in encoder.manifest.branches[key.branch].modalities:
+            template = replace(template, score_scale=template.score_scale * _mask_caution(result, key.foot))
         result.templates[key] = template
     return results
+
+
+def _mask_caution(enrolment: EnrolmentTemplates, foot: int | None) -> float:
+    """Return a factor on the distances, since people lie closer together on fewer sensors."""
+    sensors = enrolment.hardware.layout.sensors
+    by_foot = Counter(side for side, _ in enrolment.mask if foot in (None, side))
+    return sensors / (sensors - max(by_foot.values(), default=0))
+
+
+def _usual_loads(cycles: Sequence[Cycle], foot: int | None) -> Floats | None:
+    loads = [sensor_loads(cycle) for cycle in cycles if cycle.foot == foot and "pressure" in cycle.alive]
+    return np.median(loads, axis=0) if loads and not cycles[0].channels.layout.is_grid else None
 
 
 def calibrate(walks: Mapping[str, Sequence[Cycle]], encoder: Encoder) -> Calibration:

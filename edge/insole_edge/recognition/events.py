@@ -6,6 +6,7 @@ from insole_device.vocabulary.samples import FEET, RATE_HZ
 from insole_edge.events import DecisionEvent, StepEvent
 from insole_edge.recognition.decisions import Decision, Match
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.steps.masking import sensor_names
 from insole_edge.steps.types import Cycle
 
 _SCORE_DIGITS = 4
@@ -13,7 +14,7 @@ _NEAR_MISS = 0.15
 _SWAP_ALLOWANCE, _SWAP_GAIN = 0.05, 0.1
 
 
-def add_match(event: StepEvent, match: Match | None, *, all_scores: bool) -> None:
+def add_match(event: StepEvent, match: Match | None, gallery: Gallery, *, all_scores: bool) -> None:
     """Fill in whom a usable step resembles. There is no `match` while nobody is enrolled."""
     if match is None:
         event.update({"candidate": None, "score": None, "accepted": False})
@@ -24,6 +25,8 @@ def add_match(event: StepEvent, match: Match | None, *, all_scores: bool) -> Non
         event["candidate"] = match.names[user]
         event["score"] = round(score, _SCORE_DIGITS)
         event["accepted"] = score >= match.threshold and score >= best
+        if mask := gallery.mask_of(match.names[user]):
+            event["masked_sensors"] = sensor_names(mask)
     if all_scores:
         scores = match.step_scores.round(_SCORE_DIGITS).tolist() if match else []
         event["scores"] = dict(zip(match.names if match else [], scores, strict=True))
@@ -44,6 +47,8 @@ def decision_event(source: str, decision: Decision, gallery: Gallery) -> Decisio
         event["score"] = round(decision.score, _SCORE_DIGITS)
         event["threshold"] = round(gallery.threshold, _SCORE_DIGITS)
         event["calibrated"] = gallery.measured(decision.foot, decision.user or decision.nearest)
+        if mask := gallery.mask_of(decision.user or decision.nearest):
+            event["masked_sensors"] = sensor_names(mask)
         if decision.nearest is not None:
             event["nearest"] = decision.nearest
             event["hint"] = _hint(gallery.threshold - decision.score)

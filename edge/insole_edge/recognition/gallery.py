@@ -1,25 +1,27 @@
 """The gallery: everyone who can be recognised on one layout, ready to be compared with a probe."""
 
 import copy
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Encoder
-from insole_edge.recognition.decisions import DEFAULT_RULE, Match, Probe
+from insole_edge.recognition.decisions import DEFAULT_RULE, Match, Probe, View
 from insole_edge.recognition.scoring import scorer_for
 from insole_edge.recognition.scoring.fusion import ScoringGroup, Window
-from insole_edge.recognition.scoring.templates import Calibration, Enrolled
+from insole_edge.recognition.scoring.templates import Calibration, Enrolled, EnrolmentTemplates
 from insole_edge.settings.options import Strictness
+from insole_edge.steps.masking import Mask, masked
 from insole_edge.steps.types import Cycle
 
 
 class _Group(NamedTuple):
-    """Enrolments that are scored together, and the place of each one's user in `Gallery.names`."""
+    """Enrolments that are scored together in one view, and the places of their users in `Gallery.names`."""
 
     scoring: ScoringGroup
+    view: View
     users: np.ndarray
 
 
@@ -47,30 +49,37 @@ class Gallery:
         self.names = sorted({name for name, _ in self.enrolments})
         self._calibrations, self._strictness = calibrations, strictness
         self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
+        self._masks = sorted({(), *(each.mask for _, each in self.enrolments)})
         self._groups_by_foot: dict[int | None, list[_Group]] = {}
         self._accept_only(only)
 
     def embed(self, cycle: Cycle) -> Probe:
-        """Embed a step as it is, and also by each foot on which someone was enrolled alone."""
-        probe = {cycle.foot: self.encoder.embed(cycle)}
-        for foot in self._lone_feet if cycle.foot is None else ():
-            probe[foot] = self.encoder.embed(cycle.alone(foot))
+        """Embed a step as it is, with each enrolment's mask, and by each foot that was enrolled alone."""
+        probe = {}
+        for mask in self._masks:
+            step = masked(cycle, mask) if mask else cycle
+            probe[View(cycle.foot, mask)] = self.encoder.embed(step)
+            for foot in self._lone_feet if cycle.foot is None else ():
+                probe[View(foot, mask)] = self.encoder.embed(step.alone(foot))
         return probe
 
     def match(self, latest_first: Sequence[Probe], *, exact: bool = False) -> Match | None:
         """Score the last 1, 2... of some steps of the same feet, or return None if nobody is enrolled.
 
-        A user gets the best of their enrolments' scores, or -1 if none shares a branch with the last step.
+        A user scores -1 if none of their enrolments shares a branch with the last step.
         """
         if not self.names:
             return None
-        windows = {foot: Window([probe[foot] for probe in latest_first]) for foot in latest_first[0]}
-        measured_foot = next(iter(windows))
-        scores = np.full((len(self.names), len(latest_first)), -1.0)
-        for group, users in self._groups(measured_foot):
-            by_enrolment = group.scores(windows[group.foot], exact=exact)
-            if by_enrolment is not None:
-                np.maximum.at(scores, users, by_enrolment)
+        windows = {view: Window([probe[view] for probe in latest_first]) for view in latest_first[0]}
+        by_group, users = [], []
+        for group in self._groups(next(iter(windows)).foot):
+            if (found := group.scoring.scores(windows[group.view], exact=exact)) is not None:
+                by_group.append(found)
+                users.append(group.users)
+        if by_group:
+            scores = self.scorer.user_scores(np.concatenate(by_group), np.concatenate(users), len(self.names))
+        else:
+            scores = np.full((len(self.names), len(latest_first)), -1.0)
         step_threshold = self.threshold - self.scorer.step_allowance
         return Match(self.names, scores, self.threshold, step_threshold, self.claimed)
 
@@ -84,7 +93,7 @@ class Gallery:
     def can_compare(self, cycle: Cycle) -> bool:
         """Say whether any enrolment has a foot and a modality in common with this step."""
         probe = self.embed(cycle)
-        return any(group.terms(probe[group.foot].branches) for group in self.groups(cycle.foot))
+        return any(group.scoring.terms(probe[group.view].branches) for group in self._groups(cycle.foot))
 
     def measured(self, foot: int | None, user: str | None = None) -> bool:
         """Say whether that user's scale, or everybody's, was measured on such insoles and not estimated."""
@@ -115,6 +124,21 @@ class Gallery:
             return self
         return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only)
 
+    def replacing(self, others: Mapping[EnrolmentTemplates, EnrolmentTemplates]) -> "Gallery":
+        """Return a gallery in which some enrolments have other templates."""
+        if not others:
+            return self
+        enrolments = [(name, others.get(each, each)) for name, each in self.enrolments]
+        return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only)
+
+    def mask_of(self, user: str | None) -> Mask:
+        """Return the sensors that are left out for any of that user's enrolments."""
+        if not any(self._masks):
+            return ()
+        return tuple(
+            sorted({sensor for name, each in self.enrolments if name == user for sensor in each.mask})
+        )
+
     def is_the_same_for(self, user: str, other: "Gallery") -> bool:
         """Say whether both embed a step alike, and compare it with the same enrolments of that user."""
         ours = [each.number for name, each in self.enrolments if name == user]
@@ -124,20 +148,21 @@ class Gallery:
     def _accept_only(self, only: str | None) -> None:
         self._only = only
         self.claimed = self.names.index(only) if only in self.names else None
-        accepting = [name for name, _ in self.enrolments if only in (None, name)]
-        self.threshold = self.scorer.threshold(len(accepting), self._strictness)
+        accepting = [(name, each) for name, each in self.enrolments if only in (None, name)]
+        self.threshold = self.scorer.threshold(accepting, self._strictness)
 
     def _groups(self, foot: int | None) -> list[_Group]:
         if foot not in self._groups_by_foot:
-            alike: dict[tuple[int | None, tuple[int, ...]], list[Enrolled]] = {}
+            alike: dict[tuple[View, tuple[int, ...]], list[Enrolled]] = {}
             for name, enrolment in self.enrolments:
                 compared_foot = enrolment.foot if foot is None else foot
                 if branches := tuple(key.branch for key in enrolment.templates if key.foot == compared_foot):
-                    alike.setdefault((compared_foot, branches), []).append((name, enrolment))
+                    view = View(compared_foot, enrolment.mask)
+                    alike.setdefault((view, branches), []).append((name, enrolment))
             place_of = {name: place for place, name in enumerate(self.names)}
             self._groups_by_foot[foot] = [
-                _Group(group, np.array([place_of[name] for name in group.owners]))
-                for (compared_foot, _), members in alike.items()
-                for group in self.scorer.groups(members, compared_foot, self._calibrations)
+                _Group(group, view, np.array([place_of[name] for name in group.owners]))
+                for (view, _), members in alike.items()
+                for group in self.scorer.groups(members, view.foot, self._calibrations)
             ]
         return self._groups_by_foot[foot]

@@ -1,6 +1,8 @@
 """The way from one source's samples to its events: segment, embed, score, decide."""
 
+from collections import deque
 from collections.abc import Callable, Collection
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from insole_device.vocabulary.errors import InsoleError
@@ -9,6 +11,7 @@ from insole_edge.events import WalkEvent
 from insole_edge.recognition.decisions import DEFAULT_RULE, Decider, Decision, DecisionRule
 from insole_edge.recognition.events import add_match, add_setup_hint, decision_event
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.sensor_masks import FitMasked, SensorMasks
 from insole_edge.steps.cutting import failed_step
 from insole_edge.steps.events import step_event
 from insole_edge.steps.segmenter import Segmenter
@@ -25,6 +28,7 @@ class Recognizer:
     """Cuts one source's samples into steps, scores them against a gallery, and decides who is walking.
 
     An `updater` is given the steps of each acceptance, and a `guard` may veto one.
+    With `fit_masked`, sensors that have died or been repaired since an enrolment are left out.
     """
 
     def __init__(
@@ -37,11 +41,14 @@ class Recognizer:
         rule: DecisionRule = DEFAULT_RULE,
         updater: "TemplateUpdater | None" = None,
         guard: "ReplayGuard | None" = None,
+        fit_masked: FitMasked | None = None,
     ) -> None:
         gallery.encoder.require(channels, source)
         self.segmenter, self.gallery, self.decider = Segmenter(channels), gallery, Decider(rule)
         self.guard, self._updater = guard, updater
         self._source, self._all_scores = source, all_scores
+        self._masks = SensorMasks(fit_masked) if fit_masked else None
+        self._compared = gallery  # with the masks of the last step
         self._contacts = 0
 
     def push(self, block: Block, before_step: Callable[[], list[WalkEvent]] = list) -> list[WalkEvent]:
@@ -90,19 +97,21 @@ class Recognizer:
 
     def _recognise(self, step: Step, cycle: Cycle) -> list[WalkEvent]:
         """Embed a usable step, score it together with those before it, and decide."""
-        gallery, decider = self.gallery, self.decider
+        gallery, decider = self._gallery_for(cycle), self.decider
         if self.guard:
             self.guard.add(cycle)
 
         decider.window.appendleft(gallery.embed(cycle))
         match = gallery.match(decider.window, exact=self._all_scores)
+        if match and self._masks and self._masks.is_waiting:
+            match = match._replace(is_provisional=True)
         if gallery.unavailable_reason:
             decision = decider.lapse(step.end, gallery.unavailable_reason)
         else:
             decision = decider.decide(step.end, match, self.guard)
 
         event = step_event(self._source, step)
-        add_match(event, match, all_scores=self._all_scores)
+        add_match(event, match, gallery, all_scores=self._all_scores)
         events = [event, *self._announce(decision)]
         if self.guard:
             self.guard.follow(decider.current.user)
@@ -110,11 +119,20 @@ class Recognizer:
             self._updater.take(step, decider.current.user)
         return events
 
+    def _gallery_for(self, cycle: Cycle) -> Gallery:
+        """Return the gallery with the masks that this step needs. If they are new, embed the window anew."""
+        if self._masks and (gallery := self._masks.gallery_for(cycle, self.gallery)) is not self._compared:
+            window, self._compared = self.decider.window, gallery
+            earlier = islice(self._masks.cycles, 1, len(window) + 1)
+            self.decider.window = deque(map(gallery.embed, earlier), window.maxlen)
+        return self._compared
+
     def use(self, gallery: Gallery, changed: Collection[str]) -> list[WalkEvent]:
         """Go on with another gallery. An acceptance ends if its user is among those who have `changed`."""
         if self.guard and changed:
             self.guard.start_anew()  # its last steps may be the very ones that were enrolled
         user, earlier, self.gallery = self.decider.current.user, self.gallery, gallery
+        self._compared = gallery
         # On a large site others come and go all day, which must not shake an acceptance.
         self.decider.start_anew(keep_window=user is not None and gallery.is_the_same_for(user, earlier))
         if gallery.unavailable_reason:
@@ -132,7 +150,7 @@ class Recognizer:
             return []
         if self._updater:
             self._updater.interrupt()
-        event = decision_event(self._source, decision, self.gallery)
-        if "hint" in event and decision.foot is None:
+        event = decision_event(self._source, decision, self._compared)
+        if "hint" in event and decision.foot is None and "masked_sensors" not in event:
             add_setup_hint(event, list(self.segmenter.recent_cycles)[-decision.steps :], self.gallery)
         return [event]

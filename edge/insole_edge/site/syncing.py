@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from insole_device.vocabulary.errors import warn
-from insole_edge.model.bundle import FIRST_CHECKSUM
+from insole_edge.model.bundle import EARLIER_BUNDLES
 from insole_edge.site import copy
 from insole_edge.site.age import Moment
 from insole_edge.site.changes import (
@@ -66,12 +66,12 @@ def _upload_people(change: Change, database: Database, site: News, *, to_namesak
 
 
 def _upload_calibrations(change: Change, database: Database, site: News) -> None:
-    """Not the first release's, which would put every gateway back on that model."""
+    """Not an earlier release's, which would put every gateway back on that model."""
     there = {(each.model, each.hardware) for each in site.calibrations}
     with database.transaction() as store:
         rows = store.execute("SELECT model, hardware, record FROM calibrations").fetchall()
     for row in map(CalibrationRow._make, rows):
-        if (row.model, row.hardware) not in there and row.model != FIRST_CHECKSUM:
+        if (row.model, row.hardware) not in there and row.model not in EARLIER_BUNDLES:
             change.set_calibration(row)
 
 

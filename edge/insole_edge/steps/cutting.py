@@ -1,5 +1,6 @@
 """Cuts steps at the strikes and lift-offs: of both feet, or of the one that delivers."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,10 +10,12 @@ from insole_device.vocabulary.errors import describe_unexpected, warn
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Channels, Floats
 from insole_edge.steps.contacts import Edge
 from insole_edge.steps.feet import Feet
+from insole_edge.steps.masking import SILENT_LOAD, sensor_loads
 from insole_edge.steps.quality import MAX_STEP_S, StepJudge
 from insole_edge.steps.types import Cycle, Reason, Step
 
 MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
+_MAX_EARLY_SHARE = 0.3  # of a step: how long before its end the right foot may seem to lift
 _MAX_EDGES = 8  # a step has three; more only say that it is not one
 
 
@@ -82,11 +85,23 @@ class Cutter:
 
     def _of_both_feet(self, start: int, end: int, edges: list[tuple[int, Edge]]) -> Cycle | None:
         edges = [(foot, edge) for foot, edge in edges if edge.tick < end]
-        ticks = {(foot, edge.strike): edge.tick - start for foot, edge in edges}
-        if len(edges) != 3 or len(ticks) != 3 or not 0 <= ticks[RIGHT, False] < ticks[RIGHT, True]:
+        ticks: dict[tuple[int, bool], list[int]] = defaultdict(list)
+        for foot, edge in edges:
+            ticks[foot, edge.strike].append(edge.tick - start)
+        if len(ticks[RIGHT, True]) != 1 or len(ticks[LEFT, False]) != 1:
+            return None
+        (right_strike,), (left_off,) = ticks[RIGHT, True], ticks[LEFT, False]
+        offs = [tick for tick in ticks[RIGHT, False] if tick < right_strike]
+        early_offs = [tick for tick in ticks[RIGHT, False] if tick >= right_strike]
+        if len(offs) > 1 or min(offs, default=0) < 0 or right_strike <= 0:
+            return None
+        if min(early_offs, default=end) < (1 - _MAX_EARLY_SHARE) * (end - start):
             return None
         values = self._samples(start, end).astype(np.float32)
-        return Cycle(self._channels, values, ticks[RIGHT, False], ticks[RIGHT, True], ticks[LEFT, False])
+        cycle = Cycle(self._channels, values, min(offs, default=0), right_strike, left_off)
+        # Without its heel the left foot seems to land after the right one has lifted. So does a runner's.
+        is_in_order = offs and not early_offs
+        return cycle if is_in_order or (sensor_loads(cycle) < SILENT_LOAD).any() else None
 
     def _of_one_foot(self, start: int, end: int, foot: int, offs: list[int]) -> Cycle | None:
         if len(offs) != 1 or not start < offs[0] < end:

@@ -28,11 +28,12 @@ class _TemplateRecord(Strict, frozen=True):
     measured: bool
 
 
-class _Record(Strict, frozen=True):
+class _Record(Strict, frozen=True, omit_defaults=True):
     hardware: Hardware
     foot: int | None
     calibration: str
     templates: list[_TemplateRecord]
+    loads: list[list[float]] | None = None
 
 
 class Fits:
@@ -77,7 +78,8 @@ def _record(fitted: EnrolmentTemplates) -> _Record:
         vectors = np.vstack([centre, each.mean, each.vectors, directions]).astype("<f4")
         svm = each.coefficients.tolist(), each.peak, each.score_scale, bool(each.measured)
         templates.append(_TemplateRecord(branch, foot, vectors.shape[1], vectors.tobytes(), *svm))
-    return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates)
+    loads = None if fitted.loads is None else fitted.loads.tolist()
+    return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates, loads)
 
 
 def _fitted(record: _Record) -> EnrolmentTemplates:
@@ -94,4 +96,5 @@ def _fitted(record: _Record) -> EnrolmentTemplates:
             each.score_scale,
             each.measured,
         )
-    return EnrolmentTemplates(record.hardware, record.foot, record.calibration, templates)
+    loads = None if record.loads is None else np.array(record.loads)
+    return EnrolmentTemplates(record.hardware, record.foot, record.calibration, templates, loads=loads)

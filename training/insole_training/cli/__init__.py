@@ -76,7 +76,9 @@ def build_parser() -> Parser:
         lambda: commands.evaluate.evaluate,
         "measure a recipe or a model, and three baselines, on unseen people",
     )
-    evaluate.add_argument("data", metavar="DATA", help=_DATA_HELP)
+    evaluate.add_argument(
+        "data", nargs="+", metavar="DATA", help=f"{_DATA_HELP}; the days protocol takes several"
+    )
     evaluate.add_argument(
         "--out",
         type=Path,
@@ -95,19 +97,19 @@ def build_parser() -> Parser:
     evaluate.add_argument(
         "--protocol",
         action="append",
-        choices=["field", "paper", "insoles", "networks", "all"],
+        choices=["field", "days", "paper", "insoles", "networks", "all"],
         help="may be repeated (field)",
     )
     evaluate.add_argument("--folds", type=_at_least(2), default=4)
     evaluate.add_argument(
-        "--pairs", type=_at_least(1), default=12, help="of each kind, in the insoles protocol (12)"
+        "--pairs", type=_at_least(1), default=12, help="for each row of the insoles and days protocols (12)"
     )
     evaluate.add_argument(
         "--kind",
         action="append",
         default=[],
         metavar="WORDS",
-        help="only insoles with this in their name; may be repeated",
+        help="only the rows of those with this in their name; may be repeated",
     )
 
     explain = add(

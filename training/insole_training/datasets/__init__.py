@@ -68,7 +68,11 @@ def list_dataset(data: str) -> Listing:
         return Listing(felius.NAME, felius.CREDIT, files)
     if files := folder.list_walks(path):
         if movingreality.holds(files):
-            return Listing(movingreality.NAME, movingreality.CREDIT, files)
+            return Listing(
+                movingreality.NAME,
+                movingreality.CREDIT,
+                [replace(file, population=movingreality.POPULATION) for file in files],
+            )
         return Listing(OWN_WALKS, "", files)
     raise InsoleError(f"{path} holds no walks; put each person's recordings in a subfolder of their own")
 

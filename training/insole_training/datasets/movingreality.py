@@ -7,6 +7,7 @@ from insole_training.datasets.walks import WalkFile
 
 NAME = "movingreality"
 CREDIT = "MovingReality (Ensink et al., Sensors 2024, 24, 710; Sint Maartenskliniek), under the MIT licence"
+POPULATION = "on a treadmill after a stroke"
 _WALK = re.compile(r"pp(0[1-9]|1[0-2])/\d{3}_left\.txt(\.gz)?")
 
 

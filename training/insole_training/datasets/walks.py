@@ -12,15 +12,16 @@ import numpy as np
 from insole_device.files.opening import open_unpacked, read_errors
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import Layout
-from insole_device.vocabulary.samples import Block, Channels, Floats, Modality, Stream
+from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Floats, Modality, Stream
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Cycle, GaitEvent, Step
+from insole_edge.steps.types import Cycle, GaitEvent, Reason, Step
 from insole_training.datasets.strides import Strides, strides_of
 
 Occasion = Literal["first", "later", "refit"]
 Change = Callable[[Stream], Stream]
 _DIGEST_CHARS = 12
+_ONSET_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,15 @@ class Walk:
     @property
     def can_enrol(self) -> bool:
         return self.file.occasion == "first" and len(self.cycles) >= ENROLMENT_STEPS
+
+    @property
+    def onset_s(self) -> float:
+        """When the walker sets off: a step's time before the first five in a row that hold no rest."""
+        steps = [found for found in self.gait_events if isinstance(found, Step)]
+        for run in (steps[start : start + _ONSET_STEPS] for start in range(len(steps))):
+            if all(step.reason not in (Reason.STANDING, Reason.GAP) for step in run):
+                return max(2 * run[0].start - run[0].end, 0) / RATE_HZ
+        return 0
 
     @cached_property
     def cycles(self) -> list[Cycle]:
@@ -105,13 +115,14 @@ class Dataset:
         return self.only(set(self.groups) - set(groups))
 
     def folds(self, count: int, seed: int) -> list[list[str]]:
-        """People-disjoint folds of groups, with those who walked again spread evenly."""
+        """People-disjoint folds of groups, with each population and those who walked again spread evenly."""
         occasions: dict[str, set[str]] = {group: set() for group in self.groups}
         for walk in self.walks:
             occasions[walk.file.group].add(walk.file.occasion)
+        populations = {walk.file.group: walk.file.population for walk in self.walks}
         groups = self.groups
         np.random.default_rng(seed).shuffle(groups)
-        groups.sort(key=lambda group: sorted(occasions[group]))
+        groups.sort(key=lambda group: (populations[group], sorted(occasions[group])))
         return [groups[fold::count] for fold in range(count)]
 
 

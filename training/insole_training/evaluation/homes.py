@@ -13,6 +13,7 @@ from insole_device.vocabulary.layouts import Layout
 from insole_edge.model.manifest import HOUSEHOLD
 from insole_edge.recognition.adaptation import MOST_KEPT
 from insole_edge.recognition.enrolment import calibrate
+from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS, FULL_COHORT, EnrolmentTemplates
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.field import Coverage, coverage, step_rates
@@ -25,7 +26,7 @@ from insole_training.insoles.rendering import Renderer
 from insole_training.progress import Progress, counted
 
 AS_RECORDED = "as recorded"
-_OTHER_HOMES_A_WALK = 3
+OTHER_HOMES_A_WALK = 3
 _WORST_SHARE = 0.1
 
 Mishap = Callable[[Insoles, Layout, np.random.Generator], Insoles]
@@ -128,7 +129,7 @@ def _try_pair(
         others = [walk for walk in walks if walk.file.group not in groups]
         by_state["calibrated"] = subjects.calibrated(calibration, without=groups), others
     for state, (each, tested) in by_state.items():
-        homes = list(_homes(each, rng))
+        homes = list(draw_homes(each, rng))
         tally.trials[state] += each.trials(tested)
         tally.visits[state].append(list(_visits(each, homes, tested, rng)))
         if state == "uncalibrated":
@@ -144,7 +145,7 @@ def _cohort(subjects: EnrolledSubjects, rng: np.random.Generator) -> list[Walk]:
     return sorted(firsts, key=lambda walk: len(subjects.test.only([walk.file.group]).walks) > 1)[:FULL_COHORT]
 
 
-def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[list[str]]:
+def draw_homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[list[str]]:
     """Divide everybody into homes. The last one is filled up from the first."""
     people = rng.permutation(list(subjects.firsts)).tolist()
     for start in range(0, len(people), HOUSEHOLD):
@@ -153,6 +154,15 @@ def _homes(subjects: EnrolledSubjects, rng: np.random.Generator) -> Iterator[lis
             if len(by_group) < HOUSEHOLD:
                 by_group.setdefault(subjects.firsts[person].file.group, person)
         yield list(by_group.values())
+
+
+def homes_without(walk: Walk, galleries: Sequence[Gallery], subjects: EnrolledSubjects) -> list[Gallery]:
+    """Return the homes at which that walker is a stranger."""
+    return [
+        gallery
+        for gallery in galleries
+        if all(subjects.firsts[name].file.group != walk.file.group for name in gallery.names)
+    ]
 
 
 def _visits(
@@ -164,14 +174,10 @@ def _visits(
         own = [gallery for gallery in galleries if walk.file.person in gallery.names]
         if walk.file.occasion != "first":
             # Who could not even enrol was not accepted.
-            yield visit(walk, own[0]) if own else Visit.failed(walk)
-        others = [
-            gallery
-            for gallery in galleries
-            if all(subjects.firsts[name].file.group != walk.file.group for name in gallery.names)
-        ]
-        for index in rng.permutation(len(others))[:_OTHER_HOMES_A_WALK]:
-            yield visit(walk, others[index], vouching=others[index])
+            yield visit(walk, own[0], subjects.fit_masked) if own else Visit.failed(walk)
+        others = homes_without(walk, galleries, subjects)
+        for index in rng.permutation(len(others))[:OTHER_HOMES_A_WALK]:
+            yield visit(walk, others[index], subjects.fit_masked, vouching=others[index])
 
 
 def _adapting_visits(
@@ -185,9 +191,8 @@ def _adapting_visits(
         if walk.file.occasion != "first" and home is None:
             yield Visit.failed(walk)
         elif walk.file.occasion != "first" and home:
-            made = visit(
-                walk, subjects.gallery(home, added=kept[person][-MOST_KEPT:]), vouching=subjects.gallery(home)
-            )
+            gallery = subjects.gallery(home, added=kept[person][-MOST_KEPT:])
+            made = visit(walk, gallery, subjects.fit_masked, vouching=subjects.gallery(home))
             kept[person] += [(user, subjects.fit(cycles[:ENROLMENT_STEPS])) for user, cycles in made.kept]
             yield made
 

@@ -16,6 +16,7 @@ from insole_edge.model.bundle import Bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.manifest import SvmSettings
 from insole_edge.model.preprocessing import Inputs
+from insole_edge.recognition.decisions import View
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
@@ -121,7 +122,7 @@ class GatewayJudge:
         for step, (cycle, embedded) in enumerate(
             zip(cycles, self._encoder.embed_steps(cycles, steps), strict=True)
         ):
-            if match := gallery.match([gallery.embed(cycle) | {cycle.foot: embedded}]):
+            if match := gallery.match([gallery.embed(cycle) | {View(cycle.foot): embedded}]):
                 candidates[step] = int(gallery.names[match.candidate])
                 accepted[step] = match.step_scores[match.candidate] >= gallery.threshold
         return self._repeat.rates(candidates, accepted)

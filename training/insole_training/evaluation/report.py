@@ -35,12 +35,54 @@ _DASHES = ("-", "--", "-.", ":")
 def report(results: Results) -> Page:
     page = Page(f"{results['subject']} on {results['data']}")
     page.text(" ".join([*results["notes"], "Rates are in %, with 95 % intervals in brackets."]))
-    for key, write in (("field", _field), ("paper", _paper), ("insoles", _insoles), ("networks", _networks)):
+    for key, write in (
+        ("days", _days),
+        ("field", _field),
+        ("paper", _paper),
+        ("insoles", _insoles),
+        ("networks", _networks),
+    ):
         if key in results:
             write(page, results[key])
     if results["credit"]:
         page.text(f"Data: {results['credit']}.")
     return page
+
+
+def _days(page: Page, days: Results) -> None:
+    page.heading("Another day, or another fit")
+    page.text(
+        "Homes of three enrol from 10 steps of a first walk, at normal strictness. Each walk counts once, "
+        "however many pairs and homes it meets. Modelled devices are fed with the real walks. A made-up "
+        "person has one real person's pressure and another's motion, so their errors do not correlate."
+    )
+
+    def cells(name: str, row: Results) -> list[str]:
+        own, tried = row["accepted"] or {}, row["mistaken"] or {}
+        counts = (f"{each.get('walks', 0)} of {each.get('people', 0)} people" for each in (own, tried))
+        accepted = f"{percent(row['accepted'])} in {row['limit_s']} s"
+        return [
+            name,
+            accepted,
+            next(counts),
+            percent(row["mistaken"]),
+            next(counts),
+            percent(row["enrolled"]),
+        ]
+
+    header = ["", "own walks accepted", "walks", "taken for another", "walks", "could enrol"]
+    page.table(header, (cells(name, row) for name, row in days.items()))
+    for name, row in days.items():
+        page.heading(name, 3)
+        page.table(
+            ["person", "own walks", "accepted", "walks in all", "taken for another"],
+            ([person, *_person_cells(each)] for person, each in row["by_person"].items()),
+        )
+
+
+def _person_cells(rates: Results) -> Iterator[str]:
+    for each in (rates["accepted"], rates["mistaken"]):
+        yield from (str(each["walks"]), share(each["value"])) if each else ("0", "-")
 
 
 def _field(page: Page, field: Results) -> None:

@@ -20,6 +20,7 @@ from insole_edge.model.encoder import Embedded, Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS, Calibration, EnrolmentTemplates
+from insole_edge.recognition.sensor_masks import MaskRequest
 from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
@@ -122,6 +123,8 @@ class EnrolledSubjects:
 
     def __init__(self, bundle: Bundle, test: Dataset) -> None:
         self.encoder = RememberingEncoder(bundle)
+        self._steps: dict[EnrolmentTemplates, Sequence[Cycle]] = {}
+        self._masked: dict[MaskRequest, EnrolmentTemplates] = {}
         for walk in test.walks:
             self.encoder.require(walk.channels, str(walk.file.path))
         self._enrol(test, [])
@@ -137,7 +140,18 @@ class EnrolledSubjects:
         return other
 
     def fit(self, cycles: Sequence[Cycle]) -> EnrolmentTemplates:
-        return fit_enrolments([cycles[:ENROLMENT_STEPS]], self.encoder, self._calibrations)[0]
+        (fitted,) = fit_enrolments([cycles[:ENROLMENT_STEPS]], self.encoder, self._calibrations)
+        self._steps[fitted] = cycles[:ENROLMENT_STEPS]
+        return fitted
+
+    def fit_masked(self, requests: Sequence[MaskRequest]) -> list[EnrolmentTemplates]:
+        """Fit enrolments anew without some sensors, as a gateway does from its store."""
+        missing = [request for request in requests if request not in self._masked]
+        steps, masks = [self._steps[enrolment] for enrolment, _ in missing], [mask for _, mask in missing]
+        self._masked |= zip(
+            missing, fit_enrolments(steps, self.encoder, self._calibrations, masks), strict=True
+        )
+        return [self._masked[request] for request in requests]
 
     def gallery(
         self,
@@ -160,7 +174,7 @@ class EnrolledSubjects:
                     each for each in steps if all(branch in embedded.branches for embedded in each.values())
                 )
                 steps = [
-                    {foot: embedded._replace(branches=(branch,)) for foot, embedded in each.items()}
+                    {view: embedded._replace(branches=(branch,)) for view, embedded in each.items()}
                     for each in fed
                 ]
             if scores := [

@@ -12,6 +12,7 @@ from insole_edge.events import WalkEvent
 from insole_edge.recognition.adaptation import TemplateUpdater, vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.recognition.sensor_masks import FitMasked
 from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle, Step
 from insole_training.datasets.walks import Walk
@@ -30,6 +31,7 @@ _HANDOVER_TICK, _IMPOSTOR_TICKS = 30 * RATE_HZ, slice(10 * RATE_HZ, 45 * RATE_HZ
 class Visit:
     """One walk past one gallery. `kind` is "impostor" if the walker is not in it.
 
+    `accepted_s` counts from the walk's onset.
     `false_accept` is set if anyone but the walker was accepted.
     `held` is the share of the usable steps after the walker's first acceptance in which that stood.
     `kept` is what `adapt = true` would have kept, and for whom.
@@ -48,8 +50,11 @@ class Visit:
     def failed(cls, walk: Walk) -> Self:
         return cls(walk.file.occasion, walk.file.group, walk.digest)
 
+    def accepted_within(self, limit_s: float = IN_TIME_S) -> bool:
+        return self.accepted_s is not None and self.accepted_s <= limit_s
 
-def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visit:
+
+def visit(walk: Walk, gallery: Gallery, fit_masked: FitMasked, vouching: Gallery | None = None) -> Visit:
     """Run a walk past a gallery. With a `vouching` gallery, walks are kept as `adapt = true` would."""
     kept, person = [], walk.file.person
 
@@ -58,7 +63,8 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
             kept.append((user, cycles))
         return bool(kept)
 
-    recognizer = Recognizer("", walk.channels, gallery, updater=TemplateUpdater(keep) if vouching else None)
+    updater = TemplateUpdater(keep) if vouching else None
+    recognizer = Recognizer("", walk.channels, gallery, updater=updater, fit_masked=fit_masked)
     events: list[WalkEvent] = []
     stood: list[bool] = []
     for found in walk.gait_events:
@@ -71,7 +77,7 @@ def visit(walk: Walk, gallery: Gallery, vouching: Gallery | None = None) -> Visi
         walk.file.occasion if person in gallery.names else "impostor",
         walk.file.group,
         walk.digest,
-        next((event["t"] for event in accepted if event["user"] == person), None),
+        next((event["t"] - walk.onset_s for event in accepted if event["user"] == person), None),
         sum(bool(event.get("usable")) for event in events[: decided[0]]) if decided else None,
         any(event["user"] != person for event in accepted),
         float(np.mean(stood)) if stood else None,
@@ -103,11 +109,10 @@ def visits(
     made = []
     for walk in subjects.test.walks if walks is None else walks:
         for others in _companies(subjects, walk, size):
-            made.append(visit(walk, subjects.gallery(others, strictness)))
+            made.append(visit(walk, subjects.gallery(others, strictness), subjects.fit_masked))
             if walk.file.occasion != "first" and walk.file.person in subjects.firsts:
-                made.append(
-                    visit(walk, subjects.gallery([walk.file.person, *others[: size - 1]], strictness))
-                )
+                own = subjects.gallery([walk.file.person, *others[: size - 1]], strictness)
+                made.append(visit(walk, own, subjects.fit_masked))
     return made
 
 
@@ -123,8 +128,10 @@ def visits_after_adding(subjects: EnrolledSubjects) -> tuple[list[Visit], list[V
         added = [(person, subjects.fit(walk.cycles)) for walk in refits[:1]]
         for walk in refits[1:]:
             for others in _companies(subjects, walk, USUAL_GALLERY - 1):
-                before.append(visit(walk, subjects.gallery([person, *others])))
-                after.append(visit(walk, subjects.gallery([person, *others], added=added)))
+                before.append(visit(walk, subjects.gallery([person, *others]), subjects.fit_masked))
+                after.append(
+                    visit(walk, subjects.gallery([person, *others], added=added), subjects.fit_masked)
+                )
     return before, after
 
 
@@ -140,7 +147,8 @@ def handovers(subjects: EnrolledSubjects) -> list[tuple[Walk, float]]:
         for impostor, *others in _companies(subjects, walk, USUAL_GALLERY):
             if subjects.firsts[impostor].channels != walk.channels:
                 continue
-            recognizer = Recognizer("", walk.channels, subjects.gallery([person, *others]))
+            gallery = subjects.gallery([person, *others])
+            recognizer = Recognizer("", walk.channels, gallery, fit_masked=subjects.fit_masked)
             recognizer.push(Block(0, own))
             theirs = read(subjects.firsts[impostor])[_IMPOSTOR_TICKS]
             if recognizer.decider.current.user == person and len(theirs) > HANDOVER_LIMIT_S * RATE_HZ:
@@ -155,9 +163,6 @@ def summarise(made: Sequence[Visit]) -> Results:
         return rate(
             [Outcome(each.person, happened(each), each.walk) for each in made if kind in (None, each.kind)]
         )
-
-    def in_time(each: Visit) -> bool:
-        return each.accepted_s is not None and each.accepted_s <= IN_TIME_S
 
     def steps(impostors: bool) -> Results | None:
         counts = [
@@ -177,8 +182,8 @@ def summarise(made: Sequence[Visit]) -> Results:
 
     held = [each.held for each in made if each.kind == "later" and each.held is not None]
     return {
-        "later_accepted": share("later", in_time),
-        "refit_accepted": share("refit", in_time),
+        "later_accepted": share("later", Visit.accepted_within),
+        "refit_accepted": share("refit", Visit.accepted_within),
         "strangers_accepted": share("impostor", lambda each: each.false_accept),
         "mistaken": share(None, lambda each: each.false_accept),
         "strangers_kept": share("impostor", lambda each: bool(each.kept)),

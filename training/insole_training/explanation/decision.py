@@ -1,9 +1,11 @@
 """Why one walk did or did not match one user: the gateway's score, carried back to sensors and moments.
 
-The SVM's score is a soft minimum of the distances from the enrolment's steps. Each distance is shared out
-over the embedding (Kauffmann et al. 2020), and then by LRP with that enrolled step as the reference.
+The score's shortfall is shared out over the branches of the user's nearest enrolment, as the scorer fuses
+them. In each, the SVM's score is a soft minimum of the distances from the enrolled steps. Each distance is
+shared out over the embedding (Kauffmann et al. 2020), and then by LRP with that step as the reference.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +21,7 @@ from insole_device.vocabulary.samples import LEFT, RIGHT, Floats, Modality
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.preprocessing import Inputs, Preprocessing, position_weights
+from insole_edge.recognition.decisions import DEFAULT_RULE, View
 from insole_edge.recognition.scoring.fusion import ScoringGroup, Window
 from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser
 from insole_edge.recognition.scoring.templates import usual_foot
@@ -38,7 +41,8 @@ class Explanation:
 
     `explained` is the score less a perfect 1, so negative relevance speaks against the match. The last
     channel is the step's timing, which has no moment and is spread evenly. `stances` holds each foot's
-    strike and lift-off as shares of the step.
+    strike and lift-off as shares of the step. `evidence` is each branch's log-likelihood ratio, by its name,
+    if the model has them.
     """
 
     layout: Layout
@@ -49,6 +53,7 @@ class Explanation:
     walk: Floats
     enrolled: Floats
     stances: Floats
+    evidence: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +149,20 @@ class Explainer:
             walk,
             enrolled,
             stances,
+            self._evidence(Counter(members).most_common(1)[0][0], cycles),
         )
+
+    def _evidence(self, member: _Member, cycles: Sequence[Cycle]) -> dict[str, float]:
+        """Return each branch's mean log-likelihood ratio over full windows, for which it is calibrated."""
+        size, by_branch = DEFAULT_RULE.window_steps, defaultdict(list)
+        for start in range(0, max(len(cycles) - size, 0) + 1, size):
+            window = Window([self._encoder.embed(cycle) for cycle in cycles[start : start + size]])
+            for term in member.group.terms(window.branches):
+                branch = self._manifest.branches[term.branch]
+                if branch.evidence and self._manifest.has_evidence:
+                    distances = member.group.window_distances(term, window, None) / term.weight
+                    by_branch[branch.name].append(branch.evidence.llr(distances)[member.index, -1])
+        return {name: float(np.mean(found)) for name, found in by_branch.items()}
 
     def _members_for(self, foot: int | None) -> list[_Member]:
         if foot not in self._members:
@@ -160,31 +178,29 @@ class Explainer:
         probe, scores = self.gallery.embed(cycle), {}
         for member in self._members_for(cycle.foot):
             if (
-                all_scores := member.group.scores(Window([probe[member.group.foot]]), exact=True)
+                all_scores := member.group.scores(Window([probe[View(member.group.foot)]]), exact=True)
             ) is not None:
                 scores[member] = float(all_scores[member.index, 0])
         if not scores:
             return None
         member = max(scores, key=scores.__getitem__)
         group, gamma = member.group, self._manifest.svm.gamma
-        cycle, (vector, alive) = _given(cycle, group.foot), probe[group.foot]
-        embeddings = {term.branch: vector[term.columns] for term in group.terms(alive)}
-        distances = {
-            term.branch: float(term.distances(embeddings[term.branch][None])[member.index, 0])
-            for term in group.terms(alive)
-        }
-        explained, absorbed = scores[member] - 1, 0.0
+        cycle, (vector, alive) = _given(cycle, group.foot), probe[View(group.foot)]
+        terms, match = group.terms(alive), self.gallery.match([probe], exact=True)
+        assert match is not None
+        embeddings = {term.branch: vector[term.columns] for term in terms}
+        distances = [float(term.distances(embeddings[term.branch][None])[member.index, 0]) for term in terms]
+        shortfalls = group.shortfalls(terms, distances)
+        explained, absorbed = match.scores_of(self._user)[0] - 1, 0.0
         found: dict[str, Floats] = {}
-        for branch, distance in distances.items():
+        for branch, shortfall in zip(embeddings, shortfalls, strict=True):
             template = group.templates(branch)[member.index]
             support = template.coefficients > 0
             weights, unit = template.weights[support], template.normaliser(embeddings[branch])
             kernels = weights * np.exp(-gamma * ((unit - template.vectors[support]) ** 2).sum(axis=1))
             shares = kernels / kernels.sum()
             # The branch's part of the score, for each unit of the SVM's log density.
-            factor = (
-                explained * distance / (sum(distances.values()) * np.log(kernels.sum() / template.peak) or 1)
-            )
+            factor = explained * shortfall / (sum(shortfalls) * np.log(kernels.sum() / template.peak) or 1)
             # The soft minimum's own bias, and the distance at which even the enrolment's centroid lies.
             absorbed -= factor * (shares @ np.log(shares / weights) + np.log(template.peak))
             enrolled = [each for each in member.cycles if branch in self._encoder.branches_of(each)]

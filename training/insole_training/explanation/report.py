@@ -30,6 +30,14 @@ def sentences(explanation: Explanation, verdict: Results) -> list[str]:
     openings = ["The largest difference" if verdict["accepted"] else "Most of the mismatch", "Next", "Then"]
     for opening, row in zip(openings, against, strict=False):
         said.append(f"{opening}: {_where(explanation, row)} ({sums[row] / sums[sums < 0].sum():.0%}).")
+    if masked := verdict["masked_sensors"]:
+        said.append(
+            f"The gateway leaves out {' and '.join(masked)}, which died or was repaired after the enrolment. "
+            "The score and the relevance here include every sensor."
+        )
+    if evidence := explanation.evidence:
+        parts = ", ".join(f"{name} {ratio:+.1f}" for name, ratio in evidence.items())
+        said.append(f"The log-likelihood ratio of five steps, for {user} against a stranger: {parts}.")
     return said
 
 

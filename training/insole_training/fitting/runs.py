@@ -16,7 +16,7 @@ from insole_training.networks import build_encoder
 from insole_training.networks.arrays import load_arrays, load_weights, save_arrays, weights_of
 from insole_training.recipe import Recipe
 
-RUN_VERSION = 2
+RUN_VERSION = 3
 
 T = TypeVar("T")
 
@@ -27,7 +27,7 @@ class Plan(Strict, frozen=True):
     recipe: Recipe
     data: str
     start: str = ""
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
 
 
 class Run:

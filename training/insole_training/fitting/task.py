@@ -48,7 +48,7 @@ class EncoderFitting(Protocol):
         """Learn to tell each person from all others, in the walks as they were recorded."""
 
     def on_pairs(self, task: BranchTask, pairs: Sequence[Pair], *, one_foot: bool) -> Fit:
-        """Learn to tell each person from the others on the same pair, so that its offset plays no part."""
+        """Learn to tell each person, in any wearing, from the others on the same pair."""
 
     def weight(self, task: BranchTask) -> float:
-        """Return how much the branch counts in a fused score."""
+        """Return how much the branch counts in a fused score, unless its evidence is calibrated."""

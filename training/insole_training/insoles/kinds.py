@@ -152,6 +152,21 @@ def any_build(real: Layout, rng: Generator) -> Insoles:
     return Insoles(layout, _placed(rng, plan), chain, rng.uniform(0.05, 0.15))
 
 
+def with_a_dead_end(insoles: Insoles, real: Layout, rng: Generator) -> Insoles:
+    """Break the rearmost or the foremost sensor of one foot. It then reads nothing, or the full range."""
+    foot = int(rng.integers(2))
+    places = np.array(real.positions) if insoles.places is None else insoles.places[foot]
+    sensor = int(places[:, 1].argsort()[rng.choice([0, -1])])
+    *sensing, board = insoles.parts
+    return replace(insoles, parts=(*sensing, parts.stuck([(foot, sensor)], float(rng.integers(2))), board))
+
+
+def dead_end(real: Layout, rng: Generator) -> Insoles:
+    """Heel and toe sensors wear out first, and a pair with few sensors then shows much less."""
+    builds = (other_places, few_sensors(4), few_sensors(5), conductive_foam)
+    return with_a_dead_end(builds[rng.integers(len(builds))](real, rng), real, rng)
+
+
 def conductive_foam(real: Layout, rng: Generator) -> Insoles:
     plan = _scattered(rng, 6)
     chain = (*_pads(rng, 6), _board(rng))
@@ -217,7 +232,8 @@ TRAINING_SHARES: dict[Kind, int] = {
     two_dead: 2,
     four_sensors: 3,
     three_sensors: 3,
-    conductive_foam: 1,
+    conductive_foam: 2,
+    dead_end: 2,
     any_build: 6,
 }
 TRAINED_KINDS: dict[str, Kind] = {
@@ -228,6 +244,7 @@ TRAINED_KINDS: dict[str, Kind] = {
     "4 FSRs": four_sensors,
     "3 FSRs": three_sensors,
     "6 pads of conductive foam": conductive_foam,
+    "4 to 8 sensors, a heel or toe one dead": dead_end,
     "three levels": three_levels,
     "3 to 16 sensors of any response": any_build,
     "one foot": one_foot,

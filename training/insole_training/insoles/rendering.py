@@ -10,6 +10,7 @@ from insole_device.receiving.signal_correction import corrected
 from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.samples import Block, Channels, Floats, Stream
+from insole_edge.steps.phases import interpolate
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.types import Cycle
 from insole_training.datasets.walks import Walk
@@ -21,7 +22,12 @@ _UNLOADED_PERCENTILE = 5
 def samples_of(walk: Walk) -> Floats:
     """(time, foot, channel), with NaN where the file skips."""
     layout = walk.channels.layout
-    with open_source(walk.file.path, layout if layout.sensors else None) as stream:
+    with (
+        warnings.catch_warnings(
+            action="ignore", category=InsoleWarning
+        ),  # they were given at the first reading
+        open_source(walk.file.path, layout if layout.sensors else None) as stream,
+    ):
         blocks = list(stream.blocks)
     values = np.full((blocks[-1].end, 2, walk.channels.width), np.nan)
     for block in blocks:
@@ -40,6 +46,14 @@ def body_weight(cycles: Sequence[Cycle]) -> float:
     """The usual mean load on both feet together, in the sensors' unit."""
     loads = [each.values[:, :, : each.channels.layout.sensors].astype(float) for each in cycles]
     return float(np.median([(each - unloaded(each)).sum(axis=(1, 2)).mean() for each in loads]))
+
+
+def recut(walk: Walk, channels: Channels, values: Floats) -> Walk:
+    """Return the walk with the steps that the gateway finds in other samples of it."""
+    stream = Stream("rendered", channels, iter([Block(0, values)]))
+    with warnings.catch_warnings(action="ignore", category=InsoleWarning):
+        found = list(segment(corrected("", stream)))
+    return replace(walk, channels=channels, ticks=len(values), gait_events=found)
 
 
 class Renderer:
@@ -63,12 +77,10 @@ class Renderer:
             self._forces[walk] = forces.astype(np.float32)
         return self._forces[walk]
 
-    def samples(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> tuple[Channels, Floats]:
-        return insoles.measure(walk.channels.layout, self.forces(walk)[ticks].astype(np.float64))
-
-    def walk(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None)) -> Walk:
-        channels, values = self.samples(walk, insoles, ticks)
-        stream = Stream("rendered", channels, iter([Block(0, values)]))
-        with warnings.catch_warnings(action="ignore", category=InsoleWarning):
-            found = list(segment(corrected("", stream)))
-        return replace(walk, channels=channels, ticks=len(values), gait_events=found)
+    def walk(self, walk: Walk, insoles: Insoles, ticks: slice = slice(None), pace: float = 1) -> Walk:
+        """Return those `ticks` of a walk on these insoles, played at that `pace`."""
+        forces = self.forces(walk)[ticks].astype(np.float64)
+        if pace != 1:
+            moments = np.arange(0, len(forces) - 1, pace)
+            forces = interpolate(forces.reshape(len(forces), -1), moments).reshape(-1, *forces.shape[1:])
+        return recut(walk, *insoles.measure(walk.channels.layout, forces))

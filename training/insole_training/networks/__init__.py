@@ -34,7 +34,10 @@ def build_encoder(manifest: Manifest) -> Joined:
         return Joined([paper_encoder(settings, each) for each in own])
     if isinstance(settings, PortableNetwork):
         return Joined(
-            [PortableBranch(preprocessing, each.modalities, each.size) for each in manifest.branches]
+            [
+                PortableBranch(settings, preprocessing, each.modalities, each.size)
+                for each in manifest.branches
+            ]
         )
     return Joined([LinearBranch(settings, preprocessing, each.modalities[0]) for each in manifest.branches])
 

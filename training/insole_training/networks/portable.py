@@ -11,16 +11,20 @@ from insole_edge.model.foot_frame import GYRO_CURVES, WITHOUT_ACC
 from insole_edge.model.preprocessing import TIMING_VALUES, Preprocessing
 from insole_training.recipe import PortableNetwork
 
-_LOAD_POWER, _LOAD_OFFSET = 0.7, 3e-3  # the offset keeps the power from magnifying noise near zero load
-_TIMING_WEIGHT = 7.0  # four values among hundreds would otherwise vanish under the shrinkage
+_LOAD_OFFSET = 3e-3  # keeps a power under 1 from magnifying noise near zero load
+TIMING_WEIGHT = 7.0  # four values among hundreds would otherwise vanish under the shrinkage
 _LINEAR_MOTION = 0.05
 
 
 class LoadScale(nn.Module):
-    """Lightly loaded sensors get more of a say."""
+    """With a power under 1, lightly loaded sensors get more of a say. Those change most in a refit."""
+
+    def __init__(self, power: float = 0.7) -> None:
+        super().__init__()
+        self.power = power
 
     def forward(self, loads: Tensor) -> Tensor:
-        return (loads + _LOAD_OFFSET) ** _LOAD_POWER
+        return (loads + _LOAD_OFFSET) ** self.power
 
 
 class MotionScale(nn.Module):
@@ -31,17 +35,23 @@ class MotionScale(nn.Module):
 
 
 class PortableBranch(nn.Module):
-    def __init__(self, preprocessing: Preprocessing, modalities: tuple[Modality, ...], size: int) -> None:
+    def __init__(
+        self,
+        settings: PortableNetwork,
+        preprocessing: Preprocessing,
+        modalities: tuple[Modality, ...],
+        size: int,
+    ) -> None:
         super().__init__()
         self.modalities = modalities
-        self.scale = LoadScale() if "pressure" in modalities else MotionScale()
+        self.scale = LoadScale(settings.load_power) if "pressure" in modalities else MotionScale()
         self.projection = nn.Linear(width(preprocessing, modalities), size)
 
     def features(self, inputs: dict[str, Tensor]) -> Tensor:
         curves: Tensor = self.scale(torch.cat([inputs[name].flatten(1) for name in self.modalities], dim=1))
         if "pressure" not in self.modalities:
             return curves
-        return torch.cat([curves, _TIMING_WEIGHT * inputs["timing"]], dim=1)
+        return torch.cat([curves, TIMING_WEIGHT * inputs["timing"]], dim=1)
 
     def forward(self, inputs: dict[str, Tensor]) -> Tensor:
         embeddings: Tensor = self.projection(self.features(inputs))

@@ -9,7 +9,6 @@ from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, open_gateway, open_stream
 from insole_edge.events.commands import CalibrationFields
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.model.bundle import FIRST_CHECKSUM
 from insole_edge.recognition import enrolment
 from insole_edge.recognition.scoring.templates import Calibration
 from insole_edge.steps.segmenter import find_steps
@@ -51,8 +50,11 @@ def _list(gateway: Gateway, console: Console) -> None:
         console.note("there are no calibrations")
     for model, each in found:
         in_use, remark = model == gateway.encoder.checksum, ""
-        if model == FIRST_CHECKSUM and gateway.models.stays_with_first(each.hardware.layout):
-            in_use, remark = True, "; it keeps these insoles on the first release's model until it is cleared"
+        if model == gateway.models.earlier_model(each.hardware.layout):
+            in_use, remark = (
+                True,
+                "; it keeps these insoles on an earlier release's model until it is cleared",
+            )
         elif not in_use:
             remark = "; not in use, as it is for another model"
         console.event(

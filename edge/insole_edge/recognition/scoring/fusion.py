@@ -1,4 +1,4 @@
-"""Fuses the branches' distances into one score for each enrolment, by a weighted sum."""
+"""Fuses the branches' distances into one score for each enrolment."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -43,7 +43,7 @@ def _averaging(fed: tuple[bool, ...]) -> NDArray[np.float32]:
 
 
 class Term(NamedTuple):
-    """One branch's term in the weighted sum. `factors` are each template's scale times the `weight`."""
+    """One branch's part in the fusion. `factors` are each template's scale times the `weight`."""
 
     branch: int
     columns: slice
@@ -58,10 +58,17 @@ class Term(NamedTuple):
         return np.minimum(np.maximum(scaled, 0), self.weight * _MAX_DISTANCE)
 
 
+def best_scores(scores: Floats, users: np.ndarray, user_count: int) -> Floats:
+    """Give each user the best of their (enrolment, n) scores, or -1 if they have none."""
+    best = np.full((user_count, scores.shape[1]), -1.0)
+    np.maximum.at(best, users, scores)
+    return best
+
+
 class ScoringGroup(ABC):
     """Enrolments that have the same branches for the same feet, and so are scored together.
 
-    Each scorer says how the distances are scaled, and how the steps of a window are combined.
+    Each scorer says how the distances are scaled and fused, and how the steps of a window are combined.
     """
 
     def __init__(self, manifest: Manifest, enrolments: Sequence[Enrolled], foot: int | None) -> None:
@@ -85,6 +92,14 @@ class ScoringGroup(ABC):
     def window_distances(self, term: Term, window: Window, shortlist: Shortlist) -> Floats:
         """Return one term's (enrolment, n) distances over the last n steps."""
 
+    def fuse(self, terms: list[Term], distances: list[Floats]) -> Floats:
+        """Return one distance for those of the terms. By default that is their sum."""
+        return np.asarray(sum(distances))
+
+    def shortfalls(self, terms: list[Term], distances: list[float]) -> list[float]:
+        """Return how much each term's distance takes off a perfect match, in any common unit."""
+        return distances
+
     def templates(self, branch: int) -> list[Template]:
         return [each.templates[TemplateKey(branch, self.foot)] for each in self.members]
 
@@ -106,8 +121,9 @@ class ScoringGroup(ABC):
             return None
         if exact or len(self.members) <= EXACT_ENROLMENTS:
             return self._fused(terms, window, None)
-        rough = sum(
-            term.factors[:, 0] * term.bank.centroid_distances(window.steps[0, term.columns]) for term in terms
+        latest = window.steps[0]
+        rough = self.fuse(
+            terms, [term.factors[:, 0] * term.bank.centroid_distances(latest[term.columns]) for term in terms]
         )
         shortlist = np.argpartition(rough, _SHORTLIST)[:_SHORTLIST]
         of_shortlist = self._fused(terms, window, shortlist)
@@ -117,7 +133,7 @@ class ScoringGroup(ABC):
         return scores
 
     def _fused(self, terms: list[Term], window: Window, shortlist: Shortlist) -> Floats:
-        distances = sum(self.window_distances(term, window, shortlist) for term in terms)
+        distances = self.fuse(terms, [self.window_distances(term, window, shortlist) for term in terms])
         return np.asarray(np.maximum(1 - distances, -1))
 
     def _term(self, branch: int, weight: float) -> Term:

@@ -16,6 +16,7 @@ from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ImpostorDistribution
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser, Embeddings
+from insole_edge.steps.masking import Mask
 from insole_edge.steps.types import Cycle
 
 ENROLMENT_STEPS = 10
@@ -62,6 +63,7 @@ class EnrolmentTemplates:
 
     `foot` is set if only that one was enrolled. `calibration` is the digest of the one in use, if any.
     `number` is the enrolment's in the store, if it came from there.
+    `loads` are the usual `sensor_loads` of its steps, and `mask` the sensors that were left out.
     """
 
     hardware: Hardware
@@ -69,6 +71,8 @@ class EnrolmentTemplates:
     calibration: str
     templates: dict[TemplateKey, Template]
     number: int = 0
+    loads: Floats | None = None
+    mask: Mask = ()
 
 
 Enrolled = tuple[str, EnrolmentTemplates]
@@ -85,6 +89,10 @@ class BranchSteps(NamedTuple):
     embeddings: Floats
     sensors: int
     may_be_familiar: bool
+
+    @property
+    def has_pressure(self) -> bool:
+        return "pressure" in self.inputs
 
 
 class Cohort(NamedTuple):
@@ -160,6 +168,7 @@ def steps_by_key(
         for branch in branches:
             alive = [branch in encoder.branches_of(cycle) for cycle in given]
             if alive.count(True) > 1:
-                fed = {name: values[alive] for name, values in inputs.items()}
+                read = ("timing", *manifest.branches[branch].modalities)
+                fed = {name: inputs[name][alive] for name in read}
                 steps = BranchSteps(fed, embeddings[branch][alive], sensors, may_be_familiar)
                 yield TemplateKey(branch, foot), steps

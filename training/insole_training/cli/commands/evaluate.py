@@ -12,8 +12,9 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
-from insole_training.datasets import list_dataset
+from insole_training.datasets import join, list_dataset
 from insole_training.datasets.walks import Dataset
+from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import field_protocol
 from insole_training.evaluation.homes import chosen_rows, insoles_protocol
 from insole_training.evaluation.metrics import RESULTS_VERSION, Results
@@ -21,22 +22,27 @@ from insole_training.evaluation.networks import can_train_rival, networks_protoc
 from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
 from insole_training.evaluation.report import report, widening_verdict
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split, trained_bundle
-from insole_training.insoles.mounting import remounted
+from insole_training.insoles.imus import remounted
 from insole_training.pages import percent, share
 from insole_training.recipe import MIN_PEOPLE, PaperNetwork, Recipe, load_recipe
 
 
 def evaluate(arguments: Namespace, console: Console) -> None:
     named = set(arguments.protocol or ["field"])
-    protocols = {"field", "paper", "insoles", "networks"} if "all" in named else named
+    protocols = {"field", "days", "paper", "insoles", "networks"} if "all" in named else named
+    if len(arguments.data) > 1 and protocols != {"days"}:
+        raise InsoleError(
+            "only the days protocol takes several data sets; name one, or --protocol days alone"
+        )
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
-    rows = chosen_rows(arguments.kind)
+    rows = chosen_rows(arguments.kind) if "insoles" in protocols else []
     bundle = read_bundle(arguments.model) if arguments.model else None
-    listing, rng, cache = list_dataset(arguments.data), np.random.default_rng(0), arguments.out / "cache"
+    listings = [list_dataset(data) for data in arguments.data]
+    rng, cache = np.random.default_rng(0), arguments.out / "cache"
     arguments.out.mkdir(parents=True, exist_ok=True)
-    dataset = listing.read(layout, console.note, lambda stream: remounted(stream, rng))
+    dataset = join(listings).read(layout, console.note, lambda stream: remounted(stream, rng))
     tuned_on = {
-        walk.file.group for walk in dataset.walks if walk.file.person in recipe.people_of(dataset.name)
+        file.group for each in listings for file in each.files if file.person in recipe.people_of(each.name)
     }
     notes = []
     if any(walk.channels.acc or walk.channels.gyro for walk in dataset.walks):
@@ -71,6 +77,9 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         "credit": dataset.credit,
         "notes": notes,
     }
+    if "days" in protocols:
+        words = [] if "insoles" in protocols else arguments.kind
+        results["days"] = days_protocol(splits, words, arguments.pairs, console.note)
     if "field" in protocols:
         results["field"] = field_protocol(splits, paper, cache, console.note)
     if "paper" in protocols:
@@ -108,6 +117,10 @@ def paper_recipe(arguments: Namespace) -> Recipe:
 
 
 def _headlines(results: Results) -> Iterator[str]:
+    if "days" in results:
+        yield f"{'homes of three (%)':76}{'own walks accepted':>22}{'taken for another':>20}"
+        for name, row in results["days"].items():
+            yield f"{name:76}{percent(row['accepted']):>22}{percent(row['mistaken']):>20}"
     for protocol in (name for name in ("field", "networks") if name in results):
         yield f"{'equal error rate (%), one / five steps':44} {'later walk':>15} {'refit':>15}"
         for name, kinds in results[protocol]["systems"].items():

@@ -2,12 +2,14 @@
 
 import json
 from argparse import Namespace
+from collections import Counter
 from pathlib import Path
 
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, open_gateway, open_stream
+from insole_edge.gateway.masked_templates import MaskedTemplates
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.steps.segmenter import segment
@@ -36,11 +38,16 @@ def explain(arguments: Namespace, console: Console) -> None:
 def _one_decision(arguments: Namespace, console: Console) -> None:
     source, user, out = arguments.data, clean_name(arguments.user), arguments.out or Path("explanation.html")
     cycles, accepted = [], False
+    masked: Counter[str] = Counter()
     with open_gateway(arguments) as gateway, open_stream(arguments, source, console) as stream:
         explainer = Explainer(gateway, user, stream.channels.layout)
-        recognizer = Recognizer(source, stream.channels, explainer.gallery)
+        fit_masked = MaskedTemplates(lambda job: job(gateway))
+        recognizer = Recognizer(source, stream.channels, explainer.gallery, fit_masked=fit_masked)
         for found in segment(stream):
-            accepted |= any(event.get("user") == user for event in recognizer.take(found))
+            for event in recognizer.take(found):
+                accepted |= event.get("user") == user
+                if event["event"] == "step" and event.get("candidate") == user:
+                    masked.update(event.get("masked_sensors", []))
             if isinstance(found, Step) and found.cycle:
                 cycles.append(found.cycle)
             if len(cycles) == MAX_STEPS:
@@ -56,6 +63,8 @@ def _one_decision(arguments: Namespace, console: Console) -> None:
         "steps": len(cycles),
         "score": 1 + explanation.explained,
         "threshold": explainer.gallery.threshold,
+        "evidence": explanation.evidence,
+        "masked_sensors": [name for name, steps in masked.items() if 2 * steps > len(cycles)],
     }
     report.decision_page(explanation, verdict).save(out, private=True)
     console.note(f"wrote {out}")

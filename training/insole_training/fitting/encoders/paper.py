@@ -44,7 +44,9 @@ def on_people(task: BranchTask) -> Fit:
 
 
 def on_pairs(task: BranchTask, pairs: Sequence[Pair], *, one_foot: bool) -> Fit:
-    steps_by_pair = [{person: pair.steps_of(person) for person in sorted(pair.people)} for pair in pairs]
+    steps_by_pair = [
+        {person: pair.steps_of(person, again=True) for person in sorted(pair.people)} for pair in pairs
+    ]
 
     def fit(people: Collection[str], name: str) -> PaperEncoder:
         wearers: list[Inputs] = []

@@ -13,11 +13,10 @@ import numpy as np
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import Estimator, Rule, Trait
-from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution
+from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution, allowed_fmr
 from insole_edge.recognition.decisions import DEFAULT_RULE
 from insole_edge.recognition.scoring.portable.cohort import cohort_scale, median_log_distance
 from insole_edge.recognition.scoring.svm import SvmBank
-from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK, Strictness
 from insole_training.fitting.scorers.bounds import prediction_bound
 
 THRESHOLD = 0.5  # at `normal` in a household, for every branch
@@ -26,6 +25,10 @@ _ROUNDS, _SMOOTHING, _RIDGE = 40, 0.02, 1e-5
 _LAXEST_SHARE = 0.03  # of the enrolments seen in training; none gets a lower scale than those
 _LEAST_SCALE = 0.7
 _UNSTEADIEST = 1.3  # times the usual scatter; more of it earns no more room
+_CENTRED_TRAITS: tuple[Trait, ...] = ("constant", "size")  # the scatter only punishes a steady enrolment
+_STEADIEST_SHARE = 0.002
+# The IMUs' impostors wore their own shoes, and most had had a stroke. Healthy housemates may lie closer.
+_SHARED_PAIR_MARGIN = 1.15
 _MANY_PEOPLE = 50
 _TAIL_QUANTILES, _LEAST_TAIL_SPREAD = (0.01, 0.1), 0.25
 
@@ -36,6 +39,8 @@ class HeldOut:
 
     `least` holds the (enrolment, walk) `least_distances` of the impostor walks, and NaN for genuine ones.
     `pairwise` holds the distances between the enrolments.
+    `windows` is like `least`, but of each walk's first full window. `again` is that of each enrolment's own
+    second wearing, or NaN.
     """
 
     people: list[str]
@@ -43,6 +48,8 @@ class HeldOut:
     traits: list[dict[Trait, float]]
     least: Floats
     pairwise: Floats
+    windows: Floats
+    again: Floats
 
 
 def least_distances(bank: SvmBank, embeddings: Floats) -> Floats:
@@ -55,9 +62,17 @@ def least_distances(bank: SvmBank, embeddings: Floats) -> Floats:
     return np.asarray(np.maximum(distances.min(axis=1), 1e-6))
 
 
-def fit_scale(held_out: Sequence[HeldOut], *, many_pairs: bool) -> tuple[Estimator, ImpostorDistribution]:
+def fit_scale(
+    held_out: Sequence[HeldOut], *, many_pairs: bool, centred: bool = False
+) -> tuple[Estimator, ImpostorDistribution]:
     """Fit the rules, and shift them so that `THRESHOLD` has the FMR that `normal` allows in a household."""
-    rules = _regressed_rules(held_out) if many_pairs else _scatter_rules(held_out)
+    if centred:
+        rules = _regressed_rules(held_out, _CENTRED_TRAITS)
+        rules = (*rules, _steadiness_rule(held_out, rules))
+    elif many_pairs:
+        rules = _regressed_rules(held_out, list(held_out[0].traits[0]))
+    else:
+        rules = _scatter_rules(held_out)
     pairs = [_scaled(pair, Estimator(rules, 0)) for pair in held_out]
     if many_pairs:
         homes = [(pair, members) for pair in pairs for members in _households(pair)]
@@ -66,8 +81,8 @@ def fit_scale(held_out: Sequence[HeldOut], *, many_pairs: bool) -> tuple[Estimat
     else:
         usual = float(np.median([median_log_distance(_among(pair, _one_each(pair))) for pair in pairs]))
         trials = [pair.least[np.isfinite(pair.least)] for pair in pairs]
-    logs = np.log(np.concatenate(trials))
-    lenient, normal = (_limit(logs, _allowed_fmr(word), held_out) for word in ("lenient", "normal"))
+    logs = np.log(np.concatenate(trials) / (_SHARED_PAIR_MARGIN if centred else 1))
+    lenient, normal = (_limit(logs, allowed_fmr(word), held_out) for word in ("lenient", "normal"))
     shift = math.log(1 - THRESHOLD) - normal
     for rule in rules:
         rule["constant"] += shift
@@ -75,19 +90,22 @@ def fit_scale(held_out: Sequence[HeldOut], *, many_pairs: bool) -> tuple[Estimat
     return estimator, _through(1 - math.exp(lenient + shift), THRESHOLD)
 
 
-def _allowed_fmr(strictness: Strictness) -> float:
-    """Return the allowed chance that one impostor's walk matches one enrolment."""
-    return FALSE_ACCEPTS_A_WALK[strictness] / HOUSEHOLD
+def window_distances(held_out: Sequence[HeldOut], estimator: Estimator) -> tuple[Floats, Floats]:
+    """Return the scaled distances of one full window of steps: the genuine ones, and the impostors'."""
+    pairs = [_scaled(pair, estimator) for pair in held_out]
+    genuine = np.concatenate([pair.again for pair in pairs])
+    impostor = np.concatenate([pair.windows.ravel() for pair in pairs])
+    return genuine[np.isfinite(genuine)], impostor[np.isfinite(impostor)]
 
 
 def _scaled(pair: HeldOut, estimator: Estimator) -> HeldOut:
     scales = np.exp([[estimator.log_scale(each)] for each in pair.traits])
-    return replace(pair, least=pair.least * scales, pairwise=pair.pairwise * scales)
+    least, pairwise, windows = (each * scales for each in (pair.least, pair.pairwise, pair.windows))
+    return replace(pair, least=least, pairwise=pairwise, windows=windows, again=pair.again * scales[:, 0])
 
 
-def _regressed_rules(held_out: Sequence[HeldOut]) -> tuple[Rule, ...]:
+def _regressed_rules(held_out: Sequence[HeldOut], names: Sequence[Trait]) -> tuple[Rule, ...]:
     """Regress a low quantile of the impostors' log distances on the traits."""
-    names = list(held_out[0].traits[0])
     rows, logs = [], []
     for pair in held_out:
         enrolments, walks = np.nonzero(np.isfinite(pair.least))
@@ -97,6 +115,17 @@ def _regressed_rules(held_out: Sequence[HeldOut]) -> tuple[Rule, ...]:
     weights = -_quantile_regression(traits, np.concatenate(logs))
     laxest = float(np.quantile(traits @ weights, _LAXEST_SHARE))
     return dict(zip(names, weights.tolist(), strict=True)), {"constant": laxest}
+
+
+def _steadiness_rule(held_out: Sequence[HeldOut], rules: tuple[Rule, ...]) -> Rule:
+    """Return a rule for steps that are far steadier, for their distance from the centre, than anyone's were.
+
+    The centre is not that of such walkers, who may all lie close together, so their scatter sets the scale.
+    """
+    traits = [each for pair in held_out for each in pair.traits]
+    steadiest = float(np.quantile([each["scatter"] for each in traits], _STEADIEST_SHARE))
+    usual = float(np.median([Estimator(rules, 0).log_scale(each) for each in traits]))
+    return {"constant": usual + steadiest, "scatter": -1}
 
 
 def _quantile_regression(inputs: Floats, targets: Floats) -> Floats:
@@ -161,6 +190,6 @@ def _limit(logs: Floats, fmr: float, held_out: Sequence[HeldOut]) -> float:
 
 def _through(lenient: float, normal: float) -> ImpostorDistribution:
     """Return the distribution that has these thresholds in a household."""
-    low, high = (NormalDist().inv_cdf(1 - _allowed_fmr(word)) for word in ("lenient", "normal"))
+    low, high = (NormalDist().inv_cdf(1 - allowed_fmr(word)) for word in ("lenient", "normal"))
     spread = max((math.atanh(normal) - math.atanh(max(lenient, 0))) / (high - low), 0.05)
     return ImpostorDistribution(math.atanh(normal) - high * spread, spread)

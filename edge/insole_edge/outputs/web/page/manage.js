@@ -62,6 +62,7 @@ function describeResult(result) {
     result.foot && `Only the ${result.foot} foot was measured.`,
     result.resembles.length && `This walk also matches ${result.resembles.join(", ")}, so they may be mixed up.`,
     result.unlike_earlier && "It is unlike their earlier walks. If someone else walked, enrol them anew.",
+    result.unlike_walking && `This seems to be no walk: ${result.unlike_walking.join("; ")}.`,
     result.sensor_faults.length && `Check the insoles: ${result.sensor_faults.join(", ")}.`,
     "Walk on, and the name appears below.",
   ].filter(Boolean).join("\n");

@@ -1,1 +1,1 @@
-"""The scorer of bundles without an estimator. It is frozen: stored calibrations depend on every constant."""
+"""What earlier bundles need. It is frozen: stored calibrations depend on every constant."""

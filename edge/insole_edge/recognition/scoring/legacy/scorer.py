@@ -9,7 +9,7 @@ import numpy as np
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ImpostorDistribution, Manifest
-from insole_edge.recognition.scoring.fusion import ScoringGroup, Shortlist, Term, Window
+from insole_edge.recognition.scoring.fusion import ScoringGroup, Shortlist, Term, Window, best_scores
 from insole_edge.recognition.scoring.legacy.calibration import calibrate, centred_draft, fused_impostors
 from insole_edge.recognition.scoring.normalising import Embeddings
 from insole_edge.recognition.scoring.svm import with_svms
@@ -45,6 +45,7 @@ class LegacyScorer:
 
     step_allowance = 0.0
     needs_calibration = True
+    masks_sensors = False
 
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
@@ -68,8 +69,13 @@ class LegacyScorer:
             by_hardware.setdefault(enrolment.hardware, []).append((name, enrolment))
         return [_LegacyGroup(self._manifest, each, foot, calibrations) for each in by_hardware.values()]
 
-    def threshold(self, enrolments: int, strictness: Strictness) -> float:
-        return self._manifest.branches[0].impostors.threshold(max(enrolments, _SMALLEST_GALLERY), strictness)
+    def user_scores(self, scores: Floats, users: np.ndarray, user_count: int) -> Floats:
+        return best_scores(scores, users, user_count)
+
+    def threshold(self, enrolments: Sequence[Enrolled], strictness: Strictness) -> float:
+        return self._manifest.branches[0].impostors.threshold(
+            max(len(enrolments), _SMALLEST_GALLERY), strictness
+        )
 
     def _draft(self, branch: int, steps: BranchSteps, calibration: Calibration | None) -> Template:
         if calibration and branch in calibration.centres:

@@ -72,12 +72,12 @@ def calibrate(cohort: Cohort, estimators: Sequence[Estimator]) -> tuple[Calibrat
     enrolments = [dict(steps_by_key(first, Hardware.of(first), encoder)) for first in firsts]
     calibration, distances = Calibration(cohort.hardware, people, {}, foot=cohort.foot), {}
     for branch in cohort.branches:
-        estimator = estimators[branch]
+        estimator, centred = estimators[branch], encoder.manifest.branches[branch].centred
         means = np.array([by_branch[branch].mean(axis=0) for by_branch in embedded])
         offsets, drafts = [], []
         for member, enrolment in enumerate(enrolments):
             steps = enrolment[TemplateKey(branch, cohort.foot)]
-            offsets.append(DeviceOffset.estimate(steps, estimator.network))
+            offsets.append(DeviceOffset.estimate(steps, estimator.network, centred=centred))
             others_mean = np.delete(means, member, axis=0).mean(axis=0)
             drafts.append(scaled_draft(steps, offsets[-1].refined(others_mean, people), estimator))
         distances[branch] = _scaled_distances(finished(drafts, svm), svm.gamma)

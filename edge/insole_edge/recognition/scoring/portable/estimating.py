@@ -40,9 +40,9 @@ class DeviceOffset(NamedTuple):
     log_odds: float = -math.inf
 
     @classmethod
-    def estimate(cls, steps: BranchSteps, network: OffsetNetwork | None) -> Self:
+    def estimate(cls, steps: BranchSteps, network: OffsetNetwork | None, *, centred: bool) -> Self:
         if network is None:
-            return cls()
+            return cls(np.zeros(steps.embeddings.shape[1]) if centred else None)
         centre, log_odds = network(summary(steps.inputs, steps.sensors))
         if log_odds > 0 and steps.may_be_familiar:
             return cls(np.zeros_like(centre), log_odds)  # the encoder is centred on the training hardware
@@ -67,7 +67,7 @@ def scaled_draft(steps: BranchSteps, offset: DeviceOffset, estimator: Estimator)
     """Return a draft of the template, with the score scale that the estimator's rules give it."""
     draft, traits = draft_with_traits(steps, offset)
     log_scale = min(max(estimator.log_scale(traits), -_MAX_LOG_SCALE), _MAX_LOG_SCALE)
-    if offset.centre is not None:
+    if "sensors" in traits:
         log_scale += _FEWER_SENSORS_POWER * max(math.log(_ENOUGH_SENSORS / steps.sensors), 0)
     return replace(draft, score_scale=math.exp(log_scale))
 
@@ -80,8 +80,9 @@ def draft_with_traits(steps: BranchSteps, offset: DeviceOffset) -> tuple[Templat
     else:
         normaliser = EmbeddingNormaliser.fit(steps.embeddings, offset.centre)
         traits = _embedding_traits(steps.embeddings, offset.centre)
-        traits |= _pressure_traits(steps.inputs, steps.sensors)
-        traits["familiar"] = float(offset.familiar)
+        if steps.has_pressure:
+            traits |= _pressure_traits(steps.inputs, steps.sensors)
+            traits["familiar"] = float(offset.familiar)
     return Template.draft(steps.embeddings, normaliser), traits
 
 

@@ -1,16 +1,23 @@
 """The portable scorer. docs/recognition.md gives its score as equations."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from insole_device.vocabulary.samples import Floats
-from insole_edge.model.estimator import Estimator
+from insole_edge.model.estimator import DISTANCE_OFFSET, Estimator
 from insole_edge.model.manifest import HOUSEHOLD, Manifest
 from insole_edge.recognition.scoring.fusion import ScoringGroup, Shortlist, Term, Window
 from insole_edge.recognition.scoring.portable.cohort import calibrate, scale_from_users
 from insole_edge.recognition.scoring.portable.estimating import DeviceOffset, finished, scaled_draft
+from insole_edge.recognition.scoring.portable.evidence import (
+    fused_distance,
+    fusion_scale,
+    mixture_scores,
+    tail_power,
+)
 from insole_edge.recognition.scoring.templates import (
     BranchSteps,
     Calibration,
@@ -29,9 +36,11 @@ class PortableScorer:
 
     step_allowance = 0.25
     needs_calibration = False
+    masks_sensors = True
 
     def __init__(self, manifest: Manifest) -> None:
         self._manifest, self._estimators = manifest, _estimators(manifest)
+        self._tail_power = tail_power(manifest.branches[0].impostors)
 
     def embedding_problem(self, embeddings: Floats) -> str | None:
         return None if np.isfinite(embeddings).all() else "are not all numbers"
@@ -46,14 +55,27 @@ class PortableScorer:
         self, enrolments: Sequence[Enrolled], foot: int | None, calibrations: Sequence[Calibration]
     ) -> list[ScoringGroup]:
         """Make one group, since each template already carries its calibration."""
-        return [_PortableGroup(self._manifest, enrolments, foot)]
+        return [_EvidenceGroup(self._manifest, enrolments, foot)]
 
-    def threshold(self, enrolments: int, strictness: Strictness) -> float:
-        return self._manifest.branches[0].impostors.threshold(max(enrolments, HOUSEHOLD), strictness)
+    def user_scores(self, scores: Floats, users: np.ndarray, user_count: int) -> Floats:
+        return mixture_scores(scores, users, user_count, self._tail_power)
+
+    def threshold(self, enrolments: Sequence[Enrolled], strictness: Strictness) -> float:
+        """Return the strictest threshold of the branches in use. They agree only at `normal` in a household.
+
+        Each user counts by their first enrolment, so that a further one changes nothing for the others.
+        """
+        firsts = dict(reversed(enrolments)).values()
+        kinds = {tuple(key.branch for key in each.templates if key.foot == each.foot) for each in firsts}
+        branches = {branch for kind in kinds for branch in self._manifest.weights(kind)} or {0}
+        users = max(len(firsts), HOUSEHOLD)
+        return max(self._manifest.branches[each].impostors.threshold(users, strictness) for each in branches)
 
     def _draft(self, branch: int, steps: BranchSteps, calibration: Calibration | None) -> Template:
         estimator = self._estimators[branch]
-        offset = DeviceOffset.estimate(steps, estimator.network)
+        offset = DeviceOffset.estimate(
+            steps, estimator.network, centred=self._manifest.branches[branch].centred
+        )
         measured = offset.log_odds > _SURE_LOG_ODDS and self._manifest.well_measured(branch)
         factor = 1.0
         if calibration and branch in calibration.centres:
@@ -65,7 +87,9 @@ class PortableScorer:
         return replace(draft, score_scale=draft.score_scale * factor, measured=measured)
 
 
-class _PortableGroup(ScoringGroup):
+class PortableGroup(ScoringGroup):
+    """Scores the mean of a window's embeddings, with a scale for each template."""
+
     def template_scales(self, branch: int) -> Floats:
         """Return each template's own scale. Where that is only estimated, the other users may raise it."""
         templates = self.templates(branch)
@@ -78,6 +102,30 @@ class _PortableGroup(ScoringGroup):
     def window_distances(self, term: Term, window: Window, shortlist: Shortlist) -> Floats:
         means = window.averaging(term.branch) @ window.steps[:, term.columns]
         return term.distances(means, shortlist)
+
+
+class _EvidenceGroup(PortableGroup):
+    """Fuses by adding the branches' log-likelihood ratios, so that a sure one can carry one that is not."""
+
+    def __init__(self, manifest: Manifest, enrolments: Sequence[Enrolled], foot: int | None) -> None:
+        super().__init__(manifest, enrolments, foot)
+        self._scales: dict[tuple[int, ...], float] = {}
+
+    def fuse(self, terms: list[Term], distances: list[Floats]) -> Floats:
+        if len(terms) == 1:
+            return distances[0]
+        shares = {term.branch: term.weight for term in terms}
+        if (branches := tuple(shares)) not in self._scales:
+            self._scales[branches] = fusion_scale(self.manifest, shares)
+        unweighted = [each / term.weight for each, term in zip(distances, terms, strict=True)]
+        return fused_distance(unweighted, list(shares.values()), self._scales[branches])
+
+    def shortfalls(self, terms: list[Term], distances: list[float]) -> list[float]:
+        """Return what each branch's log-likelihood ratio lacks of its highest."""
+        return [
+            term.weight * math.log1p(distance / term.weight / DISTANCE_OFFSET)
+            for term, distance in zip(terms, distances, strict=True)
+        ]
 
 
 def _estimators(manifest: Manifest) -> list[Estimator]:
