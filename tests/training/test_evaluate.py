@@ -15,7 +15,7 @@ from insole_training.evaluation.paper_protocol import repeats_of
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
-from tests.walks import TWO_DAYS
+from tests.walks import TWO_DAYS, write_people
 
 
 def synthetic_trials(people, between=0.0):
@@ -163,19 +163,30 @@ def test_the_shipped_model_meets_its_targets_on_unseen_people(lab, gaitpdb_folde
     assert field["handover"]["longest_s"] <= 8
 
 
-def test_the_days_protocol_knows_unseen_people_on_another_day_however_mounted(lab, real_data, tmp_path):
-    (tmp_path / "data" / "Data_Healthy").mkdir(parents=True)
-    for person in (*TWO_DAYS, "H9", "H16", "H5"):  # the last is one of the model's own
+def healthy(real_data, folder, people):
+    (folder / "Data_Healthy").mkdir(parents=True)
+    for person in people:
         for path in real_data("felius").glob(f"Data_Healthy/{person}_*"):
-            (tmp_path / "data" / "Data_Healthy" / path.name).symlink_to(path)
+            (folder / "Data_Healthy" / path.name).symlink_to(path)
+    return folder
+
+
+def test_the_days_protocol_knows_unseen_people_on_another_day_however_mounted(lab, real_data, tmp_path):
+    data = healthy(real_data, tmp_path / "data", (*TWO_DAYS, "H9", "H16", "H5"))  # the model has seen H5
     options = ("--model", "shipped", "--protocol", "days", "--pairs", 1, "--out", tmp_path)
-    days = lab("evaluate", tmp_path / "data", *options).events()[-1]["days"]
+    days = lab("evaluate", data, *options).events()[-1]["days"]
     assert len(days) == 3  # as recorded, on other IMUs, and by one foot
     for row in days.values():
         assert (row["accepted"]["value"], row["accepted"]["people"], row["mistaken"]["value"]) == (1, 3, 0)
         assert row["by_person"].keys() == {*TWO_DAYS, "H9", "H16"}
     assert "H13" in (tmp_path / "report.html").read_text()
-    lab("evaluate", tmp_path / "data", "gaitpdb").refused("several data sets")
+
+
+def test_the_other_protocols_test_only_the_first_of_several_data_sets(lab, real_data, tmp_path):
+    sets = write_people(tmp_path / "walks", 3), healthy(real_data, tmp_path / "data", ["H9"])
+    options = ("--model", "shipped", "--protocol", "insoles", "--kind", "three levels", "--pairs", 1)
+    (row,) = lab("evaluate", *sets, *options, "--out", tmp_path).events()[-1]["insoles"].values()
+    assert row["people"] == 3
 
 
 def test_a_made_up_person_has_their_own_imu_on_both_days(real_data):

@@ -77,7 +77,10 @@ def build_parser() -> Parser:
         "measure a recipe or a model, and three baselines, on unseen people",
     )
     evaluate.add_argument(
-        "data", nargs="+", metavar="DATA", help=f"{_DATA_HELP}; the days protocol takes several"
+        "data",
+        nargs="+",
+        metavar="DATA",
+        help=f"{_DATA_HELP}; with several, only the days protocol tests more than the first",
     )
     evaluate.add_argument(
         "--out",

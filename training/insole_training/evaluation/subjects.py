@@ -57,6 +57,9 @@ class Split:
     training: Dataset
     test: Dataset
 
+    def only(self, groups: Collection[str]) -> "Split":
+        return Split(self.bundle, self.training.only(groups), self.test.only(groups))
+
 
 def trained_bundle(
     recipe: Recipe,

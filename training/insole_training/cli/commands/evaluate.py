@@ -30,10 +30,6 @@ from insole_training.recipe import MIN_PEOPLE, PaperNetwork, Recipe, load_recipe
 def evaluate(arguments: Namespace, console: Console) -> None:
     named = set(arguments.protocol or ["field"])
     protocols = {"field", "days", "paper", "insoles", "networks"} if "all" in named else named
-    if len(arguments.data) > 1 and protocols != {"days"}:
-        raise InsoleError(
-            "only the days protocol takes several data sets; name one, or --protocol days alone"
-        )
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
     rows = chosen_rows(arguments.kind) if "insoles" in protocols else []
     bundle = read_bundle(arguments.model) if arguments.model else None
@@ -63,6 +59,11 @@ def evaluate(arguments: Namespace, console: Console) -> None:
                 f"Its settings were chosen on {len(dataset.only(tuned_on).people)} of these people; --model "
                 "shipped tests the others alone."
             )
+    whole_splits = splits
+    if len(listings) > 1 and protocols != {"days"}:
+        groups = {file.group for file in listings[0].files}
+        dataset, splits = dataset.only(groups), [split.only(groups) for split in splits]
+        notes.append(f"All protocols but that of days test the people of {listings[0].name} alone.")
     if "networks" in protocols and not can_train_rival(splits):
         reason = f"the networks protocol needs the walks of {MIN_PEOPLE} people whom the model was trained on"
         if "networks" in named:
@@ -79,7 +80,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     }
     if "days" in protocols:
         words = [] if "insoles" in protocols else arguments.kind
-        results["days"] = days_protocol(splits, words, arguments.pairs, console.note)
+        results["days"] = days_protocol(whole_splits, words, arguments.pairs, console.note)
     if "field" in protocols:
         results["field"] = field_protocol(splits, paper, cache, console.note)
     if "paper" in protocols:
