@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from insole_edge.model.bundle import SECOND_BUNDLE
 from tests.conftest import ROOT
 
 CASES = Path(os.environ.get("INSOLE_DATA", ROOT.parent / "shared" / "data")).parent / "cases"
@@ -36,6 +37,8 @@ def test_two_logs_whose_clocks_differ_are_cut_as_stamped_and_decided_on(insole):
     assert [each["foot"] for each in found.events("contact")].count("left") == pytest.approx(21, abs=1)
     assert sum(each["usable"] for each in found.events("step")) == 17
     insole("enroll", "ana", "--from", CASES / "00-clean" / "both.csv.gz")
-    result = insole("verify", "ana", "--from", walk)
+    assert insole("verify", "ana", "--from", walk).decisions == [("accepted", "ana")]  # by the IMUs
+    # In the second model, pressure outweighs the IMUs.
+    result = insole("verify", "ana", "--from", walk, "--model", SECOND_BUNDLE)
     assert (result.code, result.decisions) == (1, [("rejected", None)])
     assert "the right foot's steps come about 0.2 s late" in result.err

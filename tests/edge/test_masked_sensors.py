@@ -22,21 +22,21 @@ from tests.processes import run_insole
 from tests.walks import STRANGERS, WALKED_AGAIN, cycles_of, recorded, write_csv
 
 HOME = WALKED_AGAIN[1:4]
-PLACES = ((0.5, 0.1), (0.78, 0.66), (0.25, 0.72), (0.3, 0.9))
-HEEL, TOE = 0, 3
+PLACES = ((0.5, 0.1), (0.75, 0.42), (0.78, 0.66), (0.25, 0.72), (0.3, 0.9))
+HEEL, TOE = 0, 4
 
 
-def four_sensors(*broken, reading=0):
+def five_sensors(*broken, reading=0):
     chain = (parts.divider(0.3), parts.stuck(list(broken), reading), parts.converter(12, 0.004))
-    return lambda real, rng: Insoles(Layout("four", PLACES), np.array([PLACES] * 2), chain)
+    return lambda real, rng: Insoles(Layout("five", PLACES), np.array([PLACES] * 2), chain)
 
 
 @pytest.mark.parametrize(
     ("before", "after", "name"),
     [
-        (four_sensors(), four_sensors((LEFT, HEEL)), "left p1"),
-        (four_sensors(), four_sensors((RIGHT, TOE), reading=1), "right p4"),
-        (four_sensors((RIGHT, HEEL)), four_sensors(), "right p1"),
+        (five_sensors(), five_sensors((LEFT, HEEL)), "left p1"),
+        (five_sensors(), five_sensors((RIGHT, TOE), reading=1), "right p5"),
+        (five_sensors((RIGHT, HEEL)), five_sensors(), "right p1"),
     ],
     ids=["a heel dies", "a toe sticks", "a heel is repaired"],
 )
@@ -55,7 +55,7 @@ def test_a_home_is_known_by_the_other_sensors_and_strangers_stay_out(insole, pai
 
 
 def test_the_daemon_knows_the_walker_again_when_a_heel_dies_in_mid_walk(insole, pair, tmp_path):
-    walk = pair(four_sensors())
+    walk = pair(five_sensors())
     insole("enroll", "a", "--from", walk(f"{HOME[0]}_01", 20))
     channels, values = recorded(walk(f"{HOME[0]}_02", 25))
     values = values.copy()

@@ -1,9 +1,7 @@
 """Makes what a store keeps for a model: templates from an enrolment, and a calibration from a cohort."""
 
 import itertools
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,17 +48,8 @@ def fit_enrolments(
             places.append((results[-1], key))
             batch.append((key.branch, steps, calibration))
     for (result, key), template in zip(places, scorer_for(encoder.manifest).enrol(batch), strict=True):
-        if result.mask and "pressure" in encoder.manifest.branches[key.branch].modalities:
-            template = replace(template, score_scale=template.score_scale * _mask_caution(result, key.foot))
         result.templates[key] = template
     return results
-
-
-def _mask_caution(enrolment: EnrolmentTemplates, foot: int | None) -> float:
-    """Return a factor on the distances, since people lie closer together on fewer sensors."""
-    sensors = enrolment.hardware.layout.sensors
-    by_foot = Counter(side for side, _ in enrolment.mask if foot in (None, side))
-    return sensors / (sensors - max(by_foot.values(), default=0))
 
 
 def _usual_loads(cycles: Sequence[Cycle], foot: int | None) -> Floats | None:
