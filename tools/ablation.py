@@ -8,6 +8,7 @@ in as many strangers as `normal` allows, over all rows of that modality, so only
 
 import argparse
 import functools
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -47,8 +48,7 @@ CORRECTIONS = (
     "late margin",
     "early margins",
 )
-_SCENE_WORDS = ("), put on again", "modelled new fit", "IMUs alone", "other IMUs")
-_LEFT_OUT_WORDS = ("enrolled", "third day")
+_SCENE_NAMES = re.compile(r"home-built.*(put on again|new fit)|(IMUs alone|other IMUs).*another day")
 _PLAIN_RULE = DecisionRule(accept_margins={DEFAULT_RULE.window_steps: 0.0}, late_margin=0)
 
 
@@ -79,14 +79,8 @@ def ablate(splits: Sequence[Split], pairs: int) -> None:
             turn, place = divmod(number, len(splits))
             back = scene.stage(splits[place].test.walks, turn, np.random.default_rng(number))
             for count in range(len(CORRECTIONS) + 1):
-                rows = found["IMU" in scene.name, count]
-                _measure(
-                    splits[place],
-                    back,
-                    scene,
-                    CORRECTIONS[:count],
-                    rows.setdefault(scene.name, Distances([], [])),
-                )
+                row = found["IMU" in scene.name, count].setdefault(scene.name, Distances([], []))
+                _measure(splits[place], back, scene, CORRECTIONS[:count], row)
     for (_, count), rows in sorted(found.items()):
         strangers = np.concatenate([each.strangers for each in rows.values()])
         limit = np.quantile(strangers, FALSE_ACCEPTS_A_WALK["normal"])
@@ -97,11 +91,7 @@ def ablate(splits: Sequence[Split], pairs: int) -> None:
 
 
 def _scenes(walks: Sequence[Walk]) -> Iterator[Scene]:
-    for scene in scenes_for(walks):
-        if any(word in scene.name for word in _SCENE_WORDS) and not any(
-            word in scene.name for word in _LEFT_OUT_WORDS
-        ):
-            yield scene
+    yield from (scene for scene in scenes_for(walks) if _SCENE_NAMES.fullmatch(scene.name))
     if pressure := [walk for walk in walks if walk.channels.layout.sensors]:
         home_built, unseen = HomeBuilt(Renderer(pressure)), list(HELD_OUT_KINDS.values())
 

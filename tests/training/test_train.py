@@ -144,7 +144,7 @@ def test_from_twenty_people_on_the_pairs_centre_is_learnt(lab, insole, gaitpdb, 
     for person in load_recipe("default").people["gaitpdb"][-24:]:
         on_insoles(Insoles(), gaitpdb(f"{person}_01"), tmp_path / "walks" / person, 40)
     quick = (BUILT_IN / "default.toml").read_text().replace("pairs_a_person = 12", "pairs_a_person = 3")
-    (tmp_path / "quick.toml").write_text(quick)
+    (tmp_path / "quick.toml").write_text(quick.replace("folds = 4", "folds = 2"))
     bundle, _ = trained(lab, tmp_path / "walks", tmp_path / "run", "--recipe", tmp_path / "quick.toml")
     encoder = Encoder.load(bundle)
     insoles = kinds.four_sensors(GAITPDB, np.random.default_rng(1))

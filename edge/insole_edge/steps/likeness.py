@@ -1,6 +1,6 @@
 """Tells whether some steps are walking at all. The segmenter cuts any rhythm, also cycling or a test signal.
 
-Each limit lies beyond all first walks of gaitpdb on 18 kinds of modelled insoles, or of the two IMU sets.
+Each limit lies beyond all first walks of gaitpdb on many kinds of modelled insoles, or of the two IMU sets.
 """
 
 from collections.abc import Iterator, Sequence

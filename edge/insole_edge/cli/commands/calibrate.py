@@ -51,10 +51,8 @@ def _list(gateway: Gateway, console: Console) -> None:
     for model, each in found:
         in_use, remark = model == gateway.encoder.checksum, ""
         if model == gateway.models.earlier_model(each.hardware.layout):
-            in_use, remark = (
-                True,
-                "; it keeps these insoles on an earlier release's model until it is cleared",
-            )
+            in_use = True
+            remark = "; it keeps these insoles on an earlier release's model until it is cleared"
         elif not in_use:
             remark = "; not in use, as it is for another model"
         console.event(
