@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -26,6 +27,7 @@ HOME_BUILT = (kinds.same_places, kinds.other_places, kinds.four_sensors, kinds.c
 
 _SLOW_WALKERS, _SLOW_LIMIT_S = (felius.STROKE, felius.REHABILITATION), 30
 _OWN_TICKS = slice(0, 30 * RATE_HZ)  # enough to enrol, or to be accepted in time
+_FIT_SIZE = Augmentation().refit / math.sqrt(2)  # so two fits differ by as much as in a real refit
 
 
 class Return(NamedTuple):
@@ -183,22 +185,22 @@ class HomeBuilt:
         """Test the real `refits`, or else the later walks.
 
         With `new_fits`, each of those gets a modelled fit, and its walker is enrolled in so many others.
+        None has the recorded fit, which lies in the middle of all and so would be the best one to enrol in.
         """
         walks = [walk for walk in test if walk.channels.layout == self._real and walk.cycles]
         before, after = mishap(choice[turn % len(choice)](self._real, rng), rng)
         render, firsts = self._renderer.walk, _firsts(walks)
 
         def refitted(insoles: Insoles) -> Insoles:
-            return insoles.put_on_again(self._real, Augmentation().refit, rng) if new_fits else insoles
+            return insoles.put_on_again(self._real, _FIT_SIZE, rng) if new_fits else insoles
 
         tested = _next_wearings(walks) if refits else _same_wearing(walks)
+        enrolling = [render(walk, refitted(before), _OWN_TICKS) for walk in firsts]
+        own = [render(walk, refitted(after), _OWN_TICKS, pace) for walk in tested]
+        strangers = [render(walk, refitted(after), pace=pace) for walk in firsts]
         added = [render(walk, refitted(before), _OWN_TICKS) for walk in firsts for _ in range(new_fits - 1)]
-        return Return(
-            [render(walk, before, _OWN_TICKS) for walk in firsts],
-            [render(walk, refitted(after), _OWN_TICKS, pace) for walk in tested],
-            [render(walk, after, pace=pace) for walk in firsts],
-            [walk for walk in added if len(walk.cycles) >= ENROLMENT_STEPS],
-        )
+        usable = [walk for walk in added if len(walk.cycles) >= ENROLMENT_STEPS]
+        return Return(enrolling, own, strangers, usable)
 
     def _sensor_dies(self, insoles: Insoles, rng: Generator) -> tuple[Insoles, Insoles]:
         return insoles, kinds.with_a_dead_end(insoles, self._real, rng)
