@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from insole_edge.model.bundle import SECOND_BUNDLE
+from insole_edge.steps.phases import interpolate
+from insole_training.insoles import kinds
 from tests.processes import run_insole
-from tests.walks import SECOND_DAY_ONLY, TWO_DAYS, recorded, simulated, write_csv
+from tests.walks import SECOND_DAY_ONLY, TWO_DAYS, WALKED_AGAIN, recorded, simulated, write_csv
 
 
 def test_three_real_people_are_named_on_their_second_day_and_strangers_are_not(insole, felius):
@@ -62,3 +64,21 @@ def test_further_enrolments_help_their_user_and_change_nothing_for_the_others(in
     assert insole("verify", "GaCo05", "--from", in_fit("GaCo05_02", 1)).code == 0
     assert insole("verify", "GaCo05", "--from", gaitpdb("GaCo05_02")).code == 0
     assert seen_by_a_housemate() == (pytest.approx(scores, abs=2e-4), threshold)
+
+
+@pytest.mark.parametrize("pace", [0.8, 1.2])
+def test_the_pace_hardly_changes_the_score(insole, pair, tmp_path, pace):
+    walk, losses = pair(kinds.four_sensors), []
+
+    def usual_score(person, path):
+        steps = insole("replay", path, "--scores").events("step")
+        return np.median([step["scores"][person] for step in steps if step["usable"]])
+
+    for person in WALKED_AGAIN[:3]:
+        insole("enroll", person, "--from", walk(f"{person}_01", 25))
+        later = walk(f"{person}_02", 25)
+        channels, values = recorded(later)
+        paced = interpolate(values.reshape(len(values), -1), np.arange(0, len(values) - 1, pace))
+        other = write_csv(tmp_path / "paced.csv", channels, paced.reshape(-1, *values.shape[1:]))
+        losses.append(usual_score(person, later) - usual_score(person, other))
+    assert np.mean(losses) < 0.04
