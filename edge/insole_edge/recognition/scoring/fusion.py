@@ -17,7 +17,7 @@ from insole_edge.recognition.scoring.templates import Enrolled, Template, Templa
 
 EXACT_ENROLMENTS = 48  # up to here, a shortlist costs more than it saves
 _SHORTLIST = 12
-_MAX_DISTANCE = 2  # which gives the lowest score, -1
+MAX_DISTANCE = 2  # which gives the lowest score, -1
 
 Shortlist = NDArray[np.intp] | None
 """The enrolments to score, by their places in a group. None is all of them."""
@@ -55,7 +55,7 @@ class Term(NamedTuple):
         """Return what this branch takes off a perfect score, as (template, probe)."""
         factors = self.factors if shortlist is None else self.factors[shortlist]
         scaled = self.bank.distances(probes, shortlist) * factors
-        return np.minimum(np.maximum(scaled, 0), self.weight * _MAX_DISTANCE)
+        return np.minimum(np.maximum(scaled, 0), self.weight * MAX_DISTANCE)
 
 
 def best_scores(scores: Floats, users: np.ndarray, user_count: int) -> Floats:

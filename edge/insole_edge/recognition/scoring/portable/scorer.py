@@ -9,7 +9,7 @@ import numpy as np
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.estimator import DISTANCE_OFFSET, Estimator
 from insole_edge.model.manifest import HOUSEHOLD, Manifest
-from insole_edge.recognition.scoring.fusion import ScoringGroup, Shortlist, Term, Window
+from insole_edge.recognition.scoring.fusion import MAX_DISTANCE, ScoringGroup, Shortlist, Term, Window
 from insole_edge.recognition.scoring.portable.cohort import calibrate, scale_from_users
 from insole_edge.recognition.scoring.portable.estimating import DeviceOffset, finished, scaled_draft
 from insole_edge.recognition.scoring.portable.evidence import (
@@ -117,7 +117,10 @@ class _EvidenceGroup(PortableGroup):
         shares = {term.branch: term.weight for term in terms}
         if (branches := tuple(shares)) not in self._scales:
             self._scales[branches] = fusion_scale(self.manifest, shares)
-        unweighted = [each / term.weight for each, term in zip(distances, terms, strict=True)]
+        # A shortlist's rough distances come unclipped, and one far branch would hide a near one.
+        unweighted = [
+            np.minimum(each / term.weight, MAX_DISTANCE) for each, term in zip(distances, terms, strict=True)
+        ]
         return fused_distance(unweighted, list(shares.values()), self._scales[branches])
 
     def shortfalls(self, terms: list[Term], distances: list[float]) -> list[float]:
