@@ -73,6 +73,13 @@ def test_the_kept_walks_are_bounded_and_the_enrolment_stays(insole, drifted, tmp
 
 @pytest.mark.usefixtures("adapting")
 def test_a_walker_cannot_drift_in_by_small_steps(insole, drifted):
+    for amount in np.arange(0, 2.01, 0.1).round(1).tolist():
+        result = insole("replay", drifted(amount))
+    assert "accepted" not in dict(result.decisions)
+
+
+@pytest.mark.usefixtures("adapting")
+def test_a_kept_walk_vouches_for_no_other(insole, drifted):
     assert insole("replay", drifted(0.8)).decisions == [("rejected", None)]
     insole("replay", drifted(0.3))
     assert insole("replay", drifted(0.5)).decisions == [("accepted", "a")]
