@@ -66,19 +66,22 @@ def test_further_enrolments_help_their_user_and_change_nothing_for_the_others(in
     assert seen_by_a_housemate() == (pytest.approx(scores, abs=2e-4), threshold)
 
 
-@pytest.mark.parametrize("pace", [0.8, 1.2])
-def test_the_pace_hardly_changes_the_score(insole, pair, tmp_path, pace):
-    walk, losses = pair(kinds.four_sensors), []
+def test_the_pace_hardly_changes_the_score(insole, pair, tmp_path):
+    """A model that is trained at one pace loses 0.033 when they walk slower, and 0.068 when faster."""
+    walk, losses = pair(kinds.four_sensors), {0.8: [], 1.2: []}
 
     def usual_score(person, path):
         steps = insole("replay", path, "--scores").events("step")
         return np.median([step["scores"][person] for step in steps if step["usable"]])
 
-    for person in WALKED_AGAIN[:3]:
+    for person in WALKED_AGAIN:
         insole("enroll", person, "--from", walk(f"{person}_01", 25))
         later = walk(f"{person}_02", 25)
+        usual = usual_score(person, later)
         channels, values = recorded(later)
-        paced = interpolate(values.reshape(len(values), -1), np.arange(0, len(values) - 1, pace))
-        other = write_csv(tmp_path / "paced.csv", channels, paced.reshape(-1, *values.shape[1:]))
-        losses.append(usual_score(person, later) - usual_score(person, other))
-    assert np.mean(losses) < 0.04
+        for pace, lost in losses.items():
+            paced = interpolate(values.reshape(len(values), -1), np.arange(0, len(values) - 1, pace))
+            other = write_csv(tmp_path / "paced.csv", channels, paced.reshape(-1, *values.shape[1:]))
+            lost.append(usual - usual_score(person, other))
+    assert np.mean(losses[0.8]) < 0.02
+    assert np.mean(losses[1.2]) < 0.06

@@ -56,6 +56,16 @@ def test_a_home_is_recognised_on_its_own_pair_with_no_calibration(insole, pair, 
     assert strangers_let_in(insole, walk) == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_linear_sensors_of_unequal_gain_do_not_pass_for_the_training_hardware(insole, pair, seed):
+    """Their gains make all wearers look alike, which the training hardware's offset would not undo."""
+    walk = pair(lambda real, rng: Insoles(parts=(parts.scaled(rng.lognormal(0, 0.45, (2, 8))),)), seed)
+    # A wearer whose own load happens to offset the gains can still pass.
+    assert sum(result.events("enrolled")[0]["calibrated"] for result in enrol_home(insole, walk)) <= 1
+    first_acceptances(insole, walk)
+    assert strangers_let_in(insole, walk) == []
+
+
 def test_the_training_hardware_is_known_by_its_signals_in_any_unit(insole, gaitpdb, tmp_path):
     counts = Insoles(parts=(parts.scaled(10, 220),))
     enrolled = insole("enroll", "a", "--from", on_insoles(counts, gaitpdb("GaCo03_01"), tmp_path))

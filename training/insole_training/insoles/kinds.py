@@ -96,6 +96,11 @@ def at_50_hz(real: Layout, rng: Generator) -> Insoles:
     return Insoles(parts=(parts.sampled(50),))
 
 
+def unequal_gains(real: Layout, rng: Generator) -> Insoles:
+    """Linear sensors that nobody calibrated. They look like the recorded ones, but mark all wearers alike."""
+    return Insoles(parts=(parts.scaled(_tolerances(rng, real.sensors, rng.uniform(0.2, 0.6))),))
+
+
 def same_places(real: Layout, rng: Generator) -> Insoles:
     return Insoles(parts=(*_fsrs(rng, real.sensors), _board(rng)))
 
@@ -227,6 +232,7 @@ four_sensors, three_sensors = few_sensors(4), few_sensors(3)
 
 TRAINING_SHARES: dict[Kind, int] = {
     as_recorded: 3,
+    unequal_gains: 2,
     same_places: 3,
     other_places: 3,
     two_dead: 2,
@@ -238,6 +244,7 @@ TRAINING_SHARES: dict[Kind, int] = {
 }
 TRAINED_KINDS: dict[str, Kind] = {
     "as recorded": as_recorded,
+    "linear sensors of unequal gain": unequal_gains,
     "FSRs at the same places": same_places,
     "8 FSRs at other places, not declared": other_places,
     "two sensors a foot dead, with an offset and noise": two_dead,
