@@ -30,13 +30,12 @@ from insole_edge.recognition.scoring import normalising
 from insole_edge.recognition.scoring.portable import scorer
 from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 from insole_edge.steps.types import Step
-from insole_training.datasets import join, list_dataset
+from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Walk
 from insole_training.evaluation.homes import draw_homes, homes_without
 from insole_training.evaluation.returns import HomeBuilt, Return, Scene, scenes_for
-from insole_training.evaluation.subjects import EnrolledSubjects, Split, fold_splits
+from insole_training.evaluation.subjects import EnrolledSubjects, Split, fold_splits, read_remounted
 from insole_training.fitting.scorers.score_scale import THRESHOLD
-from insole_training.insoles.imus import remounted
 from insole_training.insoles.kinds import HELD_OUT_KINDS
 from insole_training.insoles.rendering import Renderer
 from insole_training.recipe import load_recipe
@@ -69,9 +68,7 @@ def main() -> None:
     parser.add_argument("--pairs", type=int, default=16)
     arguments = parser.parse_args()
     note = functools.partial(print, file=sys.stderr)
-    # The IMUs are turned just as insole-lab evaluate turns them, so that its models are found.
-    turned = functools.partial(remounted, rng=np.random.default_rng(0))
-    dataset = join([list_dataset(data) for data in arguments.data]).read(None, note, turned)
+    dataset = read_remounted([list_dataset(data) for data in arguments.data], None, note)
     ablate(list(fold_splits(load_recipe("default"), dataset, 4, note, arguments.cache)), arguments.pairs)
 
 

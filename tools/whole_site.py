@@ -14,9 +14,16 @@ import numpy as np
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset
-from insole_training.evaluation.subjects import EnrolledSubjects, Split, fold_splits, held_out_split
+from insole_training.evaluation.subjects import (
+    EnrolledSubjects,
+    Split,
+    fold_splits,
+    held_out_split,
+    read_remounted,
+)
 from insole_training.evaluation.visits import Visit, summarise, visit
 from insole_training.pages import percent
+from insole_training.progress import silent
 from insole_training.recipe import load_recipe
 
 _OWNERS_A_WALK = 10
@@ -42,19 +49,21 @@ def _visits(split: Split, dataset: Dataset) -> Iterator[tuple[str, Visit]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.whole_site", description=__doc__)
-    parser.add_argument("data", metavar="GAITPDB")
+    parser.add_argument("data", nargs="+", help="gaitpdb, and any other data sets that the folds train on")
     parser.add_argument("--folds", type=Path, metavar="CACHE", help="train four folds, and keep them there")
     arguments = parser.parse_args()
-    dataset = list_dataset(arguments.data).read(None, lambda _: None, None)
+    listings = [list_dataset(data) for data in arguments.data]
+    everyone = read_remounted(listings, None, silent)
+    dataset = everyone.only({file.group for file in listings[0].files})
     if arguments.folds:
         splits = fold_splits(
-            load_recipe("default"), dataset, 4, lambda text: print(text, file=sys.stderr), arguments.folds
+            load_recipe("default"), everyone, 4, lambda text: print(text, file=sys.stderr), arguments.folds
         )
     else:
         splits = iter([held_out_split(read_bundle(DEFAULT_BUNDLE), dataset)])
     rows = defaultdict(list)
     for split in splits:
-        for row, made in _visits(split, dataset):
+        for row, made in _visits(split.only(dataset.groups), dataset):
             rows[row].append(made)
     print(f"{len(dataset.people)} enrolled")
     for row, made in rows.items():

@@ -14,6 +14,7 @@ import msgspec
 import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.bundle import Bundle, read_bundle, write_bundle
 from insole_edge.model.encoder import Embedded, Encoder
@@ -24,10 +25,12 @@ from insole_edge.recognition.sensor_masks import MaskRequest
 from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle
 from insole_export.exporter import checked_bundle
+from insole_training.datasets import Listing, join
 from insole_training.datasets.fingerprints import was_trained_on
 from insole_training.datasets.walks import Dataset, Walk
 from insole_training.evaluation.metrics import Trial
 from insole_training.fitting.training import train
+from insole_training.insoles.imus import remounted
 from insole_training.progress import Progress, counted, silent
 from insole_training.recipe import Recipe
 
@@ -59,6 +62,12 @@ class Split:
 
     def only(self, groups: Collection[str]) -> "Split":
         return Split(self.bundle, self.training.only(groups), self.test.only(groups))
+
+
+def read_remounted(listings: Sequence[Listing], layout: Layout | None, progress: Progress) -> Dataset:
+    """Read the walks, with each one's IMUs turned at random, so that a mounting gives nobody away."""
+    rng = np.random.default_rng(0)
+    return join(listings).read(layout, progress, lambda stream: remounted(stream, rng))
 
 
 def trained_bundle(

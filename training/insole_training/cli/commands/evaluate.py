@@ -5,14 +5,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 import msgspec
-import numpy as np
 
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
-from insole_training.datasets import join, list_dataset
+from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset
 from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import field_protocol
@@ -21,8 +20,13 @@ from insole_training.evaluation.metrics import RESULTS_VERSION, Results
 from insole_training.evaluation.networks import can_train_rival, networks_protocol
 from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
 from insole_training.evaluation.report import report, widening_verdict
-from insole_training.evaluation.subjects import Split, fold_splits, held_out_split, trained_bundle
-from insole_training.insoles.imus import remounted
+from insole_training.evaluation.subjects import (
+    Split,
+    fold_splits,
+    held_out_split,
+    read_remounted,
+    trained_bundle,
+)
 from insole_training.pages import percent, share
 from insole_training.recipe import MIN_PEOPLE, PaperNetwork, Recipe, load_recipe
 
@@ -34,9 +38,9 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     rows = chosen_rows(arguments.kind) if "insoles" in protocols else []
     bundle = read_bundle(arguments.model) if arguments.model else None
     listings = [list_dataset(data) for data in arguments.data]
-    rng, cache = np.random.default_rng(0), arguments.out / "cache"
+    cache = arguments.out / "cache"
     arguments.out.mkdir(parents=True, exist_ok=True)
-    dataset = join(listings).read(layout, console.note, lambda stream: remounted(stream, rng))
+    dataset = read_remounted(listings, layout, console.note)
     tuned_on = {
         file.group for each in listings for file in each.files if file.person in recipe.people_of(each.name)
     }
