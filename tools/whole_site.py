@@ -37,14 +37,14 @@ def _visits(split: Split, dataset: Dataset) -> Iterator[tuple[str, Visit]]:
         without = site.gallery(others)
         unseen = [person for person in others if person in split.test.people]
         for walk in walks:
-            yield "any pair", visit(walk, without)
+            yield "any pair", visit(walk, without, site.fit_masked)
             for owner in rng.permutation(unseen)[:_OWNERS_A_WALK]:
-                yield "tied to its owner", visit(walk, without.only_for(owner))
+                yield "tied to its owner", visit(walk, without.only_for(owner), site.fit_masked)
             person = walk.file.person
             if walk.file.occasion != "first" and person in site.firsts:
                 everyone = site.gallery([person, *others])
-                yield "any pair", visit(walk, everyone)
-                yield "tied to its owner", visit(walk, everyone.only_for(person))
+                yield "any pair", visit(walk, everyone, site.fit_masked)
+                yield "tied to its owner", visit(walk, everyone.only_for(person), site.fit_masked)
 
 
 def main() -> None:

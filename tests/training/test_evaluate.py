@@ -16,6 +16,7 @@ from insole_training.evaluation.subjects import Split, fold_splits, held_out_spl
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
 from tests.walks import TWO_DAYS, write_people
+from tools import whole_site
 
 
 def synthetic_trials(people, between=0.0):
@@ -199,3 +200,15 @@ def test_a_made_up_person_has_their_own_imu_on_both_days(real_data):
     split = Split(read_bundle(DEFAULT_BUNDLE), None, dataset)
     (row,) = days_protocol([split], ["made-up"], 1, print).values()
     assert (row["accepted"]["value"], row["accepted"]["walks"], row["enrolled"]["people"]) == (1, 1, 3)
+
+
+def test_the_tool_for_a_whole_site_measures_free_and_tied_pairs(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["whole_site", str(write_people(tmp_path, 3))])
+    whole_site.main()
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == "3 enrolled"
+    accepted = [line.split("later_accepted") for line in lines if "later_accepted" in line]
+    assert {row.strip(): float(rates.split()[0]) for row, rates in accepted} == {
+        "any pair": 100,
+        "tied to its owner": 100,
+    }
