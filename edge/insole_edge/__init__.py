@@ -15,6 +15,7 @@ __all__ = [
     "SampleSource",
     "StepEvent",
     "UserEvent",
+    "WearerEvent",
     "delete_user",
     "enroll",
     "list_users",
@@ -25,7 +26,7 @@ __all__ = [
 if TYPE_CHECKING:
     from insole_device.transports.pushed import SampleSource
     from insole_edge.api import delete_user, enroll, list_users, verify, watch
-    from insole_edge.events import DecisionEvent, EnrolledEvent, StepEvent, UserEvent
+    from insole_edge.events import DecisionEvent, EnrolledEvent, StepEvent, UserEvent, WearerEvent
 else:
 
     def __getattr__(name: str) -> object:

@@ -54,6 +54,7 @@ async def enroll(
     source: Source = None,
     *,
     add: bool = False,
+    label: str = "",
     on_step: Callable[[StepEvent], object] = lambda _: None,
     timeout: float = 120,
     home: Place = None,
@@ -64,7 +65,15 @@ async def enroll(
     report = _on_this_loop(on_step)
     return await _call(
         lambda: api.enroll(
-            name, source, add=add, on_step=report, timeout=timeout, home=home, layout=layout, model=model
+            name,
+            source,
+            add=add,
+            label=label,
+            on_step=report,
+            timeout=timeout,
+            home=home,
+            layout=layout,
+            model=model,
         )
     )
 
@@ -73,6 +82,7 @@ async def verify(
     name: str,
     source: Source = None,
     *,
+    within: float | None = None,
     timeout: float = 120,
     home: Place = None,
     layout: Place = None,
@@ -80,7 +90,9 @@ async def verify(
 ) -> bool:
     """Whether the first decision accepts the walker as `name`. No decision is False."""
     return await _call(
-        lambda: api.verify(name, source, timeout=timeout, home=home, layout=layout, model=model)
+        lambda: api.verify(
+            name, source, within=within, timeout=timeout, home=home, layout=layout, model=model
+        )
     )
 
 
@@ -92,7 +104,7 @@ async def watch(
     layout: Place = None,
     model: Place = None,
 ) -> AsyncGenerator[WalkEvent, None]:
-    """The step and decision events, until the source ends or the generator is closed."""
+    """The step, decision and wearer events, until the source ends or the generator is closed."""
     events = api.watch(source, scores=scores, home=home, layout=layout, model=model)
     async with _Worker() as worker:
         worker.clean_up = events.close

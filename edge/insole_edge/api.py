@@ -9,11 +9,18 @@ from insole_device.files.layouts import load_layout
 from insole_device.transports.pushed import SampleSource
 from insole_device.vocabulary.samples import Stream
 from insole_edge.events import EnrolledEvent, StepEvent, UserEvent, WalkEvent
-from insole_edge.gateway.enrolling import enrol_walker
+from insole_edge.gateway.enrolling import enrol_recent, enrol_walker
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.sources import name_of, open_pushed, open_samples, owner_of
+from insole_edge.gateway.sources import (
+    name_of,
+    open_pushed,
+    open_samples,
+    owner_of,
+    recent_number,
+    source_of_pair,
+)
 from insole_edge.gateway.users import enrolled_users, open_users
-from insole_edge.gateway.verifying import verify_walker
+from insole_edge.gateway.verifying import standing_acceptance, verify_walker
 from insole_edge.gateway.watching import recognise
 from insole_edge.settings.file import load_settings, load_site
 from insole_edge.settings.home import find_home
@@ -28,6 +35,7 @@ def enroll(
     source: Source = None,
     *,
     add: bool = False,
+    label: str = "",
     on_step: Callable[[StepEvent], object] = lambda _: None,
     timeout: float = 120,
     home: Place = None,
@@ -36,21 +44,32 @@ def enroll(
 ) -> EnrolledEvent:
     """Enrol from the first 10 usable steps, and return the `enrolled` event."""
     name = clean_name(name)
+    if recent := recent_number(source):
+        with _opened(None, home, layout, model, timeout) as (gateway, _, _):
+            return enrol_recent(gateway, name, recent, add=add, label=label)[0]
+    source = _resolved(source, home)
     with _opened(source, home, layout, model, timeout, patient=True) as (gateway, named, opening):
-        return enrol_walker(gateway, name, named, opening, on_step, add=add)
+        return enrol_walker(gateway, name, named, opening, on_step, add=add, label=label)
 
 
 def verify(
     name: str,
     source: Source = None,
     *,
+    within: float | None = None,
     timeout: float = 120,
     home: Place = None,
     layout: Place = None,
     model: Place = None,
 ) -> bool:
-    """Whether the first decision accepts the walker as `name`. No decision is False."""
+    """Whether the first decision accepts the walker as `name`. No decision is False.
+
+    No walk is needed if the daemon accepted them `within` so many seconds, and they have worn the pair since.
+    """
+    source = _resolved(source, home)
     with _opened(source, home, layout, model, timeout) as (gateway, named, opening):
+        if within and standing_acceptance(gateway, name, named if source else None, within):
+            return True
         decision = verify_walker(gateway, name, named, opening, owner=_owner_of(source, home))
     return decision is not None and decision["state"] == "accepted"
 
@@ -63,7 +82,8 @@ def watch(
     layout: Place = None,
     model: Place = None,
 ) -> Generator[WalkEvent, None, None]:
-    """The step and decision events, until the source ends or the generator is closed."""
+    """The step, decision and wearer events, until the source ends or the generator is closed."""
+    source = _resolved(source, home)
     with _opened(source, home, layout, model, math.inf) as (gateway, named, opening), opening as stream:
         yield from recognise(gateway, named, stream, only=_owner_of(source, home), all_scores=scores)
 
@@ -83,6 +103,12 @@ def delete_user(name: str, *, home: Place = None) -> None:
 
 def _home(given: Place) -> Path:
     return find_home(Path(given) if given else None)
+
+
+def _resolved(source: Source, home: Place) -> Source:
+    """A pair's name stands for its source."""
+    folder = _home(home)
+    return source_of_pair(source, folder, load_settings(folder)) if isinstance(source, str) else source
 
 
 def _owner_of(source: Source, home: Place) -> str | None:

@@ -16,6 +16,7 @@ from insole_edge.recognition.decisions import View
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.recognition.wearer import WearerTracker
 from insole_edge.steps.types import Cycle, Step
 from insole_training.networks import as_tensors, embed
 from insole_training.networks.paper import PaperEncoder
@@ -36,7 +37,7 @@ def _each(work: Callable[[Cycle], object], steps: list[Cycle]) -> Callable[[], o
 
 def _stepping(gallery: Gallery, steps: list[Cycle]) -> Callable[[], object]:
     """The sensors are watched as in the gateway, but none is faulty, so nothing is ever fitted."""
-    recognizer = Recognizer("", steps[0].channels, gallery, fit_masked=lambda _: None)
+    recognizer = Recognizer("", steps[0].channels, gallery, tracker=WearerTracker(), fit_masked=lambda _: None)
     return _each(lambda cycle: recognizer.take(Step(0, 100, cycle)), steps)
 
 

@@ -14,7 +14,7 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
 from insole_edge.gateway.gateway import Gateway
-from insole_edge.gateway.sources import name_of, open_samples
+from insole_edge.gateway.sources import name_of, open_samples, source_of_pair
 from insole_edge.settings.file import Settings, load_settings
 from insole_edge.settings.home import find_home
 
@@ -37,7 +37,14 @@ def settings_of(arguments: Namespace) -> Settings:
     return settings
 
 
+def resolve_source(arguments: Namespace) -> None:
+    """Replace a pair's name in `--from` by that pair's source."""
+    if arguments.source:
+        arguments.source = source_of_pair(arguments.source, home_of(arguments), settings_of(arguments))
+
+
 def source_name(arguments: Namespace) -> str:
+    resolve_source(arguments)
     return name_of(arguments.source, home_of(arguments), settings_of(arguments))
 
 

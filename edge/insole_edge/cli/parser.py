@@ -12,7 +12,7 @@ from insole_edge.cli.console import Command, Parser, ShowVersion
 from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
-_LIVE_HELP = "ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT], udp:[ADDRESS:]PORT or sim:NAME"
+_LIVE_HELP = "a pair's name, ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT], udp:[ADDRESS:]PORT or sim:NAME"
 _SOURCE_HELP = f"a file, {_LIVE_HELP}; by default the only pair there is"
 
 
@@ -21,6 +21,13 @@ def _seconds(text: str) -> float:
         if 0 < float(text) < math.inf:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+
+
+def _duration(text: str) -> float:
+    found = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(|s|m|min|h)", text)
+    if found and float(found[1]):
+        return float(found[1]) * {"h": 3600, "m": 60, "min": 60}.get(found[2], 1)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time above 0, such as 90s, 10m or 2h")
 
 
 def _count(text: str) -> int:
@@ -153,9 +160,9 @@ def _add_recognition(group: _CommandGroup) -> None:
         reads=True,
         model=True,
     )
-    for parser in (enroll, verify):
+    for parser, sources in ((enroll, f"recent[:N], {_SOURCE_HELP}"), (verify, _SOURCE_HELP)):
         parser.add_argument("name", metavar="NAME")
-        parser.add_argument("--from", dest="source", metavar="SOURCE", help=_SOURCE_HELP)
+        parser.add_argument("--from", dest="source", metavar="SOURCE", help=sources)
         parser.add_argument(
             "--timeout",
             type=_seconds,
@@ -164,6 +171,13 @@ def _add_recognition(group: _CommandGroup) -> None:
             help="how long to follow live insoles (120)",
         )
     enroll.add_argument("--add", action="store_true", help="keep this person's earlier enrolments")
+    enroll.add_argument("--label", default="", help="to tell this enrolment from their others, such as boots")
+    verify.add_argument(
+        "--within",
+        type=_duration,
+        metavar="TIME",
+        help="need no walk if the daemon accepted NAME this lately, such as 10m, and has known them since",
+    )
     replay = group.add(
         "replay", lambda: commands.replay.replay, "recognise everyone enrolled", reads=True, model=True
     )
@@ -204,14 +218,18 @@ def _add_live(group: _CommandGroup) -> None:
     daemon.add_argument("--realtime", action="store_true", help="play a file at the pace of the walk")
     daemon.add_argument("--scores", action="store_true", help="add every user's score to each step")
     daemon.add_argument("--record", type=Path, metavar="CAPTURE", help="also write a capture")
-    daemon.add_argument("--history", action="store_true", help="keep the decisions for insole history")
+    daemon.add_argument(
+        "--history", action="store_true", help="keep decisions and wearers, for history and report"
+    )
     _add_strictness(daemon)
     _add_outputs(daemon)
     history = group.add(
-        "history", lambda: commands.history.history, "list the decisions that the daemon kept"
+        "history", lambda: commands.history.history, "list the decisions and wearers that the daemon kept"
     )
-    history.add_argument("name", nargs="?", metavar="NAME", help="only this person's")
-    history.add_argument("--limit", type=_count, default=100, help="the last so many (100)")
+    history.add_argument("name", nargs="?", metavar="NAME", help="only this person's, and their own pair's")
+    history.add_argument("--limit", type=_count, default=100, help="the last so many of each kind (100)")
+    group.add("report", lambda: commands.history.report, "say how well each person is recognised")
+    group.add("recent", lambda: commands.history.recent, "list the daemon's last unrecognised wearings")
     record = group.add("record", lambda: commands.live.record, "write a capture of live insoles", reads=True)
     record.add_argument("--from", dest="source", metavar="SOURCE", help=_LIVE_HELP)
     record.add_argument("--out", type=Path, metavar="CAPTURE", required=True)
@@ -224,7 +242,7 @@ def _add_live(group: _CommandGroup) -> None:
     for parser in (scan, pair):
         parser.add_argument("--seconds", type=_seconds, default=4, help="how long to listen (4)")
     status = group.add(
-        "status", lambda: commands.live.status, "ask the daemon who is walking and how its links are"
+        "status", lambda: commands.live.status, "ask the daemon who wears each pair and how its links are"
     )
     status.add_argument(
         "--qr", action="store_true", help="also a QR code that opens the page, with its token"
@@ -259,6 +277,9 @@ def _add_users(group: _CommandGroup) -> None:
     group.add("list", lambda: commands.users.list_users, "list the enrolled people")
     delete = group.add("delete", lambda: commands.users.delete, "erase people and their steps")
     delete.add_argument("names", nargs="+", metavar="NAME")
+    delete.add_argument(
+        "--enrolment", metavar="NUMBER|LABEL", help="only this one of NAME's, from users list"
+    )
     reset = group.add("reset", lambda: commands.users.reset, "erase adapted walks and failed attempts")
     reset.add_argument("names", nargs="*", metavar="NAME", help="everyone's, if none is named")
     rename = group.add("rename", lambda: commands.users.rename, "change a person's name")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import home_of, open_stream, settings_of
-from insole_edge.cli.wording import describe_decision, describe_step
+from insole_edge.cli.wording import describe_change, describe_step
 from insole_edge.events import WalkEvent
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.sources import owner_of
@@ -24,10 +24,10 @@ def show_walk(console: Console, title: str, events: Iterator[WalkEvent]) -> None
     console.say(title)
     decided = False
     for event in events:
-        if event["event"] == "decision":
-            decided = True
-            console.event(event, describe_decision(event))
-        else:
+        if event["event"] == "step":
             console.event(event, describe_step(event) if "scores" in event else None)
+        else:
+            decided |= event["event"] == "decision"
+            console.event(event, describe_change(event))
     if not decided:
         console.say("  undecided: too few usable steps, or two users match alike; see insole steps")

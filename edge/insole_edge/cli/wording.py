@@ -1,8 +1,22 @@
 """Events as lines for people."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
-from insole_edge.events import ContactEvent, DecisionEvent, StepEvent
+from insole_edge.events import (
+    ContactEvent,
+    DecisionEvent,
+    HistoryEvent,
+    PastWearerEvent,
+    RecentEvent,
+    ReportEvent,
+    StepEvent,
+    WearerEvent,
+)
+from insole_edge.events.status import describe_fault
+from insole_edge.events.walking import WearerFields
+
+_SUREST = 0.99  # rounding must not promise a certainty
 
 
 def describe_contact(event: ContactEvent) -> str:
@@ -39,6 +53,58 @@ def describe_decision(event: DecisionEvent) -> str:
     if "hint" in event:
         text += f"\n{'':12}nearest to {event['nearest']}; {event['hint']}"
     return f"{text}: {event['reason']}" if "reason" in event else text
+
+
+def describe_standing(event: DecisionEvent) -> str:
+    return f"accepted {event['user']} {event['accepted_ago_s']:.0f} s ago, who has worn the insoles since"
+
+
+def describe_wearer(wearer: WearerFields | PastWearerEvent) -> str:
+    text = " ".join(filter(None, (wearer["state"], wearer["user"])))
+    if "likely" in wearer:
+        text += f", likely {wearer['likely']}"
+    if wearer["state"] in ("known", "other") or "likely" in wearer:
+        text += f" (confidence {min(wearer['confidence'], _SUREST):.2f})"
+    return f"{text}: {wearer['reason']}" if "reason" in wearer else text
+
+
+def describe_change(event: DecisionEvent | WearerEvent) -> str:
+    if event["event"] == "decision":
+        return describe_decision(event)
+    return f"{event['t']:8.2f} s  wearer: {describe_wearer(event)}"
+
+
+def describe_past(event: HistoryEvent | PastWearerEvent) -> str:
+    words = [f"{_local(event['time']):%Y-%m-%d %H:%M:%S}", event.get("pair")]
+    if event["event"] == "past_wearer":
+        faults = map(describe_fault, event.get("sensor_faults", ()))
+        words += [f"wearer: {describe_wearer(event)}", ", ".join(faults)]
+    else:
+        words += [event["state"], event["user"] or event.get("reason")]
+        if event["state"] == "rejected" and "score" in event:
+            words.append(f"score {event['score']:.2f}")
+            words.append(f"nearest to {event['nearest']}" if "nearest" in event else None)
+    return "  ".join(filter(None, words))
+
+
+def describe_recent(event: RecentEvent) -> str:
+    span = f"{_local(event['began']):%a %H:%M} to {_local(event['last_step']):%H:%M}"
+    text = f"{event['number']}  {span}  {event['pair'] or event['source']}  {event['steps']} steps"
+    return f"{text}, nearest to {event['nearest']}" if event["nearest"] else text
+
+
+def describe_report(row: ReportEvent) -> str:
+    text = (row["user"] or "nobody known") + (f" on {row['pair']}" if row["pair"] else "")
+    text += f": {row['named']} of {row['wearings']} wearings named ({row['named_share']:.0%})"
+    if row["named_after_s"] is not None:
+        text += f", usually after {row['named_after_s']:.0f} s of walking"
+    if row["other"]:
+        text += f"; {row['other']} taken for someone else's"
+    return "\n".join([text, *(f"  {advice}" for advice in row["advice"])])
+
+
+def _local(time: str) -> datetime:
+    return datetime.fromisoformat(time).astimezone()
 
 
 def describe_facts(facts: Mapping[str, object]) -> str:

@@ -1,4 +1,4 @@
-"""Ending acceptances on time, whatever the processing loop is doing."""
+"""Ending acceptances and wearers on time, whatever the processing loop is doing."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -14,16 +14,16 @@ _SHORTEST_LEASE_S = HARD_LIMIT_S - FRESH_S  # one that begins while this thread 
 def keeping_leases(
     watchers: Sequence[SourceWatcher], expire: Callable[[SourceWatcher], None]
 ) -> Iterator[None]:
-    """Calls `expire`, on a thread of its own, for each watcher whose lease has run out."""
+    """Calls `expire`, on a thread of its own, for each watcher with a lease that has run out."""
     closing = threading.Event()
 
     def keep() -> None:
         pause_s = _SHORTEST_LEASE_S
         while not closing.wait(pause_s):
             for watcher in watchers:
-                if watcher.lease.left_s == 0:
+                if 0 in (watcher.lease.left_s, watcher.wearer.left_s):
                     expire(watcher)
-            remaining = [watcher.lease.left_s for watcher in watchers]
+            remaining = [lease.left_s for watcher in watchers for lease in (watcher.lease, watcher.wearer)]
             pause_s = min([_SHORTEST_LEASE_S, *(left_s for left_s in remaining if left_s is not None)])
 
     thread = threading.Thread(target=keep, name="insole-leases", daemon=True)

@@ -21,6 +21,7 @@ from insole_edge.daemon.systemd import Watchdog, notify
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import Status
 from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.recent import RecentWearings
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output
 
@@ -49,6 +50,7 @@ class Daemon:
         self._home, self._people, self._links, self._log = home, people, links, log
         self._outputs, self._all_scores = Outputs(outputs, log), all_scores
         self._watchers: Sequence[SourceWatcher] = ()
+        self._recent, self._listing = RecentWearings(people.gateway.wearer.recent), people.listing
         self._watchdog, self._version = Watchdog(), version("insole-id")
         self._telling = threading.Lock()  # the loop and the keeper of the leases both tell the outputs
         self._began = self._status_due = time.monotonic()
@@ -57,7 +59,15 @@ class Daemon:
         """`pairs` are keyed by the source that their events name."""
         queues = dict(zip(pairs.values(), self._links.receive(*pairs.values()), strict=True))
         self._watchers = watchers = [
-            PairWatcher(source, pair, queues[pair], self._people, self._log, all_scores=self._all_scores)
+            PairWatcher(
+                source,
+                pair,
+                queues[pair],
+                self._people,
+                self._log,
+                all_scores=self._all_scores,
+                unrecognised=self._recent,
+            )
             for source, pair in pairs.items()
         ]
         with self._running(queues):
@@ -81,7 +91,9 @@ class Daemon:
     def play(self, source: str, stream: Stream) -> None:
         if not stream.age_s:
             self._people.gateway.require_recent_copy()
-        watcher = SourceWatcher(source, self._people, age_s=stream.age_s, all_scores=self._all_scores)
+        watcher = SourceWatcher(
+            source, self._people, age_s=stream.age_s, all_scores=self._all_scores, unrecognised=self._recent
+        )
         self._watchers = [watcher]
         with self._running({}):
             for block in stream.blocks:
@@ -94,7 +106,8 @@ class Daemon:
 
     def _running(self, queues: Mapping[Pair, TrafficQueue]) -> ExitStack:
         stack = ExitStack()
-        stack.enter_context(Server(self._links, queues, self._full_status, self._outputs).serving(self._home))
+        server = Server(self._links, queues, self._full_status, self._outputs, self._recent)
+        stack.enter_context(server.serving(self._home))
         stack.callback(self._end)
         stack.enter_context(keeping_leases(self._watchers, self._expire))
         self._tell_status()
@@ -113,21 +126,30 @@ class Daemon:
         if time.monotonic() >= self._status_due:
             for watcher in self._watchers:
                 self._publish(watcher, watcher.follow_store())
+            self._tidy_recent()
             self._tell_status()
         self._watchdog.feed()
 
+    def _tidy_recent(self) -> None:
+        self._recent.drop_old()
+        if (listing := self._people.listing) is not self._listing and listing.was_read:
+            self._recent.follow_names(listing.new_names_since(self._listing))
+            self._listing = listing
+
     def _publish(self, watcher: SourceWatcher, events: list[WalkEvent]) -> None:
         with self._telling:
-            decided = False
+            has_changed = watcher.judge_sensors()
+            if has_changed:
+                self._outputs.on_sensors(watcher)
             for event in watcher.vetted(events):
                 self._outputs.on_event(watcher, event)
-                decided |= event["event"] == "decision"
-            if decided:
+                has_changed |= event["event"] != "step"
+            if has_changed:
                 self._tell_status()
 
     def _expire(self, watcher: SourceWatcher) -> None:
         with self._telling:
-            if ended := watcher.lease.expire():
+            for ended in watcher.expired():
                 self._outputs.on_event(watcher, ended)
 
     def _tell_status(self) -> None:
@@ -141,6 +163,7 @@ class Daemon:
             "pid": os.getpid(),
             "uptime_s": round(time.monotonic() - self._began),
             "model": self._people.gateway.encoder.manifest.name,
+            "strictness": self._people.gateway.strictness,
             "users": len(self._people.ids),
             "problem": self._people.listing.problem,
             "set_aside": self._people.set_aside,
@@ -156,7 +179,6 @@ class Daemon:
     def _full_status(self) -> Status:
         """With what is worked out only when someone asks over the socket."""
         status = self._status()
-        status["pairs"] = [{**each.status(), **each.sensor_status()} for each in self._watchers]
         if page := self._outputs.page_link(with_token=False):
             status["page"] = page
         return status

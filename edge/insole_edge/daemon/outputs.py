@@ -34,6 +34,9 @@ class Outputs:
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         self._tell(lambda output: output.on_event(watcher, event))
 
+    def on_sensors(self, watcher: SourceWatcher) -> None:
+        self._tell(lambda output: output.on_sensors(watcher))
+
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         self._tell(lambda output: output.on_status(watchers, status))
 

@@ -13,6 +13,7 @@ from insole_device.vocabulary.traffic import Record
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus
 from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.recent import RecentWearings
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.store.records import clean_name
 
@@ -36,10 +37,17 @@ class PairWatcher(SourceWatcher):
         log: Callable[[str], None],
         *,
         all_scores: bool,
+        unrecognised: RecentWearings | None = None,
     ) -> None:
         owner = clean_name(pair.owner) if pair.owner else None
         super().__init__(
-            source, people, name=pair.name, age_s=self._age_s, all_scores=all_scores, owner=owner
+            source,
+            people,
+            name=pair.name,
+            age_s=self._age_s,
+            all_scores=all_scores,
+            owner=owner,
+            unrecognised=unrecognised,
         )
         self.traffic, self._log = traffic, log
         self._receiver = Receiver(source)
@@ -102,7 +110,7 @@ class PairWatcher(SourceWatcher):
         }
 
     def _missing_owner(self) -> str | None:
-        if self.owner is None or self.owner in self._people.ids:
+        if self.owner is None or self._people.listing.present_name(self.owner) in self._people.ids:
             return None
         return f"its owner {self.owner!r} is not enrolled, so nobody is accepted on it"
 

@@ -20,9 +20,11 @@ from insole_device.vocabulary.traffic import Record
 from insole_edge.daemon.outputs import Outputs
 from insole_edge.events.status import Status
 from insole_edge.gateway.daemon_client import PROTOCOL_VERSION, Request
+from insole_edge.gateway.recent import RecentWearings
 from insole_edge.outputs.base import Progress
 from insole_edge.settings.file import match_pair
 from insole_edge.settings.home import SOCKET_FILE
+from insole_edge.store.records import Enrolment
 
 MAX_CLIENTS = 32
 MAX_REQUEST_BYTES = 4096
@@ -37,6 +39,7 @@ class _Request(msgspec.Struct):
     seconds: Annotated[float, msgspec.Meta(gt=0, le=60)] = 4
     everything: bool = False
     progress: Progress | None = None
+    number: Annotated[int, msgspec.Meta(ge=1)] = 1
 
 
 class Server:
@@ -48,9 +51,10 @@ class Server:
         queues: Mapping[Pair, TrafficQueue],
         status: Callable[[], Status],
         outputs: Outputs,
+        recent: RecentWearings,
     ) -> None:
         self._links, self._queues = links, queues
-        self._status, self._outputs = status, outputs
+        self._status, self._outputs, self._recent = status, outputs, recent
         self._clients = 0
 
     @contextlib.contextmanager
@@ -85,6 +89,11 @@ class Server:
             elif request.request == "history":
                 await asyncio.to_thread(self._outputs.flush)
                 answer({})
+            elif request.request == "recent":
+                listed = enumerate(self._recent.latest_first(), 1)
+                answer({"wearings": [wearing.event(number) for number, wearing in listed]})
+            elif request.request == "recent steps":
+                await self._lend(request.number, reader, answer)
             elif request.request == "enrolling":
                 if request.progress:
                     await asyncio.to_thread(self._outputs.on_enrolling, request.progress)
@@ -101,6 +110,15 @@ class Server:
         finally:
             self._clients -= 1
             writer.close()
+
+    async def _lend(
+        self, number: int, reader: asyncio.StreamReader, answer: Callable[[Mapping[str, object]], None]
+    ) -> None:
+        """Send a recent wearing's steps, and drop it once the client says that it has enrolled them."""
+        wearing = self._recent.find(number)
+        answer({"wearing": wearing.event(number), "steps": msgspec.to_builtins(Enrolment.of(wearing.cycles))})
+        if await reader.read(1):
+            self._recent.drop(lambda each: each.key == wearing.key)
 
     async def _read_request(self, reader: asyncio.StreamReader) -> _Request:
         try:

@@ -10,20 +10,30 @@ from insole_edge.events.commands import (
     ClearedEvent,
     ConvertedEvent,
     DeletedEvent,
+    EnrolmentDeletedEvent,
     ForgottenEvent,
     GatewayEvent,
     InsoleEvent,
     JoinedEvent,
     PairedEvent,
+    RecentEvent,
     RecordedEvent,
     RenamedEvent,
+    ReportEvent,
     ResetEvent,
     ServiceEvent,
     TransferEvent,
     UserEvent,
 )
-from insole_edge.events.status import CheckEvent, HistoryEvent, SiteEvent, StatusEvent
-from insole_edge.events.walking import ContactEvent, DecisionEvent, EnrolledEvent, StepEvent, WalkEvent
+from insole_edge.events.status import CheckEvent, HistoryEvent, PastWearerEvent, SiteEvent, StatusEvent
+from insole_edge.events.walking import (
+    ContactEvent,
+    DecisionEvent,
+    EnrolledEvent,
+    StepEvent,
+    WalkEvent,
+    WearerEvent,
+)
 
 __all__ = [
     "BackupEvent",
@@ -36,6 +46,7 @@ __all__ = [
     "DecisionEvent",
     "DeletedEvent",
     "EnrolledEvent",
+    "EnrolmentDeletedEvent",
     "Event",
     "ForgottenEvent",
     "GatewayEvent",
@@ -43,8 +54,11 @@ __all__ = [
     "InsoleEvent",
     "JoinedEvent",
     "PairedEvent",
+    "PastWearerEvent",
+    "RecentEvent",
     "RecordedEvent",
     "RenamedEvent",
+    "ReportEvent",
     "ResetEvent",
     "ServiceEvent",
     "SiteEvent",
@@ -53,18 +67,24 @@ __all__ = [
     "TransferEvent",
     "UserEvent",
     "WalkEvent",
+    "WearerEvent",
 ]
 
 Event = (
     ContactEvent
     | StepEvent
     | DecisionEvent
+    | WearerEvent
     | EnrolledEvent
     | StatusEvent
     | CheckEvent
     | HistoryEvent
+    | PastWearerEvent
+    | RecentEvent
+    | ReportEvent
     | UserEvent
     | DeletedEvent
+    | EnrolmentDeletedEvent
     | ResetEvent
     | RenamedEvent
     | TransferEvent

@@ -12,6 +12,8 @@ class EnrolmentFields(TypedDict):
     created: str
     layout: str
     adapted: bool
+    enrolment: int  # its number on this gateway
+    label: str | None
 
 
 class UserEvent(TypedDict):
@@ -27,6 +29,46 @@ class DeletedEvent(TypedDict):
 
     event: Literal["deleted"]
     user: str
+
+
+class EnrolmentDeletedEvent(TypedDict):
+    """One enrolment was erased. Its user stays."""
+
+    event: Literal["enrolment_deleted"]
+    user: str
+    enrolment: int
+
+
+class RecentEvent(TypedDict):
+    """A wearing that the daemon did not recognise, as the source `recent:NUMBER`. Times are in ISO 8601."""
+
+    event: Literal["recent"]
+    number: int
+    source: str
+    pair: str | None
+    began: str
+    last_step: str
+    steps: int
+    nearest: str | None
+
+
+class ReportEvent(TypedDict):
+    """How well one person's wearings of one pair were recognised. `user` is None for those of nobody known.
+
+    Of the `wearings`, so many were `named`, so many of those within 15 s of walking, and so many taken for
+    an `other`'s. `named_after_s` is the median time of walking until the name.
+    """
+
+    event: Literal["report"]
+    user: str | None
+    pair: str | None
+    wearings: int
+    named: int
+    named_share: float
+    named_soon: int
+    named_after_s: float | None
+    other: int
+    advice: list[str]
 
 
 class ResetEvent(TypedDict):

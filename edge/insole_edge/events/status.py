@@ -3,7 +3,7 @@
 from typing import Literal, NotRequired, TypedDict
 
 from insole_device.vocabulary.link_status import LinkStatus
-from insole_edge.events.walking import Foot, State
+from insole_edge.events.walking import Cause, Foot, State, WearerFields, WearerState
 
 
 class SensorFaultFields(TypedDict):
@@ -12,6 +12,10 @@ class SensorFaultFields(TypedDict):
     foot: Foot | None
     sensor: str
     condition: str
+
+
+def describe_fault(fault: SensorFaultFields) -> str:
+    return f"{fault['foot'] or ''} {fault['sensor']} ({fault['condition']})".lstrip()
 
 
 class SensorStatus(TypedDict, total=False):
@@ -30,6 +34,10 @@ class PairStatus(SensorStatus):
     user: str | None
     threshold: float | None
     lease_s: NotRequired[float]  # how much longer a live acceptance holds without another step
+    wearer: WearerFields
+    accepted_ago_s: NotRequired[
+        float
+    ]  # since the wearer's last acceptance, if they have been known throughout
     owner: NotRequired[str]
     step_errors: NotRequired[int]  # steps lost to unexpected errors since the start, if there were any
     # Of live insoles:
@@ -72,6 +80,7 @@ class Status(TypedDict):
     pid: int
     uptime_s: int
     model: str
+    strictness: Literal["lenient", "normal", "strict"]
     users: int
     problem: str | None
     set_aside: list[SetAside]
@@ -108,10 +117,36 @@ class PastDecision(TypedDict):
     score: NotRequired[float]
     threshold: NotRequired[float]
     reason: NotRequired[str]
+    cause: NotRequired[Cause]
 
 
 class HistoryEvent(PastDecision):
-    """One line of `insole history`."""
+    """A decision in `insole history`. A rejection has the `nearest` user, unless they have been deleted."""
 
     event: Literal["history"]
     user: str | None
+    nearest: NotRequired[str]
+
+
+class PastWearer(TypedDict):
+    """A change of the wearer, or of the faulty sensors, as the history keeps it.
+
+    `began` is the wall time of `since`, and the same in all entries of one wearing.
+    """
+
+    time: str
+    state: WearerState
+    began: str
+    confidence: float
+    walked_s: float
+    pair: NotRequired[str]
+    reason: NotRequired[str]
+    sensor_faults: NotRequired[list[SensorFaultFields]]
+
+
+class PastWearerEvent(PastWearer):
+    """A wearer in `insole history`."""
+
+    event: Literal["past_wearer"]
+    user: str | None
+    likely: NotRequired[str]

@@ -3,7 +3,7 @@
 import json
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -20,7 +20,7 @@ _TIMEOUT_S = 30
 _SILENCE_S = 0.25
 _CHUNK_BYTES = 1 << 16
 
-Request = Literal["status", "scan", "listen", "history", "enrolling", "page"]
+Request = Literal["status", "scan", "listen", "history", "enrolling", "page", "recent", "recent steps"]
 
 
 @contextmanager
@@ -37,6 +37,12 @@ class Answer:
 
     fields: dict[str, Any]
     _connection: socket.socket
+
+    def confirm(self) -> None:
+        """Tell the daemon that its answer has been used, and wait until it has heard. It may have gone."""
+        with suppress(OSError):
+            self._connection.sendall(b"\n")
+            self._connection.recv(1)
 
     def records(self) -> Iterator[list[Record]]:
         """Yield the records in batches, with an empty one now and then while the daemon is silent."""
@@ -65,7 +71,8 @@ def ask_daemon(
     if connection is None:
         yield None
         return
-    with connection, connection.makefile("rb", buffering=0) as file:  # unbuffered, as records may follow
+    buffering = 0 if request == "listen" else _CHUNK_BYTES  # records follow that answer, and no other
+    with connection, connection.makefile("rb", buffering=buffering) as file:
         with _daemon_errors():
             message = {"version": PROTOCOL_VERSION, "request": request, **fields}
             connection.sendall(json.dumps(message).encode() + b"\n")

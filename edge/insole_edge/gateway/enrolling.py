@@ -5,15 +5,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
+import msgspec
 import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import FEET, Stream
-from insole_edge.events import EnrolledEvent, StepEvent
+from insole_edge.events import EnrolledEvent, RecentEvent, StepEvent
 from insole_edge.gateway.advice import Adviser
 from insole_edge.gateway.cancelling import raise_if_cancelled
+from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.replay_memory import remember_walk
+from insole_edge.gateway.sources import RECENT
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
@@ -24,7 +27,7 @@ from insole_edge.steps.likeness import unlike_walking
 from insole_edge.steps.segmenter import find_steps
 from insole_edge.steps.sensors import describe_faults, find_faults
 from insole_edge.steps.types import Cycle, Step
-from insole_edge.store.records import Enrolment, clean_name
+from insole_edge.store.records import Enrolment, clean_label, clean_name
 
 
 def enrol_walker(
@@ -35,8 +38,10 @@ def enrol_walker(
     on_step: Callable[[StepEvent], object],
     *,
     add: bool,
+    label: str = "",
 ) -> EnrolledEvent:
     """Enrol from the first usable steps of the source that `opening` gives."""
+    label = clean_label(label)
     gateway.users.check_can_save(name)
     rest: list[Cycle] = []
     with opening as stream:
@@ -46,9 +51,25 @@ def enrol_walker(
         cycles = _first_cycles(source, steps, encoder, on_step, adviser)
         if gateway.guard.replays and stream.age_s is None:  # whoever gets the file has its other steps too
             rest = list(itertools.islice((step.cycle for step in steps if step.cycle), MOST_REMEMBERED))
-    enrolled = enrol(gateway, name, cycles, add=add, source=source)
+    enrolled = enrol(gateway, name, cycles, add=add, source=source, label=label)
     remember_walk(gateway, enrolled["user"], rest)
     return enrolled
+
+
+def enrol_recent(
+    gateway: Gateway, name: str, number: int, *, add: bool, label: str = ""
+) -> tuple[EnrolledEvent, RecentEvent]:
+    """Enrol from the daemon's unrecognised wearing of that number, and say which wearing that was."""
+    home, label = gateway.database.path.parent, clean_label(label)
+    with ask_daemon(home, "recent steps", number=number) as answer:
+        if answer is None:
+            raise InsoleError(
+                f"only a daemon keeps recent wearings, and none is running in {home}; walk anew"
+            )
+        cycles = msgspec.convert(answer.fields["steps"], Enrolment).cycles()
+        enrolled = enrol(gateway, name, cycles, add=add, source=f"{RECENT}:{number}", label=label)
+        answer.confirm()
+        return enrolled, answer.fields["wearing"]
 
 
 def collect_cycles(
@@ -93,7 +114,13 @@ def _first_cycles(
 
 
 def enrol(
-    gateway: Gateway, name: str, cycles: Sequence[Cycle], *, add: bool = False, source: str = ""
+    gateway: Gateway,
+    name: str,
+    cycles: Sequence[Cycle],
+    *,
+    add: bool = False,
+    source: str = "",
+    label: str = "",
 ) -> EnrolledEvent:
     """Save the steps as that user's, in place of their earlier enrolments unless `add` is set."""
     name, layout = clean_name(name), cycles[0].channels.layout
@@ -122,14 +149,18 @@ def enrol(
         event["unlike_walking"] = oddities
 
     raise_if_cancelled()
-    saved = gateway.users.save({name: [Enrolment.of(cycles)]}, "add" if add else "replace")
+    saved = gateway.users.save({name: [Enrolment.of(cycles, label=label)]}, "add" if add else "replace")
     event["replaced"] = bool(saved.replaced)
+    if saved.numbers:
+        event["enrolment"] = saved.numbers[0]
+    if label:
+        event["label"] = label
     model.save(dict.fromkeys(saved.numbers, fitted))
     if event["unlike_earlier"]:
         warn(
             f"this walk does not resemble the earlier enrolments of {name!r}, and whoever walked will "
-            "now be accepted under that name. If it was someone else, enrol the right person again "
-            "without --add"
+            "now be accepted under that name. If it was someone else, undo it with insole users delete "
+            f"NAME --enrolment {event.get('enrolment', 'NUMBER')}"
         )
     if oddities:
         warn(

@@ -12,7 +12,7 @@ from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.settings.file import Settings
 from insole_edge.settings.home import STORE_FILE
-from insole_edge.settings.options import GuardOptions, Site, Strictness
+from insole_edge.settings.options import GuardOptions, Site, Strictness, WearerOptions
 from insole_edge.store.database import BUSY_TIMEOUT_S, Database
 from insole_edge.store.records import clean_name
 from insole_edge.store.users import Entry
@@ -33,12 +33,14 @@ class Gateway:
         adapt: bool = False,
         guard: GuardOptions | None = None,
         site: Site | None = None,
+        wearer: WearerOptions | None = None,
     ) -> None:
         self.encoder = Encoder.load(model)
         self.strictness = strictness
         self.adapt = adapt
         self.guard = guard or GuardOptions()
         self.site = site
+        self.wearer = wearer or WearerOptions()
         self._use(Database(home / STORE_FILE))
         self.copy = caught_up(self.database, site)
 
@@ -54,6 +56,7 @@ class Gateway:
             adapt=settings.adapt,
             guard=settings.guard,
             site=settings.site,
+            wearer=settings.wearer,
         )
 
     def __enter__(self) -> Self:

@@ -4,7 +4,7 @@ import math
 import time
 
 from insole_device.vocabulary.samples import Age
-from insole_edge.events import DecisionEvent, WalkEvent
+from insole_edge.events import DecisionEvent, StepEvent, WalkEvent
 from insole_edge.events.walking import State
 from insole_edge.recognition.decisions import DEFAULT_RULE
 
@@ -13,7 +13,7 @@ HARD_LIMIT_S = DEFAULT_RULE.lease_s + 1  # the decider ends it first, unless it 
 
 
 class Lease:
-    """What has been told about one source's wearer, held against the monotonic clock.
+    """What has been told about one source's acceptance, held against the monotonic clock.
 
     Without an `age_s` the source is a file, whose events all pass as they are.
     """
@@ -47,7 +47,7 @@ class Lease:
         """Return the decision that ends an acceptance, if one has run out."""
         return self._tell(self._unknown(self.confirmed_s + HARD_LIMIT_S)) if self.left_s == 0 else None
 
-    def vet(self, event: WalkEvent) -> WalkEvent | None:
+    def vet(self, event: StepEvent | DecisionEvent) -> StepEvent | DecisionEvent | None:
         """Return the event as it may be published now, or None if it is no news.
 
         Old samples accept nobody.

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -16,7 +16,6 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.masked_templates import MaskedTemplates
 from insole_edge.gateway.site import follower_of
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.steps.types import Cycle
 from insole_edge.store.database import BUSY_TIMEOUT_S, StoreLockedError
 from insole_edge.store.following import Listing, StoreFollower
 from insole_edge.store.users import Entry
@@ -54,6 +53,12 @@ class GallerySnapshot:
         return GallerySnapshot(
             self.gallery.keeping({(each.user, each.id) for each in entries}), entries, listing
         )
+
+    def missing(self, layout: Layout) -> set[str]:
+        """Return the users with an enrolment on that layout that is set aside, or yet to be fitted."""
+        fitted = {each.number for _, each in self.gallery.enrolments}
+        lacking = (each for each in self.listing.entries if each.id not in fitted and not each.adapted)
+        return {each.user for each in lacking if each.layout.same_as(layout)}
 
     def changed_since(self, earlier: "GallerySnapshot") -> set[str]:
         """Return the users whose enrolments differ. Adapted walks and calibrations do not count."""
@@ -132,16 +137,14 @@ class EnrolledPeople:
         except InsoleError as error:
             warn(str(error))
 
-    def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
-        return self._keep_now(self._connected(), user, cycles)
-
     def new_updater(self) -> "TemplateUpdater | None":
         """Return an updater for one source, or None if `adapt` is off. Its code is loaded only then."""
         if not self.gateway.adapt:
             return None
+        from insole_edge.gateway.adapting import keep_walk
         from insole_edge.recognition.adaptation import TemplateUpdater
 
-        return TemplateUpdater(self.keep)
+        return TemplateUpdater(lambda user, cycles: self.later(lambda own: keep_walk(own, user, cycles)))
 
     def new_guard(self) -> "ReplayGuard | None":
         if self.memory is None:
@@ -149,12 +152,6 @@ class EnrolledPeople:
         from insole_edge.recognition.replay_guard import ReplayGuard
 
         return ReplayGuard(self.memory)
-
-    @staticmethod
-    def _keep_now(gateway: Gateway, user: str, cycles: Sequence[Cycle]) -> bool:
-        from insole_edge.gateway.adapting import keep_walk
-
-        return keep_walk(gateway, user, cycles)
 
     def _read(self, follower: StoreFollower) -> None:
         follower.refresh()
@@ -211,7 +208,6 @@ class LivePeople(EnrolledPeople):
         self._wanted: frozenset[Layout] = frozenset()
         self._narrowed: dict[Layout, tuple[GallerySnapshot, GallerySnapshot]] = {}
         self._jobs: deque[Job] = deque(maxlen=_MOST_JOBS)
-        self._kept: set[str] = set()
         self._heard_at = time.monotonic()
         self._fitted_for: Listing | None = None
         self._wake, self._closing = threading.Event(), threading.Event()
@@ -266,19 +262,6 @@ class LivePeople(EnrolledPeople):
         self._jobs.append(job)
         self._wake.set()
 
-    def keep(self, user: str, cycles: Sequence[Cycle]) -> bool:
-        """Offer a walk in the background, and say whether that user's previous offer was kept."""
-        if user in self._kept:
-            self._kept.remove(user)
-            return True
-
-        def offer(gateway: Gateway) -> None:
-            if self._keep_now(gateway, user, cycles):
-                self._kept.add(user)
-
-        self.later(offer)
-        return False
-
     def _keep_reading(self) -> None:
         with closing(StoreFollower(self.gateway.database.path, self._wait_for_a_lock_s)) as follower:
             follower.listing = self.listing
@@ -320,6 +303,8 @@ class LivePeople(EnrolledPeople):
             except StoreLockedError:
                 self._jobs.appendleft(job)
                 raise
+            except InsoleError as error:
+                warn(str(error))
 
     def _bring_up_to_date(self) -> None:
         for layout in self._wanted:

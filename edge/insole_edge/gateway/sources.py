@@ -2,6 +2,8 @@
 
 import functools
 import math
+import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,6 +14,7 @@ from insole_device.receiving.receiver import GRACE_S, Receiver, received_stream
 from insole_device.simulator.source import PREFIX
 from insole_device.sources import first_seconds, open_source
 from insole_device.transports.pairs import Pair, is_live
+from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.gateway.cancelling import until_cancelled
@@ -21,6 +24,35 @@ from insole_edge.store.records import clean_name
 
 if TYPE_CHECKING:
     from insole_device.transports.pushed import SampleSource
+
+
+RECENT = "recent"
+
+
+def recent_number(source: object) -> int | None:
+    """Return the number in `recent:N`, 1 for `recent`, and None for any other source or a file so named."""
+    if not isinstance(source, str) or source.partition(":")[0] != RECENT or _is_file(source):
+        return None
+    number = source.removeprefix(RECENT) or ":1"
+    if not re.fullmatch(r":[1-9][0-9]{0,8}", number):
+        raise InsoleError(
+            f"cannot read {source!r}; write recent, or recent:N with a number from insole recent"
+        )
+    return int(number[1:])
+
+
+def source_of_pair(source: str, home: Path, settings: Settings) -> str:
+    """Return the source of the pair with that name, and any other source as it is. A file comes first."""
+    if is_live(source) or source.startswith(PREFIX) or _is_file(source):
+        return source
+    status = daemon_status(home)
+    served = [(pair["pair"], pair["source"]) for pair in status["pairs"]] if status else []
+    named = [*served, *((pair.name, pair.source) for pair in settings.pairs)]
+    return next((its_source for name, its_source in named if name and name == source), source)
+
+
+def _is_file(source: str) -> bool:
+    return os.path.lexists(source) and not os.path.isdir(source)  # noqa: PTH112  (Path raises for long names)
 
 
 def name_of(source: object, home: Path, settings: Settings) -> str:

@@ -30,8 +30,21 @@ def enrolled_users(home: Path, site: Site | None = None) -> list[UserEvent]:
     listed = []
     for name, own in itertools.groupby(entries, lambda entry: entry.user):
         enrolments = [
-            EnrolmentFields(created=entry.created, layout=entry.layout.name, adapted=entry.adapted)
+            EnrolmentFields(
+                created=entry.created,
+                layout=entry.layout.name,
+                adapted=entry.adapted,
+                enrolment=entry.id,
+                label=entry.label or None,
+            )
             for entry in own
         ]
         listed.append(UserEvent(event="user", user=name, enrolments=enrolments))
     return listed
+
+
+def describe_renamed_owner(pair: str, old: str, new: str) -> str:
+    return (
+        f"{pair} belongs to {old!r}, who is now called {new!r}. It stays theirs until someone else gets the "
+        "old name, so change its owner in the settings"
+    )

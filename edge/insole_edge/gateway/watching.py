@@ -4,26 +4,39 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 
+import msgspec
+
+from insole_device.vocabulary.errors import warn
 from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Notes, Stream
-from insole_edge.events import WalkEvent
+from insole_edge.events import WalkEvent, WearerEvent
 from insole_edge.events.status import PairStatus, SensorStatus
+from insole_edge.events.walking import WearerFields
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.lease import Lease
 from insole_edge.gateway.people import EnrolledPeople, GallerySnapshot, LivePeople
+from insole_edge.gateway.recent import RecentWearings
+from insole_edge.gateway.users import describe_renamed_owner
+from insole_edge.gateway.wearer_lease import WearerLease
+from insole_edge.recognition.belief import UsualWearers
+from insole_edge.recognition.events import wearer_event
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
-from insole_edge.steps.sensors import fault_facts
+from insole_edge.recognition.wearer import Wearer, WearerTracker
+from insole_edge.steps.sensors import MIN_STEPS, fault_facts
 from insole_edge.steps.types import Reason
+from insole_edge.store.following import Listing
+from insole_edge.store.records import clean_name
 
 RECENT_TICKS = 8 * RATE_HZ
 _STORE_EVERY_S = 0.5
 
 
 class SourceWatcher:
-    """Turns one source's samples into steps and decisions, and follows changes to the enrolled people.
+    """Turns one source's samples into steps, decisions and wearers, and follows changes to the store.
 
     Its events must pass through `vetted` just before they are told. `name` is the pair's in the settings, if
     any, and `age_s` is given for a live source. With an `owner`, nobody else is accepted.
+    Wearings that get no name go to `unrecognised`.
 
     `recent` holds the last few seconds of samples. `taps` get each block too, and None when the stream ends.
     """
@@ -37,10 +50,13 @@ class SourceWatcher:
         age_s: Age | None = None,
         all_scores: bool = False,
         owner: str | None = None,
+        unrecognised: RecentWearings | None = None,
     ) -> None:
-        self.owner = owner
+        self.owner = self._owner_in_settings = owner
         self.source, self.name, self.age_s = source, name, age_s
         self.lease = Lease(source, name, age_s)
+        self.wearer = WearerLease(self._event_of(Wearer()), age_s)
+        self.sensors = SensorStatus(sensor_faults=[])
         self.channels: Channels | None = None
         self.recent: deque[Block] = deque()
         self.taps: set[Callable[[Block | None], None]] = set()
@@ -48,7 +64,9 @@ class SourceWatcher:
         self._recognizer: Recognizer | None = None
         self._snapshot: GallerySnapshot | None = None
         self._store_due = 0.0
-        self._step_errors = 0
+        self._step_errors = self._unjudged_steps = 0
+        self._unrecognised, self._usual = unrecognised, UsualWearers()
+        self._listing = people.listing  # the last that could be read
 
     @property
     def missing_feet(self) -> list[str]:
@@ -66,38 +84,70 @@ class SourceWatcher:
         while self.recent[0].end < block.end - RECENT_TICKS or len(self.recent) > RECENT_TICKS:
             self.recent.popleft()
         if self._recognizer:
-            return self._recognizer.push(block, self._follow_store)
+            events = self._recognizer.push(block, self._follow_store)
+            return events + self.follow_store() if self.age_s else events
         self._snapshot = self._people.snapshot(channels.layout)
         if self._snapshot is None:
             return []  # `recent` keeps the samples until the gallery is ready
+        self._follow_names(self._snapshot.listing)
+        tracker = WearerTracker(self._people.gateway.wearer.off_after_s, self._usual)
+        if (unrecognised := self._unrecognised) is not None:
+            tracker.on_judged = lambda wearing, tick: unrecognised.note(wearing, self.source, self.name, tick)
         recognizer = self._recognizer = Recognizer(
             self.source,
             channels,
             self._gallery_of(self._snapshot),
             all_scores=self._all_scores,
+            tracker=tracker,
             updater=self._people.new_updater(),
             guard=self._people.new_guard(),
             fit_masked=self._people.masked_templates,
         )
+        recognizer.lacks_someone = self._lacks_someone(self._snapshot, channels)
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
 
     def vetted(self, events: Iterable[WalkEvent]) -> Iterator[WalkEvent]:
-        """Yield the events, withholding stale acceptances and ending one whose lease has run out."""
-        if ended := self.lease.expire():
-            yield ended
+        """Yield the events, withholding stale acceptances and names, and ending those that have run out."""
+        yield from self.expired()
         self._renew()
         for event in events:
             if self.name:
                 event["pair"] = self.name
-            if event["event"] == "step" and event.get("reason") == Reason.ERROR:
-                self._step_errors += 1
-            if news := self.lease.vet(event):
+            if event["event"] == "step":
+                self._step_errors += event.get("reason") == Reason.ERROR
+                self._unjudged_steps += event["usable"]
+            if news := self.wearer.vet(event) if event["event"] == "wearer" else self.lease.vet(event):
                 yield news
-            if ended := self.lease.expire():
-                yield ended
+            yield from self.expired()
         self._renew()
+        yield from self._renew_wearer()
         if self._recognizer and self._recognizer.decider.current.user not in (None, self.lease.now()[1]):
             self._recognizer.lapse("no fresh steps")  # already told; now new steps must decide anew
+
+    def expired(self) -> Iterator[WalkEvent]:
+        """Yield the events that end whatever has run out."""
+        for lease in (self.lease, self.wearer):
+            if ended := lease.expire():
+                yield ended
+
+    def is_outdated(self, event: WalkEvent) -> bool:
+        """Say whether an event that has waited in an output's queue names someone who is no longer there."""
+        return self.wearer.is_outdated(event) if event["event"] == "wearer" else self.lease.is_outdated(event)
+
+    def _renew_wearer(self) -> Iterator[WearerEvent]:
+        """Hold the wearer up to the last sample. After a stall, that tells them anew."""
+        if self.age_s and self._recognizer and self._recognizer.tracker:
+            wearer = self._recognizer.tracker.current._replace(tick=self._recognizer.segmenter.now)
+            if news := self.wearer.vet(self._event_of(wearer)):
+                yield news
+            if (user := self.lease.now()[1]) is not None:
+                self.wearer.note_acceptance(user, self.lease.confirmed_s)
+
+    def _event_of(self, wearer: Wearer) -> WearerEvent:
+        event = wearer_event(self.source, wearer)
+        if self.name:
+            event["pair"] = self.name
+        return event
 
     def _renew(self) -> None:
         if self._recognizer:
@@ -113,10 +163,30 @@ class SourceWatcher:
         if self._recognizer is None or self.channels is None or self._snapshot is None:
             return []
         earlier, latest = self._snapshot, self._people.snapshot(self.channels.layout)
-        if latest is None or latest.gallery is earlier.gallery:
+        if latest is None or latest is earlier:
             return []
-        self._snapshot = latest
-        return self._recognizer.use(self._gallery_of(latest), latest.changed_since(earlier))
+        self._snapshot, owner = latest, self.owner
+        events = self._follow_names(latest.listing)
+        self._recognizer.lacks_someone = self._lacks_someone(latest, self.channels)
+        if latest.gallery is earlier.gallery and self.owner == owner:
+            return events
+        return events + self._recognizer.use(self._gallery_of(latest), latest.changed_since(earlier))
+
+    def _follow_names(self, listing: Listing) -> list[WalkEvent]:
+        """Take up renamings and deletions. A store that cannot be read just now shows neither."""
+        if not listing.was_read:
+            return []
+        new_names, self._listing = listing.new_names_since(self._listing), listing
+        if self._owner_in_settings and (owner := listing.present_name(self._owner_in_settings)) != self.owner:
+            self.owner = owner
+            if owner != self._owner_in_settings:
+                warn(describe_renamed_owner(self.name or self.source, self._owner_in_settings, owner))
+        self._usual.follow_names(new_names)
+        return self._recognizer.follow_names(new_names) if self._recognizer else []
+
+    def _lacks_someone(self, snapshot: GallerySnapshot, channels: Channels) -> bool:
+        missing = snapshot.missing(channels.layout)
+        return self.owner in missing if self.owner else bool(missing)
 
     def _gallery_of(self, everyone: GallerySnapshot) -> Gallery:
         gallery = everyone.gallery
@@ -128,19 +198,23 @@ class SourceWatcher:
         self.recent.clear()
         for tap in tuple(self.taps):
             tap(None)
-        if recognizer and recognizer.guard:
-            recognizer.guard.start_anew()
-        return recognizer.lapse(reason) if recognizer else []
+        return recognizer.end(reason) if recognizer else []
 
     def status(self) -> PairStatus:
-        recognizer, (state, user) = self._recognizer, self.lease.now()
+        recognizer, sensors, (state, user) = self._recognizer, self.sensors, self.lease.now()
         status = PairStatus(
             source=self.source,
             pair=self.name or None,
             state=state,
             user=user,
             threshold=round(recognizer.gallery.threshold, 4) if recognizer else None,
+            wearer=self.wearer_fields(),
+            sensor_faults=sensors["sensor_faults"],
         )
+        if "sensor_warning" in sensors:
+            status["sensor_warning"] = sensors["sensor_warning"]
+        if (accepted_ago_s := self.wearer.accepted_ago_s) is not None:
+            status["accepted_ago_s"] = round(accepted_ago_s, 1)
         if self.owner:
             status["owner"] = self.owner
         if self._step_errors:
@@ -149,10 +223,16 @@ class SourceWatcher:
             status["lease_s"] = round(left_s, 2)
         return status
 
-    def sensor_status(self) -> SensorStatus:
-        """Return the faults that the last usable steps show. That is too slow for every `status`."""
-        recognizer = self._recognizer  # this runs on the link thread, so take what is needed at once
-        return fault_facts(list(recognizer.segmenter.recent_cycles) if recognizer else [])
+    def wearer_fields(self) -> WearerFields:
+        return msgspec.convert(self.wearer.now(), WearerFields)
+
+    def judge_sensors(self) -> bool:
+        """Bring `sensors` up to date if there are enough new steps, and say whether the faults changed."""
+        if self._recognizer is None or self._unjudged_steps < MIN_STEPS:
+            return False
+        earlier, self._unjudged_steps = self.sensors, 0
+        self.sensors = fault_facts(list(self._recognizer.segmenter.recent_cycles))
+        return self.sensors != earlier
 
 
 def recognise(
@@ -160,6 +240,7 @@ def recognise(
 ) -> Generator[WalkEvent, None, None]:
     """Yield the events of a whole stream. With `only`, nobody but that user can be accepted."""
     gateway.encoder.require(stream.channels, source)
+    only = only and gateway.users.present_name(clean_name(only))
     if not stream.age_s:
         gateway.require_recent_copy()
     people = LivePeople(gateway, only) if stream.age_s else EnrolledPeople(gateway, only)

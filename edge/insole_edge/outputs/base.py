@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import Status
@@ -40,8 +40,11 @@ class Output:
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         pass
 
+    def on_sensors(self, watcher: SourceWatcher) -> None:
+        """The faulty sensors of that source have changed."""
+
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
-        """Once a second, and after each decision."""
+        """Once a second, and after each decision and change of wearer."""
 
     def on_enrolling(self, progress: Progress) -> None:
         """From a command that enrols through the daemon, on a thread of its own."""
@@ -50,6 +53,6 @@ class Output:
         """A command is about to read the store, so write what was kept back. On a thread of its own."""
 
 
-def wall_time() -> str:
+def wall_time(ago_s: float = 0) -> str:
     """Only ever shown: a Pi without a clock chip steps it at boot, so nothing may depend on it."""
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+    return (datetime.now(UTC) - timedelta(seconds=ago_s)).isoformat(timespec="milliseconds")

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from insole_device.vocabulary.link_status import LinkStatus
 from insole_edge.events import WalkEvent
 from insole_edge.events.status import PairStatus, SetAside, SiteStatus, Status
+from insole_edge.events.walking import WearerState
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output
 
@@ -103,6 +104,24 @@ class Metrics(Output, Collector):
             yield from _site_gauges(status["site"])
         yield from _feet_gauges(status["pairs"])
         yield from _link_metrics(status["pairs"])
+        yield from _wearer_gauges(self._numbers)
+
+
+def _wearer_gauges(numbers: Mapping[SourceWatcher, str]) -> Iterator[Metric]:
+    """These are looked up now, since the status is old if the loop has stalled."""
+    wearer = GaugeMetricFamily("insole_wearer", "1 for the wearer's present state", labels=["pair", "state"])
+    faults = GaugeMetricFamily("insole_sensor_faults", "Faulty pressure sensors", labels=["pair"])
+    which = GaugeMetricFamily(
+        "insole_sensor_fault", "1 for each faulty sensor", labels=["pair", "foot", "sensor", "condition"]
+    )
+    for watcher, number in numbers.items():
+        present, faulty = watcher.wearer.now()["state"], watcher.sensors["sensor_faults"]
+        for state in get_args(WearerState):
+            wearer.add_metric([number, state], state == present)
+        faults.add_metric([number], len(faulty))
+        for each in faulty:
+            which.add_metric([number, each["foot"] or "", each["sensor"], each["condition"]], 1)
+    yield from (wearer, faults, which)
 
 
 def _site_gauges(site: SiteStatus) -> Iterator[Metric]:

@@ -1,4 +1,4 @@
-"""Decisions and the present state over MQTT. Nothing that names a person is retained or sent late."""
+"""Decisions, wearers and states over MQTT. Nothing that names a person is retained or sent late."""
 
 import json
 import threading
@@ -16,7 +16,7 @@ from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs import home_assistant
 from insole_edge.outputs.base import Output, wall_time
 from insole_edge.outputs.broker import ANSWER_S, Broker, Connection
-from insole_edge.outputs.home_assistant import NOBODY_EVERY_S, STATE_EVERY_S
+from insole_edge.outputs.home_assistant import NOBODY_EVERY_S, STATE_EVERY_S, WEARING_EVERY_S
 from insole_edge.outputs.mqtt_pair import PairTopics
 from insole_edge.settings.home import topic_level
 from insole_edge.settings.options import MqttOptions
@@ -54,7 +54,7 @@ class Mqtt(Output):
         self._gateway, self._log = gateway, log
         self._base = f"{options.prefix}/{gateway}"
         self._pairs = {
-            source: PairTopics(f"{self._base}/{level}", with_events=options.discovery)
+            source: PairTopics(f"{self._base}/{level}", gateway, with_events=options.discovery)
             for source, level in _levels(pairs).items()
         }
         self._discovery = self._discovery_of(pairs)
@@ -79,7 +79,9 @@ class Mqtt(Output):
         self._tried.wait(ANSWER_S)
 
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
-        if event["event"] != "decision":
+        if event["event"] == "wearer":
+            self._wake.set()
+        elif event["event"] == "step":
             if self._options.discovery and event["usable"]:
                 self._wake.set()  # it may have renewed the acceptance
         elif self._is_down or len(self._waiting) >= _MAX_WAITING:
@@ -90,7 +92,7 @@ class Mqtt(Output):
 
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
         for watcher, pair in zip(watchers, status["pairs"], strict=True):
-            if self._pairs[watcher.source].update(watcher.lease, pair):
+            if self._pairs[watcher.source].update(watcher, pair):
                 self._wake.set()
 
     def _stay_connected(self) -> None:
@@ -130,7 +132,7 @@ class Mqtt(Output):
 
     def _serve(self, connection: Connection) -> None:
         every_s = NOBODY_EVERY_S if self._options.discovery else STATE_EVERY_S
-        due = time.monotonic() + _SETTLING_S
+        due = wearer_due = time.monotonic() + _SETTLING_S
         while not connection.lost.is_set():
             self._wake.clear()
             closing = self._closing.is_set()
@@ -145,12 +147,15 @@ class Mqtt(Output):
                 self._waiting.popleft()
             if repeat := time.monotonic() >= due:
                 due = time.monotonic() + every_s
+            if repeat_wearer := time.monotonic() >= wearer_due:
+                wearer_due = time.monotonic() + WEARING_EVERY_S
             for pair in self._pairs.values():
                 pair.send_state(connection, repeat=repeat)
+                pair.send_wearer(connection, repeat=repeat_wearer)
             self._follow_refusals(connection)
             if closing:
                 return
-            self._wake.wait(due - time.monotonic())
+            self._wake.wait(min(due, wearer_due) - time.monotonic())
         raise ConnectionError("the connection ended; if that recurs, check that no other gateway has this id")
 
     def _follow_refusals(self, connection: Connection) -> None:

@@ -21,5 +21,5 @@ class Printed(Output):
 
     def _show_unless_outdated(self, waiting: tuple[SourceWatcher, WalkEvent]) -> None:
         watcher, event = waiting
-        if not watcher.lease.is_outdated(event):
+        if not watcher.is_outdated(event):
             self._show(event)

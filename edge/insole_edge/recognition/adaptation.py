@@ -1,52 +1,47 @@
-"""Template update: follows a person over months, by keeping walks that match them well.
+"""Template update: follows a person over months, by keeping wearings that are surely theirs.
 
-Only what was enrolled on purpose can vouch for a walk. Kept walks never do, so nobody can drift in.
+Only what was enrolled on purpose can vouch for a wearing. Kept ones never do, so nobody can drift in.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from insole_device.vocabulary.samples import RATE_HZ
-from insole_edge.recognition.decisions import DEFAULT_RULE
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.steps.types import Cycle, Step
+from insole_edge.recognition.wearing import Wearing
+from insole_edge.steps.types import Cycle
 
 MOST_KEPT = 3  # for each user and layout; the oldest makes way
-WALK_STEPS = 20
-_MARGIN = 0.05
-_REST_TICKS = 24 * 3600 * RATE_HZ
+WEARING_STEPS = 20
+_SURE_LLR = math.log(30)  # against a stranger, and against each other user
 
-Keep = Callable[[str, Sequence[Cycle]], bool]
-"""Offers a user's walk to the store, and says whether it was kept."""
+Keep = Callable[[str, Sequence[Cycle]], object]
+"""Offers a user's steps to the store."""
 
 
 def vouches(enrolled: Gallery, user: str, cycles: Sequence[Cycle]) -> bool:
-    """Say whether most of the walk, and not just its best moment, clearly matches that user alone."""
-    if user not in enrolled.names:
+    """Say whether the steps are surely that user's, whoever usually wears the pair.
+
+    The branches' evidence adds up, so an IMU that is sure vouches for pressure in a very new fit, and back.
+    """
+    found = enrolled.likelihoods([enrolled.embed(cycle) for cycle in cycles])
+    if found is None or user not in enrolled.names:
         return False
-    usual = np.median(enrolled.walk_scores(cycles), axis=0)
-    own = usual[enrolled.names.index(user)]
-    leads = np.count_nonzero(usual > own - DEFAULT_RULE.min_lead) == 1
-    return bool(leads and own >= enrolled.threshold + _MARGIN)
+    place, llrs = enrolled.names.index(user), found.llrs[:, -1]
+    return bool(llrs[place] - np.delete(llrs, place).max(initial=0) >= _SURE_LLR)
 
 
 class TemplateUpdater:
-    """Collects the steps of one unbroken acceptance. A user's walk is kept once a day at most."""
+    """Offers each wearing once, since every further offer would be another try for a stranger."""
 
     def __init__(self, keep: Keep) -> None:
         self._keep = keep
-        self._cycles: list[Cycle] = []
-        self._kept_at: dict[str, int] = {}
+        self._offered: Wearing | None = None
 
-    def interrupt(self) -> None:
-        self._cycles = []
-
-    def take(self, step: Step, user: str) -> None:
-        if step.cycle is None or step.end < self._kept_at.get(user, -_REST_TICKS) + _REST_TICKS:
-            return
-        self._cycles.append(step.cycle)
-        if len(self._cycles) == WALK_STEPS:
-            cycles, self._cycles = self._cycles, []
-            if self._keep(user, cycles):
-                self._kept_at[user] = step.end
+    def take(self, wearing: Wearing, user: str) -> None:
+        """Take a wearing that is known to be that user's."""
+        if wearing is not self._offered and wearing.count >= WEARING_STEPS:
+            self._offered = wearing
+            if cycles := wearing.for_enrolment():
+                self._keep(user, cycles)

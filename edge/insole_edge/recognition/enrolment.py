@@ -20,6 +20,7 @@ from insole_edge.recognition.scoring.templates import (
     steps_by_key,
     usual_foot,
 )
+from insole_edge.steps.conditions import Conditions
 from insole_edge.steps.masking import Mask, masked, sensor_loads
 from insole_edge.steps.types import Cycle
 
@@ -43,7 +44,8 @@ def fit_enrolments(
         hardware, foot = Hardware.of(cycles), usual_foot(cycles)
         calibration = find_calibration(calibrations, hardware, foot)
         digest, loads = calibration.digest if calibration else "", _usual_loads(cycles, foot)
-        results.append(EnrolmentTemplates(hardware, foot, digest, {}, loads=loads, mask=mask))
+        conditions = Conditions.of(whole)
+        results.append(EnrolmentTemplates(hardware, foot, digest, {}, 0, loads, mask, conditions))
         for key, steps in steps_by_key(cycles, hardware, encoder):
             places.append((results[-1], key))
             batch.append((key.branch, steps, calibration))

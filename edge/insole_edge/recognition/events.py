@@ -1,17 +1,14 @@
-"""Turns scores and decisions into events, with hints for a rejected walker."""
-
-from collections.abc import Sequence
+"""Turns scores, decisions and wearers into events."""
 
 from insole_device.vocabulary.samples import FEET, RATE_HZ
-from insole_edge.events import DecisionEvent, StepEvent
+from insole_edge.events import DecisionEvent, StepEvent, WearerEvent
 from insole_edge.recognition.decisions import Decision, Match
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.wearer import Wearer
 from insole_edge.steps.masking import sensor_names
-from insole_edge.steps.types import Cycle
 
 _SCORE_DIGITS = 4
-_NEAR_MISS = 0.15
-_SWAP_ALLOWANCE, _SWAP_GAIN = 0.05, 0.1
+_HIGHEST_CONFIDENCE = 0.999  # no data here could bear out more
 
 
 def add_match(event: StepEvent, match: Match | None, gallery: Gallery, *, all_scores: bool) -> None:
@@ -51,38 +48,24 @@ def decision_event(source: str, decision: Decision, gallery: Gallery) -> Decisio
             event["masked_sensors"] = sensor_names(mask)
         if decision.nearest is not None:
             event["nearest"] = decision.nearest
-            event["hint"] = _hint(gallery.threshold - decision.score)
     if decision.reason:
         event["reason"] = decision.reason
     return event
 
 
-def add_setup_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Gallery) -> None:
-    """Replace a rejection's hint if its steps show that the two insoles are set up wrongly."""
-    if not cycles or any(cycle.foot is not None for cycle in cycles) or event["score"] >= event["threshold"]:
-        return
-    if all(cycle.left_off < cycle.right_strike for cycle in cycles):
-        event["hint"] = (
-            "the left foot lifts before the right one lands, so the feet's clocks seem offset: put both "
-            "feet on one clock"
-        )
-    elif _fits_better_exchanged(cycles, event["score"], gallery):
-        event["hint"] = (
-            "the steps fit better with left and right exchanged, so the two ports or addresses may be "
-            "swapped: the left goes first. Ports keep their names under /dev/serial/by-id"
-        )
-
-
-def _fits_better_exchanged(cycles: Sequence[Cycle], score: float, gallery: Gallery) -> bool:
-    """Say whether the steps match with the feet exchanged. Ports can change places at any boot."""
-    scores = gallery.walk_scores([cycle.with_feet_exchanged() for cycle in cycles])[0]
-    exchanged = scores.max() if gallery.claimed is None else scores[gallery.claimed]
-    return bool(exchanged >= max(gallery.threshold - _SWAP_ALLOWANCE, score + _SWAP_GAIN))
-
-
-def _hint(below_threshold: float) -> str:
-    if below_threshold <= 0:
-        return "the walker matches that user better than the one claimed"
-    if below_threshold < _NEAR_MISS:
-        return "a near miss: walk on at your usual pace, and if it recurs, enroll --add in these shoes"
-    return "far off: if this walker is enrolled, check that the insoles lie flat and on the right feet"
+def wearer_event(source: str, wearer: Wearer) -> WearerEvent:
+    event = WearerEvent(
+        event="wearer",
+        source=source,
+        t=wearer.tick / RATE_HZ,
+        state=wearer.state,
+        user=wearer.user,
+        since=wearer.since / RATE_HZ,
+        confidence=min(round(wearer.confidence, _SCORE_DIGITS), _HIGHEST_CONFIDENCE),
+        walked_s=wearer.walked / RATE_HZ,
+    )
+    if wearer.likely is not None:
+        event["likely"] = wearer.likely
+    if wearer.reason:
+        event["reason"] = wearer.reason
+    return event

@@ -8,6 +8,7 @@ import numpy as np
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Encoder
+from insole_edge.model.estimator import DISTANCE_OFFSET
 from insole_edge.recognition.decisions import DEFAULT_RULE, Match, Probe, View
 from insole_edge.recognition.scoring import scorer_for
 from insole_edge.recognition.scoring.fusion import ScoringGroup, Window
@@ -23,6 +24,18 @@ class _Group(NamedTuple):
     scoring: ScoringGroup
     view: View
     users: np.ndarray
+
+
+class Likelihoods(NamedTuple):
+    """What the steps of a wearing say about who made them.
+
+    `llrs` is (user, n): each user's log-likelihood ratio against a stranger, over the last 1, 2... steps.
+    `splits` says how far the last 1, 2... steps lie from those before them, where 1 is as far as a walker
+    who might as well be a stranger lies from an enrolment.
+    """
+
+    llrs: Floats
+    splits: Floats
 
 
 class Gallery:
@@ -47,9 +60,11 @@ class Gallery:
         if only is not None and all(name != only for name, _ in self.enrolments):
             self.enrolments = []  # or a rival could be accepted
         self.names = sorted({name for name, _ in self.enrolments})
-        self._calibrations, self._strictness = calibrations, strictness
+        self._calibrations, self.strictness = calibrations, strictness
         self._lone_feet = sorted({each.foot for _, each in self.enrolments if each.foot is not None})
         self._masks = sorted({(), *(each.mask for _, each in self.enrolments)})
+        # Galleries that agree in this embed a step alike.
+        self.embedding = encoder, self._lone_feet, self._masks
         self._groups_by_foot: dict[int | None, list[_Group]] = {}
         self._accept_only(only)
 
@@ -82,6 +97,36 @@ class Gallery:
             scores = np.full((len(self.names), len(latest_first)), -1.0)
         step_threshold = self.threshold - self.scorer.step_allowance
         return Match(self.names, scores, self.threshold, step_threshold, self.claimed)
+
+    def likelihoods(self, latest_first: Sequence[Probe], splits: int = 0) -> Likelihoods | None:
+        """Weigh steps of the same feet and branches, or return None if no enrolment can be compared.
+
+        A user is a mixture of their enrolments. One who has none that can be compared gets an LLR of 0.
+        """
+        steps = len(latest_first)
+        windows = {view: Window([probe[view] for probe in latest_first], steps) for view in latest_first[0]}
+        ratios, counts = np.zeros((len(self.names), steps)), np.zeros(len(self.names))
+        best: tuple[float, ScoringGroup, Window, int] | None = None
+        for scoring, view, users in self._groups(next(iter(windows)).foot):
+            window = windows[view]
+            if (scores := scoring.scores(window, exact=False)) is None:
+                continue
+            llrs = scoring.evidence(scoring.terms(window.branches)).llr(1 - scores)
+            np.add.at(ratios, users, np.exp(llrs))
+            np.add.at(counts, users, 1)
+            member = int(llrs[:, -1].argmax())
+            if best is None or llrs[member, -1] > best[0]:
+                best = llrs[member, -1], scoring, window, member
+        if best is None:
+            return None
+        _, scoring, window, member = best
+        even = scoring.evidence(scoring.terms(window.branches)).even
+        distances = scoring.split_distances(window, member, min(splits, steps - 1))
+        ratios[counts == 0] = 1
+        return Likelihoods(
+            np.log(ratios / np.maximum(counts, 1)[:, None]),
+            (distances + DISTANCE_OFFSET) / (even + DISTANCE_OFFSET),
+        )
 
     def walk_scores(self, cycles: Sequence[Cycle]) -> Floats:
         """Return the (window, user) scores of each full window of a walk, or of a shorter walk whole."""
@@ -122,14 +167,14 @@ class Gallery:
         enrolments = [(name, each) for name, each in self.enrolments if (name, each.number) in kept]
         if len(enrolments) == len(self.enrolments):
             return self
-        return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only)
+        return Gallery(enrolments, self.encoder, self._calibrations, self.strictness, self._only)
 
     def replacing(self, others: Mapping[EnrolmentTemplates, EnrolmentTemplates]) -> "Gallery":
         """Return a gallery in which some enrolments have other templates."""
         if not others:
             return self
         enrolments = [(name, others.get(each, each)) for name, each in self.enrolments]
-        return Gallery(enrolments, self.encoder, self._calibrations, self._strictness, self._only)
+        return Gallery(enrolments, self.encoder, self._calibrations, self.strictness, self._only)
 
     def mask_of(self, user: str | None) -> Mask:
         """Return the sensors that are left out for any of that user's enrolments."""
@@ -149,7 +194,7 @@ class Gallery:
         self._only = only
         self.claimed = self.names.index(only) if only in self.names else None
         accepting = [(name, each) for name, each in self.enrolments if only in (None, name)]
-        self.threshold = self.scorer.threshold(accepting, self._strictness)
+        self.threshold = self.scorer.threshold(accepting, self.strictness)
 
     def _groups(self, foot: int | None) -> list[_Group]:
         if foot not in self._groups_by_foot:

@@ -109,6 +109,11 @@ class ReplayGuard:
         self._accepted: list[Outlines] = []
         self._shut_out_steps = 0
 
+    @property
+    def is_shutting_out(self) -> bool:
+        """Whether the steps are taken for the rest of a replay."""
+        return self._shut_out_steps > 0
+
     def add(self, cycle: Cycle) -> None:
         if self._previous and (cycle.foot, outline_kind(cycle)) != (self._previous.foot, self._kind):
             self.start_anew()

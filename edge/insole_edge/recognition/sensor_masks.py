@@ -14,10 +14,9 @@ from insole_device.vocabulary.samples import Floats
 from insole_edge.recognition.decisions import DEFAULT_RULE
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import EnrolmentTemplates
-from insole_edge.steps.masking import SILENT_LOAD, Mask, sensor_loads
+from insole_edge.steps.masking import CLEAR_LOAD, SILENT_LOAD, Mask, sensor_loads
 from insole_edge.steps.types import Cycle
 
-_CLEAR_LOAD = 0.2  # of the mean load on that foot's sensors
 _STEPS_TO_JUDGE = 2
 _MAX_MASKED_SHARE = 0.34  # of a foot's sensors; any more, and it is rather another kind of insole
 _NEAREST_USERS = 16  # on a large site, fitting everyone anew would take a minute
@@ -57,7 +56,7 @@ class SensorMasks:
             np.maximum(self._loads[0], self._loads[-1]),
             np.minimum(self._loads[0], self._loads[-1]),
         )
-        wanted = (self._loaded & (silent < SILENT_LOAD)) | (self._silent & (loaded > _CLEAR_LOAD))
+        wanted = (self._loaded & (silent < SILENT_LOAD)) | (self._silent & (loaded > CLEAR_LOAD))
         if wanted.tobytes() != self._wanted:
             self._wanted, self._compared = wanted.tobytes(), None
             self._requests = _requests(wanted, cycle, whole)
@@ -73,7 +72,7 @@ class SensorMasks:
         unknown = np.full((2, sensors), np.nan)
         loads = np.array([unknown if each.loads is None else each.loads for _, each in whole.enrolments])
         self._whole, self._wanted = whole, b""
-        self._silent, self._loaded = loads < SILENT_LOAD, loads > _CLEAR_LOAD
+        self._silent, self._loaded = loads < SILENT_LOAD, loads > CLEAR_LOAD
 
 
 def _requests(wanted: NDArray[np.bool_], cycle: Cycle, whole: Gallery) -> list[MaskRequest]:

@@ -31,6 +31,7 @@ from insole_edge.settings.options import (
     Site,
     SiteOptions,
     Strictness,
+    WearerOptions,
 )
 
 SETTINGS_VERSION = 1
@@ -69,6 +70,7 @@ class _File(Strict, frozen=True):
     adapt: bool = False
     guard: GuardOptions = GuardOptions()
     site: SiteOptions | None = None
+    wearer: WearerOptions = WearerOptions()
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class Settings:
     files: tuple[Path, ...] = ()  # all that the settings name
     binary: BinaryFormat | None = None
     site: Site | None = None
+    wearer: WearerOptions = field(default_factory=WearerOptions)
 
     def pair(self, source: str, layout: Layout | None = None) -> Pair:
         """The configured pair that `source` means, or else a new one with the general settings."""
@@ -106,7 +109,7 @@ def match_pair(source: str, pairs: tuple[Pair, ...]) -> Pair | None:
         transport, places = parse_source(source)
         matching = [pair for pair in pairs if (pair.transport, set(pair.places)) == (transport, set(places))]
     if len(matching) > 1:
-        listed = " or ".join(pair.source for pair in matching)
+        listed = " or ".join(pair.name or pair.source for pair in matching)
         raise InsoleError(f"there are {len(matching)} pairs; choose one with --from {listed}")
     return matching[0] if matching else None
 
@@ -143,6 +146,7 @@ def load_settings(home: Path, given: Path | None = None) -> Settings:
         guard=file.guard,
         files=_named_files(file, path.parent),
         site=_site_of(file, home, path.parent),
+        wearer=file.wearer,
     )
 
 

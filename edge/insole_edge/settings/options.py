@@ -57,6 +57,13 @@ class HistoryOptions(Strict, frozen=True):
     keep: Annotated[int, msgspec.Meta(ge=1, le=1_000_000)] = 10_000
 
 
+class WearerOptions(Strict, frozen=True):
+    """The `[wearer]` table. `recent = 0` keeps no unrecognised wearings."""
+
+    off_after_s: Annotated[float, msgspec.Meta(ge=5, le=86_400)] = 300
+    recent: Annotated[int, msgspec.Meta(ge=0, le=100)] = 5
+
+
 class SiteOptions(Strict, frozen=True):
     """The `[site]` table."""
 

@@ -126,10 +126,14 @@ class Change:
         query = "UPDATE insole.people SET name = %s, revision = %s WHERE id = %s"
         self._run(query, [name, self.revision, person])
 
-    def erase_enrolments(self, person: str) -> None:
+    def enrolments_of(self, person: str) -> list[Erased]:
+        """What would stay of each."""
         query = "SELECT id, person, digest FROM insole.enrolments WHERE person = %s"
-        for row in self._run(query, [person]):
-            self.erase(Erased(*row))
+        return [Erased(*row) for row in self._run(query, [person])]
+
+    def erase_enrolments(self, person: str) -> None:
+        for each in self.enrolments_of(person):
+            self.erase(each)
 
     def erase(self, erased: Erased) -> None:
         if erased.id == erased.person:

@@ -15,11 +15,14 @@ from insole_edge.store.calibrations import Calibrations, delete_calibrations, ha
 from insole_edge.store.database import Database, sealed
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import (
+    Entry,
     IfEnrolled,
     NameTakenError,
     NotEnrolledError,
+    OnlyEnrolmentError,
     Saved,
     Users,
+    erase_enrolment,
     insert_enrolment,
 )
 
@@ -81,6 +84,24 @@ class SiteUsers(Users):
             namesakes = own & set(copy.held_back(store).values())
         for name in namesakes:
             warn(f"that was this gateway's own {name!r}. The site has another; repeat this to erase them too")
+
+    def delete_enrolment(self, entry: Entry) -> None:
+        with self._database.transaction(write=True) as store:
+            query = "SELECT site_id FROM enrolments WHERE id = ? AND site_id IS NOT NULL"
+            shared = store.execute(query, (entry.id,)).fetchone()
+            if not shared:
+                erase_enrolment(store, entry)
+                return
+        with _changing(self._site, self._database) as change:
+            person = _require(change, entry.user)
+            enrolments = change.enrolments_of(person)
+            erased = [each for each in enrolments if each.id == shared[0]]
+            if erased == enrolments:
+                raise OnlyEnrolmentError.of(entry.user)
+            for each in erased:
+                change.erase(each)
+        with self._database.transaction(write=True) as store:
+            copy.apply_erasures(store, erased)  # even if the server has gone since
 
     def rename(self, old: str, new: str) -> None:
         old, new = clean_name(old), clean_name(new)

@@ -8,7 +8,7 @@ from insole_edge.steps.phases import swings, tared_pressure
 from insole_edge.steps.smoothing import load_weights
 from insole_edge.steps.types import Cycle
 
-SILENT_LOAD = 0.02  # of the mean load on that foot's sensors
+SILENT_LOAD, CLEAR_LOAD = 0.02, 0.2  # of the mean load on that foot's sensors
 _OFF_LEVEL = 0.18  # a little over the segmenter's, so that it is crossed within the step's own contact
 
 Mask = tuple[tuple[int, int], ...]

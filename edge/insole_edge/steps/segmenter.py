@@ -11,13 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError
-from insole_device.vocabulary.samples import LEFT, RIGHT, Block, Channels, Floats, Stream
+from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
+from insole_edge.steps.activity import ActivityDetector
 from insole_edge.steps.contacts import BIN_TICKS, MAX_BACKDATE_TICKS, ContactDetector, Edge
 from insole_edge.steps.cutting import MAX_STEP_TICKS, Cutter
 from insole_edge.steps.feet import ABSENT_TICKS, IDLE_SHARE, Feet
 from insole_edge.steps.smoothing import DELAY_TICKS, Smoother, load_weights
 from insole_edge.steps.swings import SwingDetector
-from insole_edge.steps.types import Absence, Contact, Cycle, GaitEvent, Step
+from insole_edge.steps.types import Absence, Contact, Cycle, GaitEvent, Pause, Step
 
 _KEPT_TICKS = MAX_STEP_TICKS + MAX_BACKDATE_TICKS + DELAY_TICKS + 1
 _FILLED_TICKS = max(_KEPT_TICKS, ABSENT_TICKS + 2 * DELAY_TICKS)  # more missing data changes nothing
@@ -32,9 +33,10 @@ class Segmenter:
     Gives the same result however the samples are cut into blocks, and keeps about 3 s of them.
 
     `recent_cycles` are the last usable steps, by which the sensors can be judged.
+    With `pauses`, each second without a step is reported too.
     """
 
-    def __init__(self, channels: Channels) -> None:
+    def __init__(self, channels: Channels, *, pauses: bool = False) -> None:
         if not (channels.layout.sensors or channels.gyro):
             raise InsoleError("this source has neither pressure nor rotation to find steps by; record one")
         self.recent_cycles: deque[Cycle] = deque(maxlen=_RECENT_STEPS)
@@ -49,6 +51,8 @@ class Segmenter:
         self._cutter = Cutter(channels, self._feet, self._samples)
         self._missing = self._unloaded = self._frozen = 0  # ticks, of the watched feet
         self._in_a_hole = True
+        self._activity = ActivityDetector(channels) if pauses else None
+        self._last_edge = 0
 
     @property
     def now(self) -> int:
@@ -156,6 +160,10 @@ class Segmenter:
             self._frozen = 0
         elif has_past:
             found += self._count_frozen(tick)
+        if self._activity and tick % RATE_HZ == 0 and tick - self._last_edge >= RATE_HZ:
+            second = self._samples(tick - RATE_HZ, tick)
+            if np.isfinite(second).any():
+                found.append(Pause(tick, self._activity.is_alive(tick, second, self.recent_cycles)))
         if self._in_a_hole or left_load != left_load or right_load != right_load:
             found += self._count_missing(tick, (left_load != left_load, right_load != right_load))
             if self._missing:
@@ -193,7 +201,7 @@ class Segmenter:
         return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
 
     def _on_edge(self, foot: int, edge: Edge) -> list[GaitEvent]:
-        self._down_since[foot] = edge.tick if edge.strike else None
+        self._down_since[foot], self._last_edge = edge.tick if edge.strike else None, edge.tick
         if not edge.strike:
             self._cutter.on_lift(foot, edge)
             return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]

@@ -32,6 +32,10 @@ class Contact:
     off: int
     lifted: bool = True
 
+    @property
+    def tick(self) -> int:
+        return self.off
+
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
@@ -108,6 +112,10 @@ class Step:
     reason: Reason | None = None
     foot: int | None = None
 
+    @property
+    def tick(self) -> int:
+        return self.end
+
 
 @dataclass(frozen=True)
 class Absence:
@@ -117,4 +125,12 @@ class Absence:
     reason: str
 
 
-GaitEvent = Contact | Step | Absence
+@dataclass(frozen=True)
+class Pause:
+    """A second with samples and no steps, up to `tick`. A load or a movement is a `sign_of_life`."""
+
+    tick: int
+    sign_of_life: bool
+
+
+GaitEvent = Contact | Step | Absence | Pause

@@ -6,8 +6,8 @@ from contextlib import closing
 from insole_edge.store.database import Database
 
 _TABLES_OF_A_USER = {
-    "enrolments": "created, layout, record, adapted, site_id",
-    "history": "record",
+    "enrolments": "created, layout, record, adapted, site_id, label",
+    "former_names": "name",
     "seen_steps": "kind, steps, record",
     "attempts": "failures, boot, uptime",
     "site_wanted": "id",
@@ -59,6 +59,16 @@ def replace_content(target: Database, source: Database) -> None:
                 f"INSERT INTO {table} (user, {columns}) VALUES (?{marks})",
                 ((new_ids[user], *rest) for user, *rest in rows if user in new_ids),
             )
+        writing.executemany(
+            "INSERT INTO history (kind, record, user, nearest, owner) VALUES (?, ?, ?, ?, ?)",
+            (
+                (kind, record, *map(new_ids.get, users))
+                for kind, record, *users in reading.execute(
+                    "SELECT kind, record, user, nearest, owner FROM history ORDER BY id"
+                )
+                if users[0] in new_ids
+            ),
+        )
         for table, columns in _OTHER_TABLES.items():
             marks = ", ".join("?" for _ in columns.split(","))
             writing.executemany(

@@ -77,6 +77,26 @@ _MIGRATIONS = (
             user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE)""",
         "CREATE TABLE site_held_back (person TEXT PRIMARY KEY, name TEXT NOT NULL)",
     ),
+    (
+        "ALTER TABLE enrolments ADD COLUMN label TEXT NOT NULL DEFAULT ''",
+        "DELETE FROM templates",  # they now hold the conditions of their steps
+        "ALTER TABLE history ADD COLUMN kind TEXT NOT NULL DEFAULT 'decision'",
+        "ALTER TABLE history ADD COLUMN nearest INTEGER REFERENCES users ON DELETE SET NULL",
+        "ALTER TABLE history ADD COLUMN owner INTEGER REFERENCES users ON DELETE SET NULL",
+        # So that a pair keeps its owner, whichever program renames them.
+        # While a site's news are applied, names begin with a line break.
+        """CREATE TABLE former_names (
+            name TEXT PRIMARY KEY,
+            user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE)""",
+        """CREATE TRIGGER renaming AFTER UPDATE OF name ON users BEGIN
+            DELETE FROM former_names WHERE name IN (old.name, new.name);
+            INSERT INTO former_names SELECT old.name, old.id
+                WHERE old.name != new.name AND substr(old.name, 1, 1) != char(10);
+        END""",
+        """CREATE TRIGGER naming AFTER INSERT ON users BEGIN
+            DELETE FROM former_names WHERE name = new.name;
+        END""",
+    ),
 )
 STORE_VERSION = len(_MIGRATIONS)
 

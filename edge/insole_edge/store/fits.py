@@ -11,6 +11,7 @@ from insole_device.vocabulary.formats import Strict
 from insole_edge.model.hardware import Hardware
 from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser
 from insole_edge.recognition.scoring.templates import Calibration, EnrolmentTemplates, Template, TemplateKey
+from insole_edge.steps.conditions import Conditions
 from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import Database, sealed, unsealed
 
@@ -34,6 +35,7 @@ class _Record(Strict, frozen=True, omit_defaults=True):
     calibration: str
     templates: list[_TemplateRecord]
     loads: list[list[float]] | None = None
+    conditions: Conditions | None = None
 
 
 class Fits:
@@ -79,7 +81,7 @@ def _record(fitted: EnrolmentTemplates) -> _Record:
         svm = each.coefficients.tolist(), each.peak, each.score_scale, bool(each.measured)
         templates.append(_TemplateRecord(branch, foot, vectors.shape[1], vectors.tobytes(), *svm))
     loads = None if fitted.loads is None else fitted.loads.tolist()
-    return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates, loads)
+    return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates, loads, fitted.conditions)
 
 
 def _fitted(record: _Record) -> EnrolmentTemplates:
@@ -97,4 +99,6 @@ def _fitted(record: _Record) -> EnrolmentTemplates:
             each.measured,
         )
     loads = None if record.loads is None else np.array(record.loads)
-    return EnrolmentTemplates(record.hardware, record.foot, record.calibration, templates, loads=loads)
+    return EnrolmentTemplates(
+        record.hardware, record.foot, record.calibration, templates, loads=loads, conditions=record.conditions
+    )

@@ -27,10 +27,21 @@ class Listing:
     calibrations: frozenset[str] = frozenset()
     problem: str | None = None
     openings: int = 0
+    former_names: frozenset[tuple[str, str]] = frozenset()  # each with the present one
+    was_read: bool = False
 
     @functools.cached_property
     def ids(self) -> dict[str, int]:
         return {entry.user: entry.user_id for entry in self.entries}
+
+    def present_name(self, name: str) -> str:
+        """Return what the person is called now whom the settings call `name`."""
+        return dict(self.former_names).get(name, name)
+
+    def new_names_since(self, earlier: "Listing") -> dict[str, str | None]:
+        """Return the present name of each who has been renamed, and None for each who has been deleted."""
+        names = {number: name for name, number in self.ids.items()}
+        return {name: names.get(number) for name, number in earlier.ids.items() if names.get(number) != name}
 
 
 class _Stamp(NamedTuple):
@@ -86,9 +97,10 @@ class StoreFollower:
             # It may have waited for a writer, whose change would next time pass for one past SQLite.
             if (later := self._read_stamp()) and stamp and later.inode == stamp.inode:
                 stamp = later
-            entries = frozenset(Users(self._database).entries())
+            users = Users(self._database)
+            entries, former_names = frozenset(users.entries()), frozenset(users.former_names().items())
             calibrations = frozenset(each.digest for _, each in all_calibrations(self._database))
-            self._set(Listing(entries, calibrations, None, self._openings))
+            self._set(Listing(entries, calibrations, None, self._openings, former_names, was_read=True))
             self._revision = revision
         return stamp
 

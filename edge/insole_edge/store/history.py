@@ -1,40 +1,85 @@
-"""Past decisions. A user's go with them, and a row holds their id alone, so it follows a renaming."""
+"""Past decisions and wearers. A row holds people's ids alone, so it follows a renaming and a deletion."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 
-from insole_edge.events import HistoryEvent
-from insole_edge.events.status import PastDecision
+from insole_edge.events import HistoryEvent, PastWearerEvent
+from insole_edge.events.status import PastDecision, PastWearer
 from insole_edge.store.database import Database
 
-Row = tuple[int | None, PastDecision]
+_KINDS = ("decision", "wearer")
+_EXISTING = "(SELECT id FROM users WHERE id = :{})"
+
+
+class Row(NamedTuple):
+    """An entry to write, with the ids of the people in it.
+
+    It is erased with its `user`. `nearest` is the nearest or the likely user, and `owner` that of the pair.
+    """
+
+    record: PastDecision | PastWearer
+    user: int | None
+    nearest: int | None
+    owner: int | None
+
+    @property
+    def kind(self) -> str:
+        return "wearer" if "began" in self.record else "decision"
+
+
+class PastEvent(NamedTuple):
+    """An entry that was read, and who owned its pair then."""
+
+    event: HistoryEvent | PastWearerEvent
+    owner: str | None
 
 
 def append_history(database: Database, rows: Sequence[Row], keep: int) -> None:
-    """Those of a user who was deleted meanwhile are passed over."""
+    """Keep the last `keep` of each kind. Those of a user who was deleted meanwhile are passed over."""
     with database.transaction(write=True) as connection:
         connection.executemany(
-            "INSERT INTO history (user, record) SELECT :user, :record "
+            "INSERT INTO history (kind, record, user, nearest, owner) "
+            f"SELECT :kind, :record, :user, {_EXISTING.format('nearest')}, {_EXISTING.format('owner')} "
             "WHERE :user IS NULL OR :user IN (SELECT id FROM users)",
-            [{"user": user, "record": msgspec.json.encode(record).decode()} for user, record in rows],
+            [
+                row._asdict() | {"kind": row.kind, "record": msgspec.json.encode(row.record).decode()}
+                for row in rows
+            ],
         )
-        connection.execute(
-            "DELETE FROM history WHERE id <= (SELECT id FROM history ORDER BY id DESC LIMIT 1 OFFSET ?)",
-            (keep,),
+        connection.executemany(
+            "DELETE FROM history WHERE kind = :kind AND id <= "
+            "(SELECT id FROM history WHERE kind = :kind ORDER BY id DESC LIMIT 1 OFFSET :keep)",
+            [{"kind": kind, "keep": keep} for kind in _KINDS],
         )
 
 
-def read_history(database: Database, user: int | None, limit: int) -> list[HistoryEvent]:
-    """The last ones, of that user or of all, in the order that they came whatever the clock did."""
+def read_history(database: Database, user: int | None = None, limit: int = -1) -> list[PastEvent]:
+    """Return the last `limit` of each kind, in the order that they came whatever the clock did.
+
+    A `user` gets the entries that name them, and all those of the pairs that they owned.
+    """
     with database.transaction() as connection:
-        rows = connection.execute(
-            "SELECT name, record FROM history LEFT JOIN users ON users.id = user "
-            "WHERE :user IS NULL OR user = :user ORDER BY history.id DESC LIMIT :limit",
-            {"user": user, "limit": limit},
-        )
-        latest_first: list[HistoryEvent] = [
-            {"event": "history", **msgspec.json.decode(record, type=PastDecision), "user": name}
-            for name, record in rows
+        rows = [
+            row
+            for kind in _KINDS
+            for row in connection.execute(
+                "SELECT history.id, kind, record, named.name, near.name, owning.name FROM history "
+                "LEFT JOIN users named ON named.id = user LEFT JOIN users near ON near.id = nearest "
+                "LEFT JOIN users owning ON owning.id = owner "
+                "WHERE kind = :kind AND (:user IS NULL OR :user IN (user, owner)) "
+                "ORDER BY history.id DESC LIMIT :limit",
+                {"kind": kind, "user": user, "limit": limit},
+            )
         ]
-    return latest_first[::-1]
+        return [PastEvent(_event(*fields), owner) for _, *fields, owner in sorted(rows)]
+
+
+def _event(kind: str, record: str, user: str | None, nearest: str | None) -> HistoryEvent | PastWearerEvent:
+    fields = msgspec.json.decode(record, type=dict[str, object]) | {"user": user}
+    if nearest is not None:
+        fields["nearest" if kind == "decision" else "likely"] = nearest
+    if kind == "decision":
+        return msgspec.convert({"event": "history", **fields}, HistoryEvent)
+    return msgspec.convert({"event": "past_wearer", **fields}, PastWearerEvent)

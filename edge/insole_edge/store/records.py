@@ -15,19 +15,28 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import MAX_MAGNITUDE, Channels
 from insole_edge.steps.types import Cycle
 
-MAX_NAME_CHARS = 200
+MAX_NAME_CHARS, MAX_LABEL_CHARS = 200, 40
 _SAMPLE_TYPE = np.dtype("<f4")
 _STEP_TICKS = range(20, 1000)
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
 def clean_name(name: str) -> str:
-    """One spelling for names that look the same, such as an accent typed as one character or as two."""
-    cleaned = unicodedata.normalize("NFC", name).strip()
-    if not 0 < len(cleaned) <= MAX_NAME_CHARS:
-        raise InsoleError(f"a name has 1 to {MAX_NAME_CHARS} characters, not {len(cleaned)}; choose another")
+    return _cleaned(name, "name", MAX_NAME_CHARS)
+
+
+def clean_label(label: str) -> str:
+    """The empty label is none."""
+    return label and _cleaned(label, "label", MAX_LABEL_CHARS)
+
+
+def _cleaned(text: str, kind: str, most_chars: int) -> str:
+    """One spelling for texts that look the same, such as an accent typed as one character or as two."""
+    cleaned = unicodedata.normalize("NFC", text).strip()
+    if not 0 < len(cleaned) <= most_chars:
+        raise InsoleError(f"a {kind} has 1 to {most_chars} characters, not {len(cleaned)}; choose another")
     if any(unicodedata.category(character) in _UNPRINTABLE for character in cleaned):
-        raise InsoleError(f"the name {name!r} has control characters or is not UTF-8; choose another")
+        raise InsoleError(f"the {kind} {text!r} has control characters or is not UTF-8; choose another")
     return cleaned
 
 
@@ -60,8 +69,13 @@ class Enrolment(Strict, frozen=True, omit_defaults=True):
     steps: Annotated[tuple[StepRecord, ...], msgspec.Meta(min_length=2, max_length=1000)]
     foot: Annotated[int, msgspec.Meta(ge=0, le=1)] | None = None
     adapted: bool = False
+    label: str = ""
 
     def __post_init__(self) -> None:
+        try:
+            clean_label(self.label)
+        except InsoleError as error:
+            raise ValueError(str(error)) from None
         for cycle in self.cycles():
             ticks = len(cycle.values)
             if ticks not in _STEP_TICKS:
@@ -72,7 +86,7 @@ class Enrolment(Strict, frozen=True, omit_defaults=True):
                 raise ValueError("a step's values are constant, or not all numbers")
 
     @classmethod
-    def of(cls, cycles: Sequence[Cycle], *, adapted: bool = False) -> Self:
+    def of(cls, cycles: Sequence[Cycle], *, adapted: bool = False, label: str = "") -> Self:
         channels = cycles[0].channels
         steps = tuple(
             StepRecord(
@@ -81,7 +95,7 @@ class Enrolment(Strict, frozen=True, omit_defaults=True):
             for each in cycles
         )
         now = datetime.now(UTC).replace(microsecond=0)
-        return cls(now, channels.layout, channels.acc, channels.gyro, steps, cycles[0].foot, adapted)
+        return cls(now, channels.layout, channels.acc, channels.gyro, steps, cycles[0].foot, adapted, label)
 
     @property
     def channels(self) -> Channels:

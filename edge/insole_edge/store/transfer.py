@@ -14,7 +14,7 @@ from insole_device.vocabulary.formats import Strict, check_version
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import IfEnrolled, Users
 
-EXPORT_VERSION = 2
+EXPORT_VERSION = 3
 MAX_EXPORT_BYTES = 256 << 20
 
 
@@ -24,7 +24,7 @@ class _Version(msgspec.Struct):
 
 class _Export(Strict, frozen=True):
     format: Literal["insole-id users"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     users: dict[str, Annotated[list[Enrolment], msgspec.Meta(min_length=1)]]
 
 
@@ -37,11 +37,18 @@ def export_users(users: Users, names: Sequence[str], path: Path) -> list[str]:
     for entry in users.entries():
         if (not wanted or entry.user in wanted) and (enrolment := users.enrolment(entry.id)):
             people.setdefault(entry.user, []).append(enrolment)
-    # Version 1 where it will do, so that gateways which have not been upgraded can import it.
-    plain = all(each.foot is None and not each.adapted for own in people.values() for each in own)
-    export = _Export("insole-id users", 1 if plain else 2, people)
+    export = _Export(
+        "insole-id users", _lowest_version([each for own in people.values() for each in own]), people
+    )
     write_atomically(path, msgspec.json.encode(export), private=True)
     return list(people)
+
+
+def _lowest_version(enrolments: Sequence[Enrolment]) -> Literal[1, 2, 3]:
+    """The lowest that will do, so that gateways which have not been upgraded can import the file."""
+    if any(each.label for each in enrolments):
+        return 3
+    return 2 if any(each.foot is not None or each.adapted for each in enrolments) else 1
 
 
 def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]:

@@ -10,7 +10,7 @@ import msgspec
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
 from insole_edge.store.database import Database, sealed, unsealed
-from insole_edge.store.records import Enrolment, clean_name
+from insole_edge.store.records import Enrolment, clean_label, clean_name
 
 IfEnrolled = Literal["replace", "add", "refuse"]
 
@@ -35,6 +35,14 @@ class NameTakenError(InsoleError):
         return cls(f"{name!r} is enrolled already; choose another name, or delete that user first")
 
 
+class OnlyEnrolmentError(InsoleError):
+    """A user cannot be without an enrolment."""
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        return cls(f"that is the only enrolment of {name!r}; enrol them again, or delete that user")
+
+
 @dataclass(frozen=True)
 class Entry:
     """One enrolment without its steps."""
@@ -45,6 +53,7 @@ class Entry:
     created: str
     layout: Layout
     adapted: bool
+    label: str = ""
 
 
 class Saved(NamedTuple):
@@ -63,13 +72,31 @@ class Users:
     def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
             rows = connection.execute(
-                "SELECT enrolments.id, name, user, created, layout, adapted FROM enrolments "
+                "SELECT enrolments.id, name, user, created, layout, adapted, label FROM enrolments "
                 "JOIN users ON users.id = user ORDER BY name, enrolments.id"
             )
             return [
-                Entry(number, name, user, created, msgspec.json.decode(layout, type=Layout), bool(adapted))
-                for number, name, user, created, layout, adapted in rows
+                Entry(
+                    number,
+                    name,
+                    user,
+                    created,
+                    msgspec.json.decode(layout, type=Layout),
+                    bool(adapted),
+                    label,
+                )
+                for number, name, user, created, layout, adapted, label in rows
             ]
+
+    def former_names(self) -> dict[str, str]:
+        """Return the present name of whoever last had each name that nobody has now."""
+        with self._database.transaction() as connection:
+            query = "SELECT former_names.name, users.name FROM former_names JOIN users ON users.id = user"
+            return dict(connection.execute(query))
+
+    def present_name(self, name: str) -> str:
+        """Return what the person is called now whom the settings call `name`."""
+        return self.former_names().get(name, name)
 
     def enrolment(self, number: int) -> Enrolment | None:
         """None if another process has deleted it since it was listed."""
@@ -134,6 +161,24 @@ class Users:
             for user in {_require(connection, name) for name in names}:
                 connection.execute("DELETE FROM users WHERE id = ?", (user,))
 
+    def find_enrolment(self, name: str, number_or_label: str) -> Entry:
+        """Return that user's enrolment with that number, or else with that label."""
+        user = self.require(name)
+        own = [each for each in self.entries() if each.user_id == user]
+        found = [each for each in own if str(each.id) == number_or_label.strip()]
+        found = found or [each for each in own if each.label == clean_label(number_or_label) != ""]
+        if not found:
+            raise InsoleError(f"{name!r} has no enrolment {number_or_label!r}; see insole users list")
+        if len(found) > 1:
+            numbers = " or ".join(str(each.id) for each in found)
+            raise InsoleError(f"{name!r} has {len(found)} enrolments with that label; say which: {numbers}")
+        return found[0]
+
+    def delete_enrolment(self, entry: Entry) -> None:
+        changing = self._database.transaction(write=True) if entry.adapted else self._database.own_change()
+        with changing as connection:
+            erase_enrolment(connection, entry)
+
     def rename(self, old: str, new: str) -> None:
         new = clean_name(new)
         with self._database.own_change() as connection:
@@ -154,12 +199,22 @@ def decode_enrolment(record: object) -> Enrolment:
 def insert_enrolment(
     connection: sqlite3.Connection, user: int, enrolment: Enrolment, site_id: str | None = None
 ) -> int:
-    layout = msgspec.json.encode(enrolment.layout).decode()
+    layout, created = msgspec.json.encode(enrolment.layout).decode(), enrolment.created.isoformat()
     cursor = connection.execute(
-        "INSERT INTO enrolments (user, created, layout, record, adapted, site_id) VALUES (?, ?, ?, ?, ?, ?)",
-        (user, enrolment.created.isoformat(), layout, sealed(enrolment), enrolment.adapted, site_id),
+        "INSERT INTO enrolments (user, created, layout, record, adapted, site_id, label) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (user, created, layout, sealed(enrolment), enrolment.adapted, site_id, clean_label(enrolment.label)),
     )
     return cursor.lastrowid or 0
+
+
+def erase_enrolment(connection: sqlite3.Connection, entry: Entry) -> None:
+    """Erase it, unless it is its user's last. The adapted walks that it may have vouched for go too."""
+    connection.execute("DELETE FROM enrolments WHERE id = ?", (entry.id,))
+    if not entry.adapted:
+        connection.execute("DELETE FROM enrolments WHERE user = ? AND adapted", (entry.user_id,))
+    if not connection.execute("SELECT 1 FROM enrolments WHERE user = ?", (entry.user_id,)).fetchone():
+        raise OnlyEnrolmentError.of(entry.user)
 
 
 def _find(connection: sqlite3.Connection, name: str) -> int | None:

@@ -13,6 +13,7 @@ from insole_edge.recognition.adaptation import TemplateUpdater, vouches
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.recognition.sensor_masks import FitMasked
+from insole_edge.recognition.wearer import WearerTracker
 from insole_edge.settings.options import Strictness
 from insole_edge.steps.types import Cycle, Step
 from insole_training.datasets.walks import Walk
@@ -58,13 +59,14 @@ def visit(walk: Walk, gallery: Gallery, fit_masked: FitMasked, vouching: Gallery
     """Run a walk past a gallery. With a `vouching` gallery, walks are kept as `adapt = true` would."""
     kept, person = [], walk.file.person
 
-    def keep(user: str, cycles: Sequence[Cycle]) -> bool:
+    def keep(user: str, cycles: Sequence[Cycle]) -> None:
         if vouching and vouches(vouching, user, cycles):
             kept.append((user, cycles))
-        return bool(kept)
 
-    updater = TemplateUpdater(keep) if vouching else None
-    recognizer = Recognizer("", walk.channels, gallery, updater=updater, fit_masked=fit_masked)
+    tracker, updater = (WearerTracker(), TemplateUpdater(keep)) if vouching else (None, None)
+    recognizer = Recognizer(
+        "", walk.channels, gallery, tracker=tracker, updater=updater, fit_masked=fit_masked
+    )
     events: list[WalkEvent] = []
     stood: list[bool] = []
     for found in walk.gait_events:

@@ -19,12 +19,14 @@ from insole_edge.events import CheckEvent
 from insole_edge.gateway.daemon_client import daemon_status
 from insole_edge.gateway.galleries import describe_set_aside
 from insole_edge.gateway.gateway import Gateway
+from insole_edge.gateway.users import describe_renamed_owner
 from insole_edge.model.encoder import Encoder
 from insole_edge.settings.file import Settings
 from insole_edge.settings.home import STORE_FILE, default_id, find_home, make_home
 from insole_edge.settings.options import Site
 from insole_edge.steps.sensors import describe_faults, find_faults
 from insole_edge.store.database import Database
+from insole_edge.store.records import clean_name
 
 _MIN_FREE_MB = 20
 _MAX_LOSS = 0.05
@@ -121,7 +123,10 @@ def _store(home: Path, settings: Settings, model: Path | None) -> str:
     with gateway, warnings.catch_warnings(action="ignore", category=InsoleWarning):
         if set_aside := gateway.fit_everyone():
             raise InsoleError(". ".join(describe_set_aside(*each) for each in set_aside.items()))
-        entries = gateway.users.entries()
+        entries, former_names = gateway.users.entries(), gateway.users.former_names()
+        for pair in settings.pairs:
+            if pair.owner and (present := former_names.get(clean_name(pair.owner))):
+                findings.append(describe_renamed_owner(pair.name or pair.source, pair.owner, present))
         for entry in entries:
             if (enrolment := gateway.users.enrolment(entry.id)) and (
                 faults := find_faults(enrolment.cycles())

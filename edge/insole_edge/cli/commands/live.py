@@ -23,7 +23,7 @@ from insole_device.vocabulary.samples import RATE_HZ
 from insole_device.vocabulary.traffic import Record
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, settings_of, source_name
-from insole_edge.cli.wording import describe_facts
+from insole_edge.cli.wording import describe_facts, describe_wearer
 from insole_edge.events import InsoleEvent, RecordedEvent
 from insole_edge.events.status import SiteStatus
 from insole_edge.gateway.daemon_client import ask_daemon, daemon_status
@@ -72,7 +72,8 @@ def _traffic(arguments: Namespace) -> contextlib.AbstractContextManager[LiveTraf
         return contextlib.nullcontext(LiveTraffic(batches, None))
     if source and not is_live(source):
         raise InsoleError(
-            f"{source} is not live, so there is nothing to record; use ble, serial:PORT, udp:PORT or sim:NAME"
+            f"{source} is not live, so there is nothing to record; use a pair's name, ble, serial:PORT, "
+            "udp:PORT or sim:NAME"
         )
     return live_traffic(source, find_home(arguments.home), settings_of(arguments), layout)
 
@@ -107,6 +108,9 @@ def status(arguments: Namespace, console: Console) -> None:
         {key: value for key, value in each.items() if value is not None and key not in left_out}
         for each in (answer, *answer["pairs"])
     ]
+    for part, pair in zip(parts[1:], answer["pairs"], strict=True):
+        if "wearer" in pair:  # the daemon may be of an earlier release
+            part["wearer"] = describe_wearer(pair["wearer"])
     if "site" in answer:
         parts[0]["site"] = _describe_site(answer["site"])
     console.event({"event": "status", **answer}, "\n\n".join(map(describe_facts, parts)))

@@ -20,8 +20,8 @@ from insole_device.transports.pairs import Pair, is_live
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.traffic import Record
 from insole_edge.cli.console import Console, as_json_line
-from insole_edge.cli.options import named_layout, open_gateway, open_stream, settings_of
-from insole_edge.cli.wording import describe_decision
+from insole_edge.cli.options import named_layout, open_gateway, open_stream, resolve_source, settings_of
+from insole_edge.cli.wording import describe_change
 from insole_edge.daemon.loop import Daemon
 from insole_edge.events import WalkEvent
 from insole_edge.gateway.people import EnrolledPeople, LivePeople
@@ -37,6 +37,7 @@ Log = Callable[[str], None]
 
 def run(arguments: Namespace, console: Console) -> None:
     home, settings = find_home(arguments.home), settings_of(arguments)
+    resolve_source(arguments)
     pairs = _live_pairs(arguments, settings)
     if arguments.record and len(pairs) != 1:
         raise InsoleError("--record needs exactly one live pair; name it with --from")
@@ -132,8 +133,8 @@ def _capturing(path: Path, stack: ExitStack, log: Log) -> Callable[[list[Record]
 def _show(as_json: bool, event: WalkEvent) -> None:
     if as_json:
         _write_line(sys.stdout, as_json_line(event))
-    elif event["event"] == "decision":
-        _write_line(sys.stdout, f"{event.get('pair', event['source'])} {describe_decision(event)}")
+    elif event["event"] != "step":
+        _write_line(sys.stdout, f"{event.get('pair', event['source'])} {describe_change(event)}")
 
 
 def _write_line(stream: TextIO, line: str) -> None:

@@ -1,11 +1,14 @@
 """`insole users`."""
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.cli.console import Console
-from insole_edge.gateway.users import enrolled_users, open_users
-from insole_edge.settings.file import load_site
+from insole_edge.events.commands import EnrolmentFields
+from insole_edge.gateway.users import describe_renamed_owner, enrolled_users, open_users
+from insole_edge.settings.file import load_settings, load_site
 from insole_edge.settings.home import find_home
 from insole_edge.settings.options import Site
 from insole_edge.store.records import clean_name
@@ -17,18 +20,36 @@ def list_users(arguments: Namespace, console: Console) -> None:
     if not users:
         console.note("nobody is enrolled; see insole enroll")
     for user in users:
-        listed = ", ".join(
-            f"{'adapted ' if each['adapted'] else ''}{each['created'][:10]} on {each['layout']}"
-            for each in user["enrolments"]
-        )
-        console.event(user, f"{user['user']}  ({listed})")
+        console.event(user, "\n".join([user["user"], *map(_describe_enrolment, user["enrolments"])]))
+
+
+def _describe_enrolment(enrolment: EnrolmentFields) -> str:
+    kind = "adapted" if enrolment["adapted"] else enrolment["label"] or ""
+    return (
+        f"{enrolment['enrolment']:6}  {enrolment['created'][:10]} on {enrolment['layout']}  {kind}".rstrip()
+    )
 
 
 def delete(arguments: Namespace, console: Console) -> None:
+    if arguments.enrolment is not None:
+        _delete_enrolment(arguments, console)
+        return
     with open_users(*_home_and_site(arguments)) as users:
         users.delete(arguments.names)
     for name in dict.fromkeys(map(clean_name, arguments.names)):
         console.event({"event": "deleted", "user": name}, f"deleted {name}")
+
+
+def _delete_enrolment(arguments: Namespace, console: Console) -> None:
+    if len(arguments.names) > 1:
+        raise InsoleError("--enrolment is one person's, so nothing was deleted; give one name")
+    with open_users(*_home_and_site(arguments), to_read=True) as users:
+        entry = users.find_enrolment(arguments.names[0], arguments.enrolment)
+        users.delete_enrolment(entry)
+    console.event(
+        {"event": "enrolment_deleted", "user": entry.user, "enrolment": entry.id},
+        f"deleted enrolment {entry.id} of {entry.user}",
+    )
 
 
 def reset(arguments: Namespace, console: Console) -> None:
@@ -42,6 +63,12 @@ def rename(arguments: Namespace, console: Console) -> None:
     with open_users(*_home_and_site(arguments)) as users:
         users.rename(old, new)
     console.event({"event": "renamed", "old": old, "user": new}, f"renamed {old} to {new}")
+    with suppress(
+        InsoleError
+    ):  # the renaming is done, and faulty settings are reported where they are needed
+        for pair in load_settings(find_home(arguments.home), arguments.settings).pairs if old != new else ():
+            if pair.owner and clean_name(pair.owner) == old:
+                warn(describe_renamed_owner(pair.name or pair.source, old, new))
 
 
 def export(arguments: Namespace, console: Console) -> None:

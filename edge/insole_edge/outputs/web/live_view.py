@@ -50,7 +50,7 @@ class LiveView(Output):
             self._decisions[watcher].appendleft(event | {"time": wall_time()})
             if event["state"] == "rejected":
                 self._rejections[watcher] = self._decisions[watcher][0]
-        else:
+        elif event["event"] == "step":
             self._steps[watcher].append(event)
 
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
@@ -85,7 +85,8 @@ class LiveView(Output):
             for watcher, pair in zip(watchers, status["pairs"], strict=True):
                 verdict, user = watcher.lease.now()  # the status may be old, if the loop has stalled
                 lease = {"state": verdict, "user": user, "lease_s": watcher.lease.left_s}
-                state["pairs"].append({**pair, **lease, **self._events(watcher), **_signals(watcher)})
+                present = {**pair, **lease, "wearer": watcher.wearer_fields()}
+                state["pairs"].append({**present, **self._events(watcher), **_signals(watcher)})
         return state
 
     def _events(self, watcher: SourceWatcher) -> dict[str, Any]:

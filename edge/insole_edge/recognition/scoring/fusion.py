@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from insole_device.vocabulary.samples import Floats
 from insole_edge.model.encoder import Embedded
-from insole_edge.model.manifest import Manifest
+from insole_edge.model.estimator import Evidence
+from insole_edge.model.manifest import HOUSEHOLD, Manifest
 from insole_edge.recognition.scoring.normalising import Embeddings
 from insole_edge.recognition.scoring.svm import SvmBank
 from insole_edge.recognition.scoring.templates import Enrolled, Template, TemplateKey
@@ -18,16 +19,20 @@ from insole_edge.recognition.scoring.templates import Enrolled, Template, Templa
 EXACT_ENROLMENTS = 48  # up to here, a shortlist costs more than it saves
 _SHORTLIST = 12
 MAX_DISTANCE = 2  # which gives the lowest score, -1
+_ASSUMED_SLOPE, _ASSUMED_EVEN = 7, 1.4  # the latter in distances that the threshold allows
 
 Shortlist = NDArray[np.intp] | None
 """The enrolments to score, by their places in a group. None is all of them."""
 
 
 class Window:
-    """The embeddings of a walker's last steps, the latest first. `branches` are those that the latest fed."""
+    """The embeddings of a walker's last steps, the latest first. `branches` are those that the latest fed.
 
-    def __init__(self, latest_first: Sequence[Embedded]) -> None:
-        self._embedded = latest_first
+    Among many enrolments, the nearest are picked by the mean of the last `shortlisting` steps.
+    """
+
+    def __init__(self, latest_first: Sequence[Embedded], shortlisting: int = 1) -> None:
+        self._embedded, self.shortlisting = latest_first, shortlisting
         self.branches = latest_first[0].branches
         self.steps = np.array([each.vector for each in latest_first])
 
@@ -100,6 +105,11 @@ class ScoringGroup(ABC):
         """Return how much each term's distance takes off a perfect match, in any common unit."""
         return distances
 
+    def evidence(self, terms: list[Term]) -> Evidence:
+        """Return the log-likelihood ratio of the fused distance. By default it is assumed, not measured."""
+        limit = 1 - self.manifest.branches[0].impostors.threshold(HOUSEHOLD)
+        return Evidence(_ASSUMED_SLOPE, _ASSUMED_EVEN * limit)
+
     def templates(self, branch: int) -> list[Template]:
         return [each.templates[TemplateKey(branch, self.foot)] for each in self.members]
 
@@ -121,7 +131,7 @@ class ScoringGroup(ABC):
             return None
         if exact or len(self.members) <= EXACT_ENROLMENTS:
             return self._fused(terms, window, None)
-        latest = window.steps[0]
+        latest = window.steps[: window.shortlisting].mean(axis=0)
         rough = self.fuse(
             terms, [term.factors[:, 0] * term.bank.centroid_distances(latest[term.columns]) for term in terms]
         )
@@ -131,6 +141,22 @@ class ScoringGroup(ABC):
         scores[:] = np.maximum(np.minimum(1 - rough, of_shortlist.min()), -1)[:, None]  # no estimate may win
         scores[shortlist] = of_shortlist
         return scores
+
+    def split_distances(self, window: Window, member: int, most: int) -> Floats:
+        """Return how far the mean of the last 1 to `most` steps lies from the mean of the steps before them.
+
+        That enrolment lends its centre and scale. All the steps must have fed the same branches.
+        """
+        counts = np.arange(1, most + 1)[:, None]
+        later = np.cumsum(window.steps[:most], axis=0)
+        earlier = window.steps.sum(axis=0) - later
+        means = np.concatenate([later / counts, earlier / (len(window.steps) - counts)])
+        terms, distances = self.terms(window.branches), []
+        for term in terms:
+            normaliser = self.members[member].templates[TemplateKey(term.branch, self.foot)].normaliser
+            units = normaliser(means[:, term.columns])
+            distances.append(term.factors[member] * (1 - np.vecdot(units[:most], units[most:])))
+        return self.fuse(terms, distances)
 
     def _fused(self, terms: list[Term], window: Window, shortlist: Shortlist) -> Floats:
         distances = self.fuse(terms, [self.window_distances(term, window, shortlist) for term in terms])

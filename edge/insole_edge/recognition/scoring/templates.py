@@ -16,6 +16,7 @@ from insole_edge.model.hardware import Hardware
 from insole_edge.model.manifest import ImpostorDistribution
 from insole_edge.model.preprocessing import Inputs
 from insole_edge.recognition.scoring.normalising import EmbeddingNormaliser, Embeddings
+from insole_edge.steps.conditions import Conditions
 from insole_edge.steps.masking import Mask
 from insole_edge.steps.types import Cycle
 
@@ -64,6 +65,7 @@ class EnrolmentTemplates:
     `foot` is set if only that one was enrolled. `calibration` is the digest of the one in use, if any.
     `number` is the enrolment's in the store, if it came from there.
     `loads` are the usual `sensor_loads` of its steps, and `mask` the sensors that were left out.
+    `conditions` are those of its steps, for hints.
     """
 
     hardware: Hardware
@@ -73,6 +75,7 @@ class EnrolmentTemplates:
     number: int = 0
     loads: Floats | None = None
     mask: Mask = ()
+    conditions: Conditions | None = None
 
 
 Enrolled = tuple[str, EnrolmentTemplates]

@@ -13,7 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from insole_device.vocabulary.samples import Floats
-from insole_edge.model.estimator import DISTANCE_OFFSET
+from insole_edge.model.estimator import DISTANCE_OFFSET, Evidence
 from insole_edge.model.manifest import HOUSEHOLD, ImpostorDistribution, Manifest, allowed_fmr
 
 BRANCH_CORRELATION = 0.5
@@ -39,6 +39,14 @@ def fusion_scale(manifest: Manifest, shares: Mapping[int, float]) -> float:
     spreads = [share * _tail_spread(manifest.branches[index].impostors) for index, share in shares.items()]
     variance = BRANCH_CORRELATION * sum(spreads) ** 2 + (1 - BRANCH_CORRELATION) * math.hypot(*spreads) ** 2
     return math.exp(NormalDist().inv_cdf(allowed_fmr("normal")) * (sum(spreads) - math.sqrt(variance)))
+
+
+def fused_evidence(branches: Sequence[Evidence], scale: float) -> Evidence:
+    """Return the LLR of the fused distance: the sum of the branches', less what their errors share."""
+    slopes = [each.slope for each in branches]
+    shares = [slope / sum(slopes) for slope in slopes]
+    even = fused_distance([np.array(each.even) for each in branches], shares, scale)
+    return Evidence(sum(slopes) / (1 + BRANCH_CORRELATION * (len(branches) - 1)), float(even))
 
 
 def tail_power(impostors: ImpostorDistribution) -> float:

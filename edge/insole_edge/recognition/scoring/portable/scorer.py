@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from insole_device.vocabulary.samples import Floats
-from insole_edge.model.estimator import DISTANCE_OFFSET, Estimator
+from insole_edge.model.estimator import DISTANCE_OFFSET, Estimator, Evidence
 from insole_edge.model.manifest import HOUSEHOLD, Manifest
 from insole_edge.recognition.scoring.fusion import MAX_DISTANCE, ScoringGroup, Shortlist, Term, Window
 from insole_edge.recognition.scoring.portable.cohort import calibrate, scale_from_users
 from insole_edge.recognition.scoring.portable.estimating import DeviceOffset, finished, scaled_draft
 from insole_edge.recognition.scoring.portable.evidence import (
     fused_distance,
+    fused_evidence,
     fusion_scale,
     mixture_scores,
     tail_power,
@@ -114,14 +115,15 @@ class _EvidenceGroup(PortableGroup):
     def fuse(self, terms: list[Term], distances: list[Floats]) -> Floats:
         if len(terms) == 1:
             return distances[0]
-        shares = {term.branch: term.weight for term in terms}
-        if (branches := tuple(shares)) not in self._scales:
-            self._scales[branches] = fusion_scale(self.manifest, shares)
         # A shortlist's rough distances come unclipped, and one far branch would hide a near one.
         unweighted = [
             np.minimum(each / term.weight, MAX_DISTANCE) for each, term in zip(distances, terms, strict=True)
         ]
-        return fused_distance(unweighted, list(shares.values()), self._scales[branches])
+        return fused_distance(unweighted, [term.weight for term in terms], self._scale(terms))
+
+    def evidence(self, terms: list[Term]) -> Evidence:
+        measured = [each for term in terms if (each := self.manifest.branches[term.branch].evidence)]
+        return measured[0] if len(terms) == 1 else fused_evidence(measured, self._scale(terms))
 
     def shortfalls(self, terms: list[Term], distances: list[float]) -> list[float]:
         """Return what each branch's log-likelihood ratio lacks of its highest."""
@@ -129,6 +131,12 @@ class _EvidenceGroup(PortableGroup):
             term.weight * math.log1p(distance / term.weight / DISTANCE_OFFSET)
             for term, distance in zip(terms, distances, strict=True)
         ]
+
+    def _scale(self, terms: list[Term]) -> float:
+        shares = {term.branch: term.weight for term in terms}
+        if (branches := tuple(shares)) not in self._scales:
+            self._scales[branches] = fusion_scale(self.manifest, shares)
+        return self._scales[branches]
 
 
 def _estimators(manifest: Manifest) -> list[Estimator]:
