@@ -1,15 +1,16 @@
-"""Holds the gateway, the blueprint and the manual's example to a real Home Assistant.
+"""Holds the gateway, the blueprints and the manual's example to a real Home Assistant.
 
     micromamba create --yes --prefix ha --channel conda-forge python=3.14 pip
     ha/bin/pip install homeassistant==2026.12.2 paho-mqtt==2.1.0 aiohasupervisor==0.11.0
     python -m tools.real_home_assistant ha/bin/python
 
-It takes about two minutes, and uses loopback only.
+It takes about four minutes, and uses loopback only.
 """
 
 import json
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
+from insole_device.simulator.walk import simulate
 from insole_device.vocabulary.layouts import GAITPDB
 from tools.rigs.mosquitto import Mosquitto, free_port
 from tools.rigs.virtual_serial import VirtualPort, usual_line
@@ -26,8 +30,17 @@ from tools.rigs.wearer import Wearer
 
 _DOCS = Path(__file__).parents[1] / "docs"
 _WEARER = "sensor.hall_wearer"
-_ENTITIES = {_WEARER, "event.hall_decision", "binary_sensor.hall_link", "sensor.hall_left_battery"}
-_LIMIT_S, _QUIET_S = 90, 12
+_WORN_BY, _WEARING, _FAULT = "sensor.hall_worn_by", "sensor.hall_wearing", "binary_sensor.hall_sensor_fault"
+_ENTITIES = {
+    _WEARER,
+    _WORN_BY,
+    _WEARING,
+    _FAULT,
+    "event.hall_decision",
+    "binary_sensor.hall_link",
+    "sensor.hall_left_battery",
+}
+_LIMIT_S, _QUIET_S, _GHOST_S = 90, 12, 8
 
 
 def _block(page: str, language: str) -> str:
@@ -35,10 +48,13 @@ def _block(page: str, language: str) -> str:
 
 
 def configure(folder: Path) -> None:
-    """The blueprint for ana, for bo and for anyone; the example; and the state trigger, as a control."""
+    """The blueprint for ana, for bo and for anyone; the example; and the state trigger, as a control.
+
+    And the blueprint for someone else.
+    """
     blueprints = folder / "blueprints" / "automation" / "insole-id"
     blueprints.mkdir(parents=True)
-    shutil.copy(_DOCS / "home-assistant" / "walker-accepted.yaml", blueprints)
+    shutil.copytree(_DOCS / "home-assistant", blueprints, dirs_exist_ok=True)
 
     def greeting(who: str) -> list[object]:
         return [{"event": "greeted", "event_data": {"who": who}}]
@@ -56,7 +72,9 @@ def configure(folder: Path) -> None:
         "conditions": ["{{ trigger.to_state.attributes.event_type == 'accepted' }}"],
         "actions": greeting("control"),
     }
-    automations = json.dumps([*map(from_blueprint, ("ana", "bo", "")), control])
+    given = {"wearing": _WEARING, "lasting": {"seconds": 2}, "actions": greeting("someone else:{{ user }}")}
+    someone_else = {"use_blueprint": {"path": "insole-id/someone-else.yaml", "input": given}}
+    automations = json.dumps([*map(from_blueprint, ("ana", "bo", "")), control, someone_else])
     (folder / "example.yaml").write_text(
         _block("home-assistant.md", "yaml").replace("light.", "input_boolean.")
     )
@@ -93,19 +111,21 @@ def check(python: str, folder: Path, stack: ExitStack) -> None:
     def no_ghost(what: str, since: int) -> None:
         expect(f"{what}: the wearer is known again", lambda: heard.state(_WEARER) == "unknown")
         time.sleep(_QUIET_S)
-        expect(f"{what}: no ghost wearer", lambda: [_WEARER, "ana"] not in heard[since:], 0)
+        expect(f"{what}: no ghost wearer", lambda: all(state != "ana" for _, state in heard[since:]), 0)
         expect(f"{what}: the blueprint rests", lambda: set(heard.greetings(since)) <= {"control"}, 0)
         print(f"    a state trigger fired {len(heard.greetings(since))} times")
 
     insole = (sys.executable, "-m", "insole_edge", "--home", folder)
     (folder / "acl").write_text(_block("mqtt.md", "text"))
     broker = stack.enter_context(Mosquitto(folder, f"allow_anonymous true\nacl_file {folder}/acl"))
-    port = stack.enter_context(VirtualPort(folder / "port", Wearer(GAITPDB), [0, 1], usual_line))
+    wearer = Wearer(GAITPDB)
+    port = stack.enter_context(VirtualPort(folder / "port", wearer, [0, 1], usual_line))
     (folder / "settings.toml").write_text(
-        f'id = "hall"\n[[pairs]]\nname = "hall"\nsource = "serial:{port.path}"\n'
+        f'id = "hall"\n[[pairs]]\nname = "hall"\nowner = "ana"\nsource = "serial:{port.path}"\n'
         f'[mqtt]\nurl = "mqtt://gateway@127.0.0.1:{broker.guarded_port}"\n'
     )
-    start(*insole, "enroll", "ana", "--from", "sim:ana,walk=2,device=text").wait()
+    for name in ("ana", "cy"):
+        start(*insole, "enroll", name, "--from", f"sim:{name},walk=2,device=text").wait()
     configure(folder)
     script = Path(__file__).with_name("rigs") / "home_assistant_core.py"
     core, heard = (
@@ -127,12 +147,13 @@ def check(python: str, folder: Path, stack: ExitStack) -> None:
     expect("the name", lambda: heard.state(_WEARER) == "ana")
     expect("the blueprint", lambda: heard.greetings() == [":ana", "ana:ana", "control"])
     expect("the example", lambda: heard.state("input_boolean.hall") == "on")
+    expect("the wearer", lambda: (heard.state(_WEARING), heard.state(_WORN_BY)) == ("known", "ana"))
 
     daemon.kill()
     port.silent = True
     expect("a crash makes it unavailable", lambda: heard.state(_WEARER) == "unavailable")
     since = len(heard)
-    start(*insole, "run")
+    daemon = start(*insole, "run")
     no_ghost("after a crash", since)
 
     port.silent = False
@@ -144,6 +165,40 @@ def check(python: str, folder: Path, stack: ExitStack) -> None:
     since = len(heard)
     broker.start()
     no_ghost("after an outage", since)
+
+    port.silent = False
+    expect("the owner is known again", lambda: heard.state(_WORN_BY) == "ana")
+    wearer.sit()
+    since = len(heard)
+    expect("sitting ends the acceptance", lambda: heard.state(_WEARER) == "unknown")
+    time.sleep(_QUIET_S)
+    expect("but not the wearing", lambda: _WORN_BY not in dict(heard[since:]), 0)
+    daemon.send_signal(signal.SIGSTOP)
+    expect("a frozen daemon leaves no wearer", lambda: heard.state(_WORN_BY) == "unavailable", _GHOST_S)
+    daemon.send_signal(signal.SIGCONT)
+
+    since = len(heard)
+    wearer.walk("bo")
+    expect("a stranger sets the alert off", lambda: heard.greetings(since) == ["someone else:"])
+    broker.kill()
+    expect("an outage hides them", lambda: heard.state(_WEARING) == "unavailable")
+    broker.start()
+    expect("they are shown again", lambda: heard.state(_WEARING) == "other")
+    time.sleep(_QUIET_S)
+    expect("with no second alert", lambda: heard.greetings(since) == ["someone else:"], 0)
+    wearer.walk("ana")
+    expect("the owner is back", lambda: heard.state(_WEARING) == "known")
+    wearer.walk("cy")
+    expect(
+        "a housemate is named",
+        lambda: heard.state(_WORN_BY) == "cy" and "someone else:cy" in heard.greetings(since),
+    )
+
+    expect("no sensor is faulty", lambda: heard.state(_FAULT) == "off", 0)
+    broken = np.concatenate([block.values for block in simulate("ana", layout=GAITPDB).blocks])
+    broken[:, 0, 2] = 0
+    wearer.follow(broken)
+    expect("until one dies", lambda: heard.state(_FAULT) == "on")
 
 
 def main(python: str) -> None:

@@ -9,11 +9,11 @@ from tools.fault_run.timeline import Span, staleness, without
 
 
 @pytest.mark.timeout(900)
-def test_no_output_shows_a_stale_acceptance_under_any_fault(tmp_path):
+def test_no_output_shows_a_stale_name_under_any_fault(tmp_path):
     outcome = run_faults(tmp_path, seed=1, rounds=len(FAULTS), log=print)
     assert outcome.violations == []
     assert set(outcome.faults) == {fault.__name__ for fault in FAULTS}
-    assert min(outcome.acceptances.values()) >= 5
+    assert min(outcome.names.values()) >= 5
 
 
 @pytest.mark.parametrize(

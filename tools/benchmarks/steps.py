@@ -37,7 +37,9 @@ def _each(work: Callable[[Cycle], object], steps: list[Cycle]) -> Callable[[], o
 
 def _stepping(gallery: Gallery, steps: list[Cycle]) -> Callable[[], object]:
     """The sensors are watched as in the gateway, but none is faulty, so nothing is ever fitted."""
-    recognizer = Recognizer("", steps[0].channels, gallery, tracker=WearerTracker(), fit_masked=lambda _: None)
+    recognizer = Recognizer(
+        "", steps[0].channels, gallery, tracker=WearerTracker(), fit_masked=lambda _: None
+    )
     return _each(lambda cycle: recognizer.take(Step(0, 100, cycle)), steps)
 
 

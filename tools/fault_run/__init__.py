@@ -1,1 +1,1 @@
-"""A real daemon under random faults, held to one rule: no output shows a stale acceptance."""
+"""A real daemon under random faults, held to one rule: no output shows a stale acceptance or wearer."""

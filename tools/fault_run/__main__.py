@@ -17,7 +17,7 @@ def main() -> int:
         outcome = run_faults(Path(folder), arguments.seed, arguments.rounds, log)
     print(f"{outcome.faults.total()} faults: {dict(outcome.faults)}")
     for output, stalest_s in outcome.stalest_s.items():
-        print(f"{output}: {outcome.acceptances[output]} acceptances, the stalest by {stalest_s:.1f} s")
+        print(f"{output}: {outcome.names[output]} names, the stalest by {stalest_s:.1f} s")
     print(*outcome.violations, sep="\n")
     return bool(outcome.violations)
 

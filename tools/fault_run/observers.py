@@ -19,25 +19,27 @@ _WATCH_THE_VERDICT = """new MutationObserver(() => {
 }).observe(document, { subtree: true, childList: true, characterData: true });"""
 
 
-def follow_stdout(lines: Iterable[str], shown: Timeline) -> None:
+def follow_stdout(lines: Iterable[str], accepted: Timeline, wearer: Timeline) -> None:
     for event in map(json.loads, lines):
-        if event["event"] == "decision":
+        if shown := {"decision": accepted, "wearer": wearer}.get(event["event"]):
             shown.set(event["user"])
 
 
-class WearerEntity:
-    """Home Assistant's rules for the wearer: the last value, while it is online and has not expired."""
+class NameEntity:
+    """Home Assistant's rules for a sensor: the last value, while it is online and has not expired."""
 
-    def __init__(self, shown: Timeline) -> None:
+    def __init__(self, name: str, shown: Timeline) -> None:
+        self._name, self._topic = name, ""
         self._shown, self._value = shown, Timeline()
         self._online, self._expire_after_s = False, float("inf")
 
     def on_message(self, message: MQTTMessage) -> None:
-        if message.topic.endswith("wearer/config") and message.payload:
-            self._expire_after_s = json.loads(message.payload)["expire_after"]
+        if message.topic.endswith(f"{self._name}/config") and message.payload:
+            config = json.loads(message.payload)
+            self._topic, self._expire_after_s = config["state_topic"], config["expire_after"]
         elif message.topic.endswith("/availability"):
             self._online = message.payload == b"online"
-        elif message.topic.endswith("/state"):
+        elif message.topic == self._topic:
             self._value.set(json.loads(message.payload)["user"], self._expire_after_s)
         self._show()
 
@@ -50,17 +52,19 @@ class WearerEntity:
 
 
 @contextmanager
-def following_mqtt(port: int, wearer: Timeline, decisions: Timeline) -> Iterator[None]:
+def following_mqtt(port: int, accepted: Timeline, worn_by: Timeline, decisions: Timeline) -> Iterator[None]:
     """`decisions` gets the moment of each accepting decision and event, as those set off automations."""
-    entity, client = WearerEntity(wearer), Client(CallbackAPIVersion.VERSION2)
+    entities = NameEntity("wearer", accepted), NameEntity("worn_by", worn_by)
+    client = Client(CallbackAPIVersion.VERSION2)
 
     def on_message(message: MQTTMessage) -> None:
-        entity.on_message(message)
+        for entity in entities:
+            entity.on_message(message)
         if message.topic.endswith(("/decision", "/event")):
             decisions.set(json.loads(message.payload)["user"], for_s=0)
 
     client.on_connect = lambda *_: client.subscribe("#", qos=1)
-    client.on_disconnect = lambda *_: entity.on_disconnect()
+    client.on_disconnect = lambda *_: [entity.on_disconnect() for entity in entities]
     client.on_message = lambda _, __, message: on_message(message)
     client.reconnect_delay_set(1, 1)
     client.connect("127.0.0.1", port)

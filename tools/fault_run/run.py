@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tools.fault_run.observers import following_mqtt, following_page
 from tools.fault_run.site import USERS, Site, Undo
-from tools.fault_run.timeline import LIMIT_S, Span, Timeline, staleness, without
+from tools.fault_run.timeline import HANDOVER_LIMIT_S, LIMIT_S, Span, Timeline, staleness, without
 
 Fault = Callable[[Site], Undo]
 
@@ -28,7 +28,8 @@ _GROUPS: tuple[tuple[Fault, ...], ...] = (
     (Site.unplug_insoles, Site.silence_insoles),
 )
 FAULTS = [fault for group in _GROUPS for fault in group]
-_CHANCE_OF_ANOTHER = 0.25
+_CHANCE_OF_ANOTHER, _CHANCE_OF_SITTING = 0.25, 0.4
+_WEARER_OUTPUTS = ("stdout, wearer", "MQTT, worn by")
 _LASTS_S = (1, 3, 10, 12, 14)
 _RECOVERY_S = 120
 _TO_WAKE_S = 1  # a process that was stopped needs a moment to print its first line
@@ -36,10 +37,10 @@ _TO_WAKE_S = 1  # a process that was stopped needs a moment to print its first l
 
 @dataclass
 class Outcome:
-    """`stalest_s` has the longest that each output showed anyone after their last step or deletion."""
+    """`stalest_s` has the longest that each output showed anyone once they should have gone."""
 
     faults: Counter[str] = field(default_factory=Counter)
-    acceptances: Counter[str] = field(default_factory=Counter)
+    names: Counter[str] = field(default_factory=Counter)
     stalest_s: dict[str, float] = field(default_factory=dict)
     violations: list[str] = field(default_factory=list)
 
@@ -52,17 +53,20 @@ def run_faults(folder: Path, seed: int, rounds: int, log: Callable[[str], None])
 
     with ExitStack() as stack:
         site = Site(folder, stack, rng)
-        shown = {"stdout": site.printed, "page": Timeline(), "MQTT wearer": Timeline()}
+        shown = {"stdout": site.printed, "page": Timeline(), "MQTT, accepted": Timeline()}
+        shown |= zip(_WEARER_OUTPUTS, (site.printed_wearer, Timeline()), strict=True)
         decisions = Timeline()
         _wait_for(lambda: "serving" in site.log.read_text(), site)
-        stack.enter_context(following_mqtt(site.broker.port, shown["MQTT wearer"], decisions))
+        stack.enter_context(
+            following_mqtt(site.broker.port, shown["MQTT, accepted"], shown["MQTT, worn by"], decisions)
+        )
         stack.enter_context(following_page(f"http://127.0.0.1:{site.http_port}/", shown["page"]))
         for _, faults in zip(range(rounds), _rounds(rng), strict=False):
             _recover(site, list(shown.values()))
             _inflict(site, faults, rng, note)
             outcome.faults.update(fault.__name__ for fault in faults)
         _recover(site, list(shown.values()))
-        _judge(site, shown | {"MQTT decisions": decisions}, outcome, began)
+        _judge(site, shown | {"MQTT, decisions": decisions}, outcome, began)
     return outcome
 
 
@@ -78,14 +82,17 @@ def _rounds(rng: random.Random) -> Iterator[list[Fault]]:
 
 
 def _inflict(site: Site, faults: list[Fault], rng: random.Random, note: Callable[[str], None]) -> None:
-    undos = {}
+    undos, get_up = {}, None
+    if rng.random() < _CHANCE_OF_SITTING:  # so that only the wearer is left to end
+        get_up = site.sit_down()
+        note("sit_down")
     for fault in rng.sample(faults, len(faults)):
         if fault in _GROUPS[0] and Site.stop_daemon in undos:
             undos.pop(Site.stop_daemon)()  # it may have been stopped while it held the store
         undos[fault] = fault(site)
         note(fault.__name__)
         time.sleep(rng.uniform(0, 1))
-    if not {Site.delete_user, Site.delete_user_and_lock_store} & set(faults):
+    if not get_up and not {Site.delete_user, Site.delete_user_and_lock_store} & set(faults):
         site.change_walker()
         note("change_walker")
     time.sleep(rng.choice(_LASTS_S))
@@ -96,6 +103,8 @@ def _inflict(site: Site, faults: list[Fault], rng: random.Random, note: Callable
             undos[fault]()
     note("all mended")
     time.sleep(rng.uniform(2, 6))
+    if get_up:
+        get_up()
 
 
 def _recover(site: Site, shown: list[Timeline]) -> None:
@@ -119,17 +128,31 @@ def _judge(site: Site, shown: dict[str, Timeline], outcome: Outcome, began: floa
     stopped = [Span(each.user, each.start, each.end + _TO_WAKE_S) for each in site.absent.until(now)]
     for output, timeline in shown.items():
         spans = timeline.until(now)
-        outcome.acceptances[output], outcome.stalest_s[output] = len(spans), 0
-        if output == "stdout":
+        outcome.names[output], outcome.stalest_s[output] = len(spans), 0
+        if output.startswith("stdout"):
             # A stopped process cannot take back its last line, but must print nothing stale when it wakes.
             spans = without(spans, stopped) + [Span(each.user, each.start, each.start) for each in spans]
         for span in spans:
-            truths = {"last step": site.walking, "deletion": site.enrolled.get(span.user, Timeline())}
-            for since, truth in truths.items():
+            for since, (truth, limit_s) in _truths(site, output, span.user).items():
                 stale_s = staleness(span, truth.until(now))
-                outcome.stalest_s[output] = max(outcome.stalest_s[output], stale_s)
-                if stale_s > LIMIT_S:
+                if limit_s == LIMIT_S:
+                    outcome.stalest_s[output] = max(outcome.stalest_s[output], stale_s)
+                if stale_s > limit_s:
                     outcome.violations.append(
                         f"{output} showed {span.user} from {span.start - began:.1f} to "
-                        f"{span.end - began:.1f} s, up to {stale_s:.1f} s after their {since}"
+                        f"{span.end - began:.1f} s, up to {stale_s:.1f} s after {since}"
                     )
+
+
+def _truths(site: Site, output: str, user: str) -> dict[str, tuple[Timeline, float]]:
+    """What must hold of a user whom that output shows, and for how long they may outlast it."""
+    truths: dict[str, tuple[Timeline, float]] = {
+        "their deletion": (site.enrolled.get(user, Timeline()), LIMIT_S)
+    }
+    if output not in _WEARER_OUTPUTS:
+        return truths | {"their last step": (site.walking, LIMIT_S)}
+    return truths | {
+        "the daemon's end": (site.running.get(user, Timeline()), LIMIT_S),
+        "the last sample": (site.connected.get(user, Timeline()), LIMIT_S),
+        "a handover": (site.wearing, HANDOVER_LIMIT_S),
+    }

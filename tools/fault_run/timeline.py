@@ -2,9 +2,11 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 LIMIT_S = 8
+HANDOVER_LIMIT_S = 20  # ten steps, after an outage that is too short to end the wearing
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,19 @@ class Timeline:
 
     def until(self, end: float) -> list[Span]:
         return [Span(each.user, each.start, min(each.end, end)) for each in self.spans]
+
+
+class Condition(dict[str, Timeline]):
+    """Something that holds for all of these users, or for none."""
+
+    def __init__(self, users: Iterable[str]) -> None:
+        super().__init__({user: Timeline() for user in users})
+        self.holds = False
+
+    def set(self, holds: bool) -> None:
+        self.holds = holds
+        for user, timeline in self.items():
+            timeline.set(user if holds else None)
 
 
 def staleness(shown: Span, true: list[Span]) -> float:

@@ -80,7 +80,7 @@ def build_parser() -> Parser:
         "data",
         nargs="+",
         metavar="DATA",
-        help=f"{_DATA_HELP}; with several, only the days protocol tests more than the first",
+        help=f"{_DATA_HELP}; with several, only the days and wearer protocols test more than the first",
     )
     evaluate.add_argument(
         "--out",
@@ -100,12 +100,12 @@ def build_parser() -> Parser:
     evaluate.add_argument(
         "--protocol",
         action="append",
-        choices=["field", "days", "paper", "insoles", "networks", "all"],
+        choices=["field", "days", "wearer", "month", "paper", "insoles", "networks", "all"],
         help="may be repeated (field)",
     )
     evaluate.add_argument("--folds", type=_at_least(2), default=4)
     evaluate.add_argument(
-        "--pairs", type=_at_least(1), default=12, help="for each row of the insoles and days protocols (12)"
+        "--pairs", type=_at_least(1), default=12, help="modelled pairs for each row of a protocol (12)"
     )
     evaluate.add_argument(
         "--kind",

@@ -27,10 +27,13 @@ class Trial:
 
 
 class Outcome(NamedTuple):
-    """A `walk` that is tried several times still counts once. Without one, each outcome counts."""
+    """A `walk` that is tried several times still counts once. Without one, each outcome counts.
+
+    `happened` may also be a share or a count, of which `rate` then gives the mean.
+    """
 
     person: str
-    happened: bool
+    happened: float
     walk: str = ""
 
 
@@ -77,7 +80,7 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
 def rate(outcomes: Sequence[Outcome]) -> Results | None:
     if not outcomes:
         return None
-    by_walk: dict[tuple[str, object], list[bool]] = {}
+    by_walk: dict[tuple[str, object], list[float]] = {}
     for number, (person, happened, walk) in enumerate(outcomes):
         by_walk.setdefault((person, walk or number), []).append(happened)
     people = sorted({person for person, _ in by_walk})

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from insole_training.evaluation.metrics import Results
 from insole_training.evaluation.paper_protocol import GOOD_ACC, TAU
+from insole_training.evaluation.wearer_report import write_month, write_wearer
 from insole_training.pages import COLOURS, Page, percent, share
 
 _WALKS = {"later": "later walk", "refit": "refit"}
@@ -37,6 +38,8 @@ def report(results: Results) -> Page:
     page.text(" ".join([*results["notes"], "Rates are in %, with 95 % intervals in brackets."]))
     for key, write in (
         ("days", _days),
+        ("wearer", write_wearer),
+        ("month", write_month),
         ("field", _field),
         ("paper", _paper),
         ("insoles", _insoles),

@@ -26,8 +26,8 @@ from insole_training.recipe import Augmentation
 HOME_BUILT = (kinds.same_places, kinds.other_places, kinds.four_sensors, kinds.conductive_foam)
 
 _SLOW_WALKERS, _SLOW_LIMIT_S = (felius.STROKE, felius.REHABILITATION), 30
-_OWN_TICKS = slice(0, 30 * RATE_HZ)  # enough to enrol, or to be accepted in time
-_FIT_SIZE = Augmentation().refit / math.sqrt(2)  # so two fits differ by as much as in a real refit
+OWN_TICKS = slice(0, 30 * RATE_HZ)  # enough to enrol, or to be accepted in time
+FIT_SIZE = Augmentation().refit / math.sqrt(2)  # so two fits differ by as much as in a real refit
 
 
 class Return(NamedTuple):
@@ -192,13 +192,13 @@ class HomeBuilt:
         render, firsts = self._renderer.walk, _firsts(walks)
 
         def refitted(insoles: Insoles) -> Insoles:
-            return insoles.put_on_again(self._real, _FIT_SIZE, rng) if new_fits else insoles
+            return insoles.put_on_again(self._real, FIT_SIZE, rng) if new_fits else insoles
 
         tested = _next_wearings(walks) if refits else _same_wearing(walks)
-        enrolling = [render(walk, refitted(before), _OWN_TICKS) for walk in firsts]
-        own = [render(walk, refitted(after), _OWN_TICKS, pace) for walk in tested]
+        enrolling = [render(walk, refitted(before), OWN_TICKS) for walk in firsts]
+        own = [render(walk, refitted(after), OWN_TICKS, pace) for walk in tested]
         strangers = [render(walk, refitted(after), pace=pace) for walk in firsts]
-        added = [render(walk, refitted(before), _OWN_TICKS) for walk in firsts for _ in range(new_fits - 1)]
+        added = [render(walk, refitted(before), OWN_TICKS) for walk in firsts for _ in range(new_fits - 1)]
         usable = [walk for walk in added if len(walk.cycles) >= ENROLMENT_STEPS]
         return Return(enrolling, own, strangers, usable)
 

@@ -17,6 +17,7 @@ from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import field_protocol
 from insole_training.evaluation.homes import chosen_rows, insoles_protocol
 from insole_training.evaluation.metrics import RESULTS_VERSION, Results
+from insole_training.evaluation.months import month_protocol
 from insole_training.evaluation.networks import can_train_rival, networks_protocol
 from insole_training.evaluation.paper_protocol import Repeat, paper_protocol, repeats_of
 from insole_training.evaluation.report import report, widening_verdict
@@ -27,13 +28,17 @@ from insole_training.evaluation.subjects import (
     read_remounted,
     trained_bundle,
 )
+from insole_training.evaluation.wearer_report import month_rows, wearer_rows
+from insole_training.evaluation.wearings import wearer_protocol
 from insole_training.pages import percent, share
 from insole_training.recipe import MIN_PEOPLE, PaperNetwork, Recipe, load_recipe
 
 
 def evaluate(arguments: Namespace, console: Console) -> None:
     named = set(arguments.protocol or ["field"])
-    protocols = {"field", "days", "paper", "insoles", "networks"} if "all" in named else named
+    protocols = (
+        {"field", "days", "wearer", "month", "paper", "insoles", "networks"} if "all" in named else named
+    )
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
     rows = chosen_rows(arguments.kind) if "insoles" in protocols else []
     bundle = read_bundle(arguments.model) if arguments.model else None
@@ -64,10 +69,12 @@ def evaluate(arguments: Namespace, console: Console) -> None:
                 "shipped tests the others alone."
             )
     whole_splits = splits
-    if len(listings) > 1 and protocols != {"days"}:
+    if len(listings) > 1 and protocols - {"days", "wearer"}:
         groups = {file.group for file in listings[0].files}
         dataset, splits = dataset.only(groups), [split.only(groups) for split in splits]
-        notes.append(f"All protocols but that of days test the people of {listings[0].name} alone.")
+        notes.append(
+            f"All protocols but those of days and of the wearer test the people of {listings[0].name} alone."
+        )
     if "networks" in protocols and not can_train_rival(splits):
         reason = f"the networks protocol needs the walks of {MIN_PEOPLE} people whom the model was trained on"
         if "networks" in named:
@@ -85,6 +92,10 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     if "days" in protocols:
         words = [] if "insoles" in protocols else arguments.kind
         results["days"] = days_protocol(whole_splits, words, arguments.pairs, console.note)
+    if "wearer" in protocols:
+        results["wearer"] = wearer_protocol(whole_splits, arguments.pairs, console.note)
+    if "month" in protocols:
+        results["month"] = month_protocol(splits, arguments.pairs, console.note)
     if "field" in protocols:
         results["field"] = field_protocol(splits, paper, cache, console.note)
     if "paper" in protocols:
@@ -126,6 +137,10 @@ def _headlines(results: Results) -> Iterator[str]:
         yield f"{'homes of three (%)':76}{'own walks accepted':>22}{'taken for another':>20}"
         for name, row in results["days"].items():
             yield f"{name:76}{percent(row['accepted']):>22}{percent(row['mistaken']):>20}"
+    for protocol, rows_of in (("wearer", wearer_rows), ("month", month_rows)):
+        if protocol in results:
+            for name, *row in rows_of(results[protocol], interval=False):
+                yield f"{name:84}" + "".join(f"{cell:>17}" for cell in row)
     for protocol in (name for name in ("field", "networks") if name in results):
         yield f"{'equal error rate (%), one / five steps':44} {'later walk':>15} {'refit':>15}"
         for name, kinds in results[protocol]["systems"].items():
