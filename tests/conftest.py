@@ -41,6 +41,7 @@ QUICK = (
     "edge/test_svm",
     "edge/test_segmenter",
     "edge/test_store",
+    "edge/test_recent",
     "faults/test_findings",
     "formats/",
 )
@@ -68,6 +69,8 @@ RECOGNITION = (
     "edge/test_likeness",
     "edge/test_swapped_feet",
     "edge/test_calibration",
+    "edge/test_wearer",
+    "edge/test_hints",
     "edge/test_adaptation",
     "edge/test_guards",
     "faults/test_step_errors",

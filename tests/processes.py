@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import contextmanager
 
 from tests.conftest import ROOT, Result
@@ -54,7 +55,7 @@ class Daemon:
             text=True,
             env=os.environ | environment,
         )
-        self.events, self.log, self._seen = [], [], 0
+        self.events, self.log, self._seen = [], [], Counter()
         self._readers = [
             threading.Thread(
                 target=lambda: [self.events.append(json.loads(line)) for line in self.process.stdout]
@@ -70,7 +71,7 @@ class Daemon:
 
     def __exit__(self, failure, *_):
         code = self.stop()
-        print(*self.log, *self.decisions, sep="\n")
+        print(*self.log, *self.decisions, *self.wearers, sep="\n")
         assert failure or code == 0
         assert not self.logged("Traceback")
         assert self.meets_bugs or not self.logged("unexpected")
@@ -91,18 +92,29 @@ class Daemon:
     def decisions(self):
         return [event for event in self.events if event["event"] == "decision"]
 
+    @property
+    def wearers(self):
+        return [event for event in self.events if event["event"] == "wearer"]
+
     def logged(self, words):
         return any(words in line for line in self.log)
 
     def decides(self, state, user=None):
         """The next such decision, after the last one that was waited for."""
+        return self._next("decision", state, user)
 
+    def finds(self, state, user=None):
+        """The next such wearer, after the last one that was waited for."""
+        return self._next("wearer", state, user)
+
+    def _next(self, kind, state, user):
         def find():
-            later = list(enumerate(self.decisions))[self._seen :]
-            return next(
-                (found for found in later if (found[1]["state"], found[1]["user"]) == (state, user)), None
-            )
+            later = list(enumerate(self.events))[self._seen[kind] :]
+            fields = (kind, state, user)
+            return [
+                found for found in later if tuple(map(found[1].get, ("event", "state", "user"))) == fields
+            ]
 
-        index, decision = wait_until(find)
-        self._seen = index + 1
-        return decision
+        index, event = wait_until(find)[0]
+        self._seen[kind] = index + 1
+        return event

@@ -3,7 +3,7 @@ import pytest
 
 from insole_edge import watch
 from tests.processes import run_insole
-from tests.walks import recorded, write_csv
+from tests.walks import recorded, simulated, write_csv
 
 
 @pytest.fixture
@@ -91,3 +91,30 @@ def test_a_kept_walk_vouches_for_no_other(insole, drifted):
 def test_a_stranger_is_never_kept(insole, gaitpdb):
     insole("replay", *[gaitpdb("GaCo03_01")] * 3)
     assert kept(insole) == [False]
+
+
+@pytest.mark.usefixtures("adapting")
+def test_kept_walks_go_with_an_enrolment_that_may_have_vouched_for_them(insole, gaitpdb):
+    insole("enroll", "a", "--add", "--from", gaitpdb("GaCo03_01"), "--label", "a mistake")
+    insole("replay", gaitpdb("GaCo03_01"))
+    assert kept(insole) == [False, False, True]
+    insole("users", "delete", "a", "--enrolment", "a mistake")
+    assert "accepted" not in dict(insole("replay", gaitpdb("GaCo03_01")).decisions)
+
+
+def test_the_imu_vouches_for_a_new_fit_of_the_pressure_sensors(insole, home, tmp_path):
+    """No data set has both kinds of sensor on two days, so this walker is simulated."""
+
+    def refitted(walk, columns):
+        channels, values = simulated("ana", 40, walk)
+        values[..., :8] *= np.exp(0.9 * np.random.default_rng(0).normal(size=(2, 8)))
+        values[..., columns] = 1
+        return write_csv(tmp_path / f"{walk}-{columns.stop}.csv", channels, values)
+
+    insole("enroll", "a", "--from", "sim:ana", "--layout", "gaitpdb")
+    (home / "settings.toml").write_text("adapt = true")
+    without_imu = refitted(3, slice(8, 14))
+    assert "accepted" not in dict(insole("replay", without_imu).decisions)
+    assert kept(insole) == [False]
+    insole("replay", refitted(2, slice(0)))
+    assert insole("replay", without_imu).decisions == [("accepted", "a")]

@@ -15,9 +15,9 @@ def test_the_manuals_examples_print_what_they_say(tmp_path):
 
 def test_watch_gives_the_events_of_a_replay_and_follows_the_store(insole):
     source = "sim:ana,walk=2,seconds=20"
-    assert insole_edge.enroll("ana", "sim:ana") == insole("enroll", "ana", "--from", "sim:ana").events()[
-        -1
-    ] | {"replaced": False}
+    first = insole_edge.enroll("ana", "sim:ana", label="boots")
+    again = insole("enroll", "ana", "--from", "sim:ana", "--label", "boots").events()[-1]
+    assert first == again | {"replaced": False, "enrolment": 1}
     assert list(insole_edge.watch(source, scores=True)) == insole("replay", source, "--scores").events()
     decisions = (event["state"] for event in insole_edge.watch(source) if event["event"] == "decision")
     assert next(decisions) == "accepted"

@@ -114,7 +114,8 @@ def test_replay_writes_the_documented_events_from_a_fresh_state(insole):
     source = "sim:bo,walk=2,seconds=15"
     events = insole("replay", source, source, "--scores").events()
     assert events[: len(events) // 2] == events[len(events) // 2 :]
-    assert events[0].keys() == {"event", "source", "t", "end", "usable", "reason"}
+    assert events[0].keys() == {"event", "source", "t", "state", "user", "since", "confidence", "walked_s"}
+    assert events[1].keys() == {"event", "source", "t", "end", "usable", "reason"}
     step, decision = next(pair for pair in itertools.pairwise(events) if pair[1]["event"] == "decision")
     assert (step["source"], step["candidate"], step["accepted"]) == (source, "bo", True)
     assert step["score"] == step["scores"]["bo"] > step["scores"]["ana"]

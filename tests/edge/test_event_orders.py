@@ -14,8 +14,8 @@ from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE
 from insole_edge.model.encoder import Encoder
 from insole_edge.model.hardware import Hardware
 from insole_edge.recognition.enrolment import fit_enrolments
-from insole_edge.recognition.events import add_setup_hint
 from insole_edge.recognition.gallery import Gallery
+from insole_edge.recognition.hints import add_hint
 from insole_edge.recognition.outlines import outlines_of
 from insole_edge.steps.contacts import Edge
 from insole_edge.steps.cutting import Cutter
@@ -114,9 +114,9 @@ def test_all_that_takes_a_step_takes_one_of_any_order(cycle):
         assert Enrolment.of([each] * 10).cycles()[0].left_off == each.left_off
         for gallery in map(gallery_of, BUNDLES):
             assert np.isfinite(gallery.walk_scores([each])).all()
-            rejection = {"score": 0, "threshold": gallery.threshold}
-            add_setup_hint(rejection, [each], gallery)
-            add_setup_hint(rejection, [each, cycle_of(110, 12, 55, 67)], gallery)
+            rejection = {"score": 0, "threshold": gallery.threshold, "nearest": "ana"}
+            add_hint(rejection, [each], gallery)
+            add_hint(rejection, [each, cycle_of(110, 12, 55, 67)], gallery)
 
 
 @pytest.mark.filterwarnings("ignore:.*is uncalibrated")

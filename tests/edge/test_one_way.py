@@ -26,7 +26,7 @@ def test_the_same_input_gives_the_same_events_everywhere(insole, home, tmp_path,
     insole("users", "reset")
     verified = insole("verify", "ana", "--from", walk).events()
     assert verified[-1]["event"] == "decision"
-    assert verified == replayed.events()[: len(verified)]
+    assert verified == [each for each in replayed.events() if each["event"] != "wearer"][: len(verified)]
 
 
 def test_a_kept_walk_counts_from_the_next_step_whatever_the_size_of_the_blocks(insole, home):

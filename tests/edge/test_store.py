@@ -1,4 +1,5 @@
 import json
+import re
 import sqlite3
 import subprocess
 import sys
@@ -80,6 +81,39 @@ def test_rename_and_delete_refuse_without_changing_anything(insole):
     assert insole("replay", "sim:ana,walk=2,seconds=12").decisions == [("accepted", "anna")]
 
 
+def test_one_enrolment_is_erased_by_its_number_or_label_but_never_the_last(insole, home):
+    def labels():
+        return {
+            each["enrolment"]: each["label"] for each in insole("users", "list").events()[0]["enrolments"]
+        }
+
+    enrol(insole, "ana")
+    enrol(insole, "bo")
+    for walker, label in (("ana,walk=2", "boots"), ("ana,walk=3", "boots"), ("cy", " <b>Zoë's</b> ")):
+        insole("enroll", "ana", "--add", "--from", f"sim:{walker}", "--label", label)
+    assert labels() == {1: None, 3: "boots", 4: "boots", 5: "<b>Zoë's</b>"}
+    assert re.search(r"3  \d{4}-\d\d-\d\d on \S+  boots", insole("users", "list", as_json=False).out)
+    insole("users", "delete", "ana", "--enrolment", "boots").refused("say which: 3 or 4")
+    insole("users", "delete", "ana", "--enrolment", 2).refused("has no enrolment")  # it is bo's
+    insole("users", "delete", "ana", "--enrolment", "").refused("has no enrolment")
+    insole("users", "delete", "ana", "bo", "--enrolment", 1).refused("one name")
+    insole("users", "delete", "bo", "--enrolment", 2).refused("only enrolment")
+
+    assert insole("verify", "ana", "--from", "sim:cy,walk=2").code == 0
+    insole("users", "delete", "ana", "--enrolment", "<b>Zoe\u0308's</b>")
+    assert insole("verify", "ana", "--from", "sim:cy,walk=2").code == 1
+    assert "Zoë".encode() not in (home / "store.sqlite").read_bytes()
+    insole("users", "delete", "ana", "--enrolment", 3)
+    assert labels() == {1: None, 4: "boots"}
+
+
+@pytest.mark.parametrize("label", [" ", "a\nb", "x" * 41])
+def test_an_unusable_label_is_refused_before_the_walk(insole, label):
+    result = insole("enroll", "ana", "--from", "sim:ana", "--label", label)
+    result.refused("label")
+    assert result.events() == []
+
+
 def test_export_and_import_move_people(insole, tmp_path):
     enrol(insole, "ana")
     enrol(insole, "bo")
@@ -98,7 +132,7 @@ def test_export_and_import_move_people(insole, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda export: export.update(version=3), "upgrade"),
+        (lambda export: export.update(version=4), "upgrade"),
         (lambda export: export["users"]["bo"][0]["steps"][0].update(left_off=9999), "damaged"),
         (lambda export: export["users"]["bo"][0]["steps"][0].update(samples="AAAA"), "damaged"),
         (lambda export: export["users"].update({"": export["users"]["bo"]}), "name"),

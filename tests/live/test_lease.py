@@ -4,15 +4,19 @@ import sqlite3
 import time
 from contextlib import closing
 
+import pytest
+
 import insole_edge
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge.daemon.lease_keeper import keeping_leases
 from insole_edge.gateway.lease import FRESH_S, HARD_LIMIT_S, Lease
+from insole_edge.gateway.wearer_lease import WearerLease
 from tests.processes import Daemon, wait_until
 from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
 ACCEPTED = {"event": "decision", "source": "", "t": 100.0, "state": "accepted", "user": "ana", "steps": 3}
+KNOWN = {"event": "wearer", "source": "", "t": 100.0, "state": "known", "user": "ana", "confidence": 0.95}
 
 
 def lease_at(now_s):
@@ -26,17 +30,25 @@ def test_old_samples_accept_nobody():
     assert late.vet({"event": "step", "end": 100.0, "accepted": True})["accepted"] is False
 
 
-def test_the_keeper_ends_an_acceptance_that_no_loop_looks_after():
+def test_old_samples_name_no_wearer():
+    late = WearerLease(KNOWN | {"state": "off", "user": None}, lambda _: FRESH_S + 0.1)
+    assert (late.vet(KNOWN)["state"], late.now()["user"]) == ("unsure", None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "told", "end"),
+    [("lease", ACCEPTED, ("unknown", "no fresh steps")), ("wearer", KNOWN, ("unsure", "no fresh samples"))],
+)
+def test_the_keeper_ends_what_no_loop_looks_after(kind, told, end):
     class Stalled:
         lease = lease_at(100 + FRESH_S)
+        wearer = WearerLease(KNOWN | {"state": "off", "user": None}, lambda _: FRESH_S)
 
-    ended = []
-    Stalled.lease.vet(ACCEPTED)
-    with keeping_leases([Stalled], lambda watcher: ended.append(watcher.lease.expire())):
+    ended, lease = [], getattr(Stalled, kind)
+    lease.vet(told)
+    with keeping_leases([Stalled], lambda watcher: ended.append(lease.expire())):
         wait_until(lambda: ended)
-    assert [(each["state"], each["reason"], each["t"]) for each in ended] == [
-        ("unknown", "no fresh steps", 100 + HARD_LIMIT_S)
-    ]
+    assert [(each["state"], each["reason"], each["t"]) for each in ended] == [(*end, 100 + HARD_LIMIT_S)]
 
 
 def test_a_locked_store_does_not_hold_up_a_change_of_walker(insole, home):

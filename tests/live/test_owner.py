@@ -54,3 +54,28 @@ def test_a_daemon_on_one_of_several_pairs_settles_which_is_meant(insole, home):
     (home / "settings.toml").write_text(PAIRS)
     with Daemon("--from", "sim:cy,walk=2"):
         assert insole("verify", "cy").code == 0
+
+
+def test_a_renamed_owner_keeps_the_pair_until_someone_else_gets_the_name(insole, home):
+    insole("enroll", "ana", "--from", "sim:ana")
+    (home / "settings.toml").write_text(PAIRS.partition('[[pairs]]\nname = "borrowed"')[0])
+    with Daemon() as daemon:
+        daemon.finds("known", "ana")
+        assert "change its owner in the settings" in insole("users", "rename", "ana", "anna").err
+        daemon.finds("known", "anna")
+        daemon.decides("accepted", "anna")
+        assert daemon.logged("who is now called 'anna'")
+    assert "who is now called 'anna'" in insole("doctor").out
+    assert insole("verify", "anna", "--from", "hers").code == 0
+    insole("enroll", "ana", "--from", "sim:bo")
+    insole("verify", "anna", "--from", "hers").refused("tied to 'ana'")
+
+
+def test_a_pairs_name_is_a_source_unless_a_file_has_it(insole, home, tmp_path, monkeypatch):
+    home.mkdir()
+    (home / "settings.toml").write_text(PAIRS)
+    assert insole("enroll", "cy", "--from", "free").events()[-1]["source"] == "sim:cy,walk=2"
+    insole("enroll", "cy").refused("--from hers or borrowed")
+    monkeypatch.chdir(tmp_path)
+    insole("record", "--from", "sim:bo,seconds=20", "--out", "free")
+    assert insole("verify", "cy", "--from", "free").code == 1

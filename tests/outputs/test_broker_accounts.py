@@ -39,9 +39,9 @@ def test_a_refused_discovery_is_noticed_and_the_manuals_acl_mends_it(insole, hom
             (tmp_path / "acl").write_text(ACL)
             broker.process.send_signal(signal.SIGHUP)
             wait_until(lambda: insole("doctor").code == 0)
-            assert len(listener.heard("/config")) == 5
+            assert len(listener.heard("/config")) == 8
             listener.client.publish("homeassistant/status", "online")
-            wait_until(lambda: len(listener.heard("/config")) == 10)
+            wait_until(lambda: len(listener.heard("/config")) == 16)
         assert check(insole, "mqtt")["ok"]
 
 

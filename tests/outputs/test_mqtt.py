@@ -49,11 +49,12 @@ def test_home_assistant_gets_its_entities_again_when_it_restarts_and_a_last_will
     with Listener(broker) as listener:
         daemon = Daemon("--from", "sim:ana", "--mqtt", broker.url).__enter__()
         try:
-            wait_until(lambda: any(state["user"] for state in listener.heard("/state")))
+            for topic in ("/state", "/wearer"):
+                wait_until(lambda topic=topic: any(each["user"] for each in listener.heard(topic)))
             configs = {
                 each.topic: json.loads(each.payload) for each in listener.messages if "/config" in each.topic
             }
-            assert len({config["unique_id"] for config in configs.values()}) == 5
+            assert len({config["unique_id"] for config in configs.values()}) == 8
             shown = {}
             for topic, config in configs.items():
                 assert re.fullmatch(
@@ -65,6 +66,9 @@ def test_home_assistant_gets_its_entities_again_when_it_restarts_and_a_last_will
                 shown[config["name"]] = template.render(value_json=payload)
             assert shown == {
                 "Wearer": NAME,
+                "Worn by": NAME,
+                "Wearing": "known",
+                "Sensor fault": "OFF",
                 "Decision": "accepted",
                 "Link": "ON",
                 "Left battery": "87",
@@ -72,7 +76,7 @@ def test_home_assistant_gets_its_entities_again_when_it_restarts_and_a_last_will
             }
             listener.messages.clear()
             listener.client.publish("homeassistant/status", "online")
-            wait_until(lambda: len(listener.heard("/config")) == 5 and listener.heard("/state"))
+            wait_until(lambda: len(listener.heard("/config")) == 8 and listener.heard("/state"))
             assert not listener.heard("/decision")
         finally:
             daemon.process.kill()
@@ -119,7 +123,7 @@ def test_a_renamed_pair_leaves_no_device_behind_and_other_gateways_keep_theirs(b
             assert announced() == expected
     # Or the old device would show its last wearer for a moment.
     payloads = [each.payload for each in listener.messages]
-    assert payloads[: payloads.index(b"online")].count(b"") == 5
+    assert payloads[: payloads.index(b"online")].count(b"") == 8
 
 
 def test_a_broker_that_never_answers_stalls_neither_recognition_nor_the_stop():

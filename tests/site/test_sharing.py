@@ -44,6 +44,25 @@ def test_every_change_reaches_the_other_gateway(gateway, tmp_path):
     assert east.sees("cy") == "bo"
 
 
+def test_a_label_and_the_deletion_of_one_enrolment_reach_the_other_gateway(gateway):
+    east, west = gateway("east"), gateway("west")
+    east.enrol("ana")
+    east.enrol("ana", "--add", "--label", "boots", walker="bo")
+    assert east.sees("bo") == "ana"
+    assert west("users", "delete", "ana", "--enrolment", "boots").code == 0
+    assert (east.sees("bo"), east.sees("ana"), east.holds("boots")) == (None, "ana", False)
+    (last,) = west("users", "list").events()[0]["enrolments"]
+    west("users", "delete", "ana", "--enrolment", last["enrolment"]).refused("only enrolment")
+
+
+def test_an_owner_keeps_their_pair_when_another_gateway_renames_them(gateway):
+    east, west = gateway("east"), gateway("west")
+    east.enrol("ana")
+    assert west.sees("ana", "--owner", "ana") == "ana"
+    east("users", "rename", "ana", "anna")
+    assert west.sees("ana", "--owner", "ana") == "anna"
+
+
 def test_a_calibration_serves_the_gateways_of_its_model(gateway):
     east, west = gateway("east"), gateway("west")
     assert east("calibrate", *(f"sim:p{number},seconds=25" for number in range(8))).code == 0

@@ -35,9 +35,7 @@ class PairStatus(SensorStatus):
     threshold: float | None
     lease_s: NotRequired[float]  # how much longer a live acceptance holds without another step
     wearer: WearerFields
-    accepted_ago_s: NotRequired[
-        float
-    ]  # since the wearer's last acceptance, if they have been known throughout
+    accepted_ago_s: NotRequired[float]  # since the wearer's last acceptance, if they were known throughout
     owner: NotRequired[str]
     step_errors: NotRequired[int]  # steps lost to unexpected errors since the start, if there were any
     # Of live insoles:

@@ -42,7 +42,8 @@ class _Wearing:
     def take(self, event: PastWearerEvent) -> None:
         if event["user"] and not self.user:
             self.user, self.named_after_s = event["user"], event["walked_s"]
-        self.likely = event.get("likely", self.likely)
+        if not self.was_other:  # or it may be the first sign of the next wearer
+            self.likely = event.get("likely", self.likely)
         self.walked_s = max(self.walked_s, event["walked_s"])
         self.was_other |= event["state"] == "other" and event["user"] is None
         self.faults = event.get("sensor_faults", ())

@@ -32,8 +32,10 @@ def add_hint(event: DecisionEvent, cycles: Sequence[Cycle], gallery: Gallery) ->
     elif "masked_sensors" not in event and (fault := _setup_fault(event, cycles, gallery)):
         event["cause"], event["hint"] = "setup", fault
     elif findings := _fewest_findings(cycles, gallery, event["nearest"]):
+        # A stranger too has another pace, and loads the sensors otherwise.
+        verdict = "a near miss" if short_by < _NEAR_MISS else "far off, so maybe someone else"
         event["cause"] = findings[0][0]
-        event["hint"] = "if it is them: " + ". Also, ".join(text for _, text in findings)
+        event["hint"] = f"{verdict}; if it is them, " + ". Also, ".join(text for _, text in findings)
     elif short_by < _NEAR_MISS:
         event["hint"] = "a near miss, as after a new fit: if it recurs, enroll --add in these shoes"
     else:

@@ -33,7 +33,7 @@ class Segmenter:
     Gives the same result however the samples are cut into blocks, and keeps about 3 s of them.
 
     `recent_cycles` are the last usable steps, by which the sensors can be judged.
-    With `pauses`, each second without a step is reported too.
+    With `pauses`, each second without a contact or a step is reported too.
     """
 
     def __init__(self, channels: Channels, *, pauses: bool = False) -> None:
@@ -52,7 +52,7 @@ class Segmenter:
         self._missing = self._unloaded = self._frozen = 0  # ticks, of the watched feet
         self._in_a_hole = True
         self._activity = ActivityDetector(channels) if pauses else None
-        self._last_edge = 0
+        self._last_found = 0  # the tick of the last contact or step
 
     @property
     def now(self) -> int:
@@ -156,11 +156,13 @@ class Segmenter:
             self._swings = None
         elif has_past and self._channels.gyro:
             found += self._follow_swings(tick)
+        if found:
+            self._last_found = tick
         if first.range or last.range:
             self._frozen = 0
         elif has_past:
             found += self._count_frozen(tick)
-        if self._activity and tick % RATE_HZ == 0 and tick - self._last_edge >= RATE_HZ:
+        if self._activity and tick % RATE_HZ == 0 and tick - self._last_found >= RATE_HZ:
             second = self._samples(tick - RATE_HZ, tick)
             if np.isfinite(second).any():
                 found.append(Pause(tick, self._activity.is_alive(tick, second, self.recent_cycles)))
@@ -201,7 +203,7 @@ class Segmenter:
         return [Absence(tick, "no data")] if self._missing == ABSENT_TICKS else []
 
     def _on_edge(self, foot: int, edge: Edge) -> list[GaitEvent]:
-        self._down_since[foot], self._last_edge = edge.tick if edge.strike else None, edge.tick
+        self._down_since[foot] = edge.tick if edge.strike else None
         if not edge.strike:
             self._cutter.on_lift(foot, edge)
             return [] if edge.since is None else [Contact(foot, edge.since, edge.tick)]

@@ -63,9 +63,8 @@ def rename(arguments: Namespace, console: Console) -> None:
     with open_users(*_home_and_site(arguments)) as users:
         users.rename(old, new)
     console.event({"event": "renamed", "old": old, "user": new}, f"renamed {old} to {new}")
-    with suppress(
-        InsoleError
-    ):  # the renaming is done, and faulty settings are reported where they are needed
+    # The renaming is done, and faulty settings are reported where they are needed.
+    with suppress(InsoleError):
         for pair in load_settings(find_home(arguments.home), arguments.settings).pairs if old != new else ():
             if pair.owner and clean_name(pair.owner) == old:
                 warn(describe_renamed_owner(pair.name or pair.source, old, new))
