@@ -1,5 +1,6 @@
 """A day in small, on a virtual serial board with the daemon and a real broker. The walkers are simulated."""
 
+import re
 import signal
 import sqlite3
 import time
@@ -10,6 +11,7 @@ import pytest
 import insole_edge
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_edge.gateway.lease import HARD_LIMIT_S
+from tests.conftest import ROOT
 from tests.outputs.requests import get
 from tests.processes import INSOLE, Daemon, wait_until
 from tests.walks import simulated
@@ -100,13 +102,15 @@ def test_a_daemon_that_was_stopped_takes_its_wearer_back_first(wearer):
 
 
 def test_pam_needs_no_walk_while_the_accepted_wearer_keeps_the_pair_on(insole, home, wearer, tmp_path):
-    verify = [*INSOLE, "verify", "--home", home, "--timeout", 1, "--within"]
+    manual, script = (ROOT / "docs" / "wearer.md").read_text(), tmp_path / "insole-second-factor"
+    rule = re.search("auth required pam_exec.*", manual)[0].replace("/usr/local/sbin", str(tmp_path))
+    text = re.search("#!/bin/sh\n.*\n", manual)[0].replace("/opt/insole-id/bin/insole", " ".join(INSOLE))
+    text = text.replace("/var/lib/insole-id", str(home)).replace("--timeout 30", "--timeout 1")
 
     def passes(user, within):
-        script = tmp_path / "second-factor"
-        script.write_text(f'#!/bin/sh\nexec {" ".join(map(str, verify))} {within} -- "$PAM_USER"\n')
+        script.write_text(text.replace("--within 10m", f"--within {within}"))
         script.chmod(0o700)
-        return authenticates(tmp_path / "pam.d", f"auth required pam_exec.so quiet {script}", user)
+        return authenticates(tmp_path / "pam.d", rule, user)
 
     insole("enroll", "cy", "--from", "sim:cy,device=text")
     with Daemon() as daemon:
