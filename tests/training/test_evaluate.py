@@ -106,8 +106,12 @@ def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, t
         "4 piezo discs": True,
     }
     assert results["days"]["home-built (modelled), the same fit"]["accepted"]["walks"] == 8
-    assert results["wearer"]["home-built, shared by three"]["own"]["all"]["misnamed"]["people"] == 8
-    assert results["month"]["nothing is learnt"]["confirmations"]["value"] == 0
+    shared = results["wearer"]["home-built, shared by three"]
+    assert shared["own"]["all"]["known_time"]["people"] == 8
+    assert shared["own"]["all"]["known_time"]["value"] > 0.9
+    assert shared["strangers"]["known"]["value"] < 0.1 < 0.9 < shared["strangers"]["called_other"]["value"]
+    unlearnt, *learnt = (habit["named_soon"]["value"] for habit in results["month"].values())
+    assert min(learnt) > unlearnt
     page = (tmp_path / "out" / "report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 4
     networks = results["networks"]
