@@ -108,6 +108,7 @@ def test_the_imu_vouches_for_a_new_fit_of_the_pressure_sensors(insole, home, tmp
     def refitted(walk, columns):
         channels, values = simulated("ana", 40, walk)
         values[..., :8] *= np.exp(0.9 * np.random.default_rng(0).normal(size=(2, 8)))
+        values[..., 11:] *= 1.45  # so that the IMU cannot carry the fused score by itself
         values[..., columns] = 1
         return write_csv(tmp_path / f"{walk}-{columns.stop}.csv", channels, values)
 

@@ -20,7 +20,7 @@ _REMEDIES: dict[Cause | None, str] = {
     "pair": f"this seems another pair than at enrolment; after a wearing that gets no name, run {_CONFIRM}",
     "sensor": f"a sensor has died or been repaired since the enrolment; mend it, or run {_CONFIRM}",
     "pace": f"the pace is often not that of the enrolment; after such a wearing, run {_CONFIRM}",
-    None: f"after a wearing that gets no name, run {_CONFIRM}; adapt = true in the settings helps too",
+    None: f"after a wearing that gets no name, run {_CONFIRM}, and have adapt = true in the settings",
 }
 
 
