@@ -148,7 +148,7 @@ def test_insoles_that_have_gone_are_off_and_must_show_new_steps(insole, tmp_path
     result = insole("replay", write_csv(tmp_path / "a.csv", channels, values))
     assert verdicts(result) == [("known", "ana"), ("off", None), ("known", "ana")]
     off, *_, back = [each for each in result.events("wearer") if each["t"] > 15]
-    assert (off["reason"], off["t"], back["t"] > 39) == ("insoles gone", pytest.approx(30, abs=1), True)
+    assert (off["reason"], off["t"], back["t"] > 39) == ("insoles gone", pytest.approx(29, abs=1), True)
 
 
 @pytest.mark.parametrize("failing", [np.s_[1500:, 1], np.s_[1500:, 0, 0]], ids=["an insole", "a sensor"])

@@ -41,7 +41,7 @@ class WearerRule:
         default_factory=lambda: {"lenient": 0.75, "normal": 0.9, "strict": 0.99}
     )
     other_from: float = 0.8
-    likely_from: float = 0.5
+    likely_from: float = 0.7  # and it stands down to a half
     doubt_allowed: float = 4  # a state stands until the odds against it are so many times higher
     steps_to_know: int = 4
     steps_to_be_other: int = 8

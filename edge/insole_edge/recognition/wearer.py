@@ -14,7 +14,8 @@ from insole_edge.recognition.wearing import LAST_STEPS, Wearing, WornStep
 from insole_edge.settings.options import WearerOptions
 from insole_edge.steps.types import Absence, Cycle, GaitEvent, Pause, Reason, Step
 
-_GONE_TICKS = 5 * RATE_HZ  # a link that is back sooner has only hiccuped
+# A link that is back sooner has only hiccuped. Live, a silence takes up to 3 s more to show.
+_GONE_TICKS = 4 * RATE_HZ
 
 
 class Wearer(NamedTuple):
@@ -166,7 +167,8 @@ class WearerTracker:
             is_other = other >= rule.other_from and steps >= rule.steps_to_be_other
         if is_other and not is_provisional:
             return unsure._replace(state="other", confidence=other)
-        return unsure._replace(likely=name if chance >= rule.likely_from else None, confidence=chance)
+        is_likely = chance >= (0.5 if name in (now.likely, now.user) else rule.likely_from)
+        return unsure._replace(likely=name if is_likely else None, confidence=chance)
 
     def _finish(self) -> None:
         if self.wearing and self.wearing.user:

@@ -48,11 +48,11 @@ def write_wearer(page: Page, settings: Results) -> None:
         if bins := setting["calibration"]:
             page.heading(f"Calibration: {name}", 3)
             page.table(
-                ["confidence", "events", "mean confidence", "right"],
+                ["confidence", "wearings", "mean confidence", "right"],
                 (
                     [
                         f"{each['from']} to {each['to']}",
-                        str(each["events"]),
+                        str(each["wearings"]),
                         share(each["confidence"]),
                         share(each["right"]),
                     ]
