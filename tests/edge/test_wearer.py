@@ -8,9 +8,13 @@ import pytest
 
 import insole_edge
 from insole_device.vocabulary.layouts import GAITPDB, ORPHE
+from insole_device.vocabulary.samples import Block
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.watching import recognise
 from insole_edge.model.bundle import FIRST_BUNDLE
+from insole_edge.recognition.belief import WearerRule
+from insole_edge.recognition.recognizer import Recognizer
+from insole_edge.recognition.wearer import WearerTracker
 from insole_training.insoles import kinds
 from insole_training.insoles.routine import in_bouts
 from tests.walks import BODY_WEIGHT_N, STRANGERS, recorded, simulated, stream_of, write_csv
@@ -197,3 +201,20 @@ def test_a_model_of_the_first_release_names_the_wearer_too(insole, gaitpdb):
         return {each["user"] for each in events if each["event"] == "wearer"}
 
     assert (users("GaCo04_02"), users("SiCo27_01")) == ({None, "ana"}, {None})
+
+
+def test_the_confidence_is_free_of_the_caution_toward_an_unknown_pair(insole, home, measured, bouts, walking):
+    insole("enroll", "ana", "--from", measured(walking("GaCo04_01", 25)))
+    channels, values = recorded(measured(bouts("GaPt19_01", 24)))
+
+    def other(rule):
+        with Gateway(home) as gateway:
+            gallery = gateway.models.for_layout(channels.layout).gallery(gateway.entries(), "normal")
+            events = Recognizer("", channels, gallery, tracker=WearerTracker(rule=rule)).push(
+                Block(0, values)
+            )
+        return next(each for each in events if each.get("state") == "other")
+
+    shipped, uncorrected = other(WearerRule()), other(WearerRule(caution=1))
+    odds = [each["confidence"] / (1 - each["confidence"]) for each in (shipped, uncorrected)]
+    assert (shipped["t"], odds[1] / odds[0]) == (uncorrected["t"], pytest.approx(4, rel=0.05))

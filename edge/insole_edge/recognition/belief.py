@@ -36,6 +36,9 @@ class WearerRule:
     split_slope: float = 18  # of the LLR that two runs of steps are of one wearing
     split_even: float = 0.58  # the split at which that is 0, for endless steps
     split_noise: float = 0.4  # and how much more that is for each 1 / n
+    # By pressure alone, an estimated score scale makes a stranger seem so many times too likely.
+    # The states keep that caution, and the confidence is corrected for it.
+    caution: float = 4
 
     known_from: Mapping[Strictness, float] = field(
         default_factory=lambda: {"lenient": 0.75, "normal": 0.9, "strict": 0.99}
@@ -62,6 +65,11 @@ class Belief(NamedTuple):
 
     chances: Floats
     changes: Floats
+
+    def without(self, caution: float) -> Floats:
+        """Return the chances with a stranger's odds divided by `caution`."""
+        corrected = np.append(self.chances[:-1], self.chances[-1] / caution)
+        return np.asarray(corrected / corrected.sum())
 
 
 class UsualWearers:

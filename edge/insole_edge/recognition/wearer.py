@@ -151,6 +151,7 @@ class WearerTracker:
         rule, now, chances = self._rule, self.current, belief.chances
         best = int(chances[:-1].argmax())
         name, chance = gallery.names[best], float(chances[best])
+        confidences = belief.without(self._caution(gallery))
         known_from = rule.known_from[gallery.strictness]
         if name == now.user:
             is_named = chance >= rule.relaxed(known_from)
@@ -158,17 +159,26 @@ class WearerTracker:
             is_named = chance >= known_from and steps >= rule.steps_to_know and self.may_name(name)
         if is_named:
             state: WearerState = "known" if gallery.claimed in (None, best) else "other"
-            return unsure._replace(state=state, user=name, confidence=chance)
+            return unsure._replace(state=state, user=name, confidence=float(confidences[best]))
 
-        other = float(chances[-1] if gallery.claimed is None else 1 - chances[gallery.claimed])
+        other, confidence = (
+            float(each[-1] if gallery.claimed is None else 1 - each[gallery.claimed])
+            for each in (chances, confidences)
+        )
         if now.state == "other":
             is_other = other >= rule.relaxed(rule.other_from)
         else:
             is_other = other >= rule.other_from and steps >= rule.steps_to_be_other
         if is_other and not is_provisional:
-            return unsure._replace(state="other", confidence=other)
+            return unsure._replace(state="other", confidence=confidence)
         is_likely = chance >= (0.5 if name in (now.likely, now.user) else rule.likely_from)
-        return unsure._replace(likely=name if is_likely else None, confidence=chance)
+        return unsure._replace(likely=name if is_likely else None, confidence=float(confidences[best]))
+
+    def _caution(self, gallery: Gallery) -> float:
+        assert self.wearing
+        latest = self.wearing.steps[-1].cycle
+        is_cautious = latest.alive == {"pressure"} and not gallery.measured(latest.foot)
+        return self._rule.caution if is_cautious else 1
 
     def _finish(self) -> None:
         if self.wearing and self.wearing.user:

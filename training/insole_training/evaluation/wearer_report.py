@@ -48,9 +48,10 @@ def write_wearer(page: Page, settings: Results) -> None:
         if bins := setting["calibration"]:
             page.heading(f"Calibration: {name}", 3)
             page.table(
-                ["confidence", "wearings", "mean confidence", "right"],
+                ["state", "confidence", "wearings", "mean confidence", "right"],
                 (
                     [
+                        each["state"],
                         f"{each['from']} to {each['to']}",
                         str(each["wearings"]),
                         share(each["confidence"]),

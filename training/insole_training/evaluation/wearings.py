@@ -33,7 +33,7 @@ from insole_training.progress import Progress, counted
 SETTLING_S = 40  # of a wearing before the owner must be known, and of walking before a stranger is other
 HANDOVER_STEPS = 10
 SHARED, OWNED, ALONE = "shared by three", "owned by one of three", "one enrolled"
-CONFIDENCE_BOUNDS = (0.5, 0.8, 0.9, 0.97, 0.99, 1)
+CONFIDENCE_BOUNDS = (0, 0.7, 0.9, 0.97, 1)
 _HOMES_A_STRANGER = 2
 _HANDED_OVER_TICKS = 3 * BOUT_S * RATE_HZ
 _REAL_REFIT, _NEW_FIT, _SAME_FIT = "real refits", "a modelled new fit", "the enrolment's fit"
@@ -85,6 +85,7 @@ class _Stage(NamedTuple):
 class _Claim(NamedTuple):
     confidence: float
     is_right: bool
+    state: str
     is_strangers: bool
 
 
@@ -231,7 +232,12 @@ def _count_stranger(tally: _Tally, walk: Walk, worn: Worn, events: list[WearerEv
 def _claims(events: Sequence[WearerEvent], person: str | None) -> list[_Claim]:
     """Return what each event claims of the wearer, who is that `person` or else a stranger."""
     return [
-        _Claim(event["confidence"], (event["user"] or event.get("likely")) == person, person is None)
+        _Claim(
+            event["confidence"],
+            (event["user"] or event.get("likely")) == person,
+            event["state"],
+            person is None,
+        )
         for event in events
         if event["state"] in ("known", "other") or "likely" in event
     ]
@@ -240,7 +246,7 @@ def _claims(events: Sequence[WearerEvent], person: str | None) -> list[_Claim]:
 def _calibration(tally: _Tally, enrolled: int) -> list[Results]:
     """Compare the events' confidence with how often they are right, at the filter's share of strangers.
 
-    In each range, a wearing counts once, with its first event there.
+    For each state and range, a wearing counts once, with its first event there.
     """
     strangers = UsualWearers().prior([""] * enrolled, None)[-1]
     if not (tally.claims[True] and tally.claims[False]):
@@ -248,14 +254,17 @@ def _calibration(tally: _Tally, enrolled: int) -> list[Results]:
     weights = {True: strangers / len(tally.claims[True]), False: (1 - strangers) / len(tally.claims[False])}
     wearings = [*tally.claims[True], *tally.claims[False]]
     rows = []
-    for low, high in itertools.pairwise(CONFIDENCE_BOUNDS):
-        in_range = ([each for each in claims if low <= each.confidence < high] for claims in wearings)
+    ranges = itertools.pairwise(CONFIDENCE_BOUNDS)
+    for state, (low, high) in itertools.product(("known", "unsure", "other"), ranges):
+        in_range = (
+            [each for each in claims if each.state == state and low <= each.confidence < high]
+            for claims in wearings
+        )
         if inside := [claims[0] for claims in in_range if claims]:
             shares = [weights[each.is_strangers] for each in inside]
             confidence, right = np.average([each[:2] for each in inside], axis=0, weights=shares).tolist()
-            rows.append(
-                {"from": low, "to": high, "wearings": len(inside), "confidence": confidence, "right": right}
-            )
+            counted_in = {"state": state, "from": low, "to": high, "wearings": len(inside)}
+            rows.append(counted_in | {"confidence": confidence, "right": right})
     return rows
 
 
