@@ -100,14 +100,14 @@ class UsualWearers:
 
 def believe(found: Likelihoods, prior: Floats, hazards: Floats, rule: WearerRule) -> Belief:
     """Return the posterior. `hazards` are the chances of a change just before the last 1, 2... steps."""
-    steps = np.arange(1, found.llrs.shape[1] + 1)
+    steps = np.array(found.spans)
     joint = np.ones((len(prior), len(steps)))
     joint[:-1] = np.exp(found.llrs * (rule.full_gain * steps / (steps + rule.half_gain_steps)))
     joint *= prior[:, None]
     unchanged = joint[:, -1] / joint[:, -1].sum()
 
-    later = steps[: len(found.splits)]
-    even = rule.split_even * (1 + rule.split_noise * (1 / later + 1 / (len(steps) - later)))
+    later = steps[:-1]
+    even = rule.split_even * (1 + rule.split_noise * (1 / later + 1 / (steps[-1] - later)))
     slope = rule.split_slope * later / (later + 2)
     changed = joint[:, : len(later)] * hazards * (found.splits / even) ** slope
     chances = unchanged + changed.sum(axis=1)

@@ -29,12 +29,14 @@ class _Group(NamedTuple):
 class Likelihoods(NamedTuple):
     """What the steps of a wearing say about who made them.
 
-    `llrs` is (user, n): each user's log-likelihood ratio against a stranger, over the last 1, 2... steps.
+    `llrs` is (user, n): each user's log-likelihood ratio against a stranger, over the last n steps.
+    `spans` has those n: 1, 2... and last all of them.
     `splits` says how far the last 1, 2... steps lie from those before them, where 1 is as far as a walker
     who might as well be a stranger lies from an enrolment.
     """
 
     llrs: Floats
+    spans: tuple[int, ...]
     splits: Floats
 
 
@@ -104,16 +106,19 @@ class Gallery:
         A user is a mixture of their enrolments. One who has none that can be compared gets an LLR of 0.
         """
         steps = len(latest_first)
-        windows = {view: Window([probe[view] for probe in latest_first], steps) for view in latest_first[0]}
-        ratios, counts = np.zeros((len(self.names), steps)), np.zeros(len(self.names))
+        spans = (*range(1, min(splits + 1, steps)), steps)
+        windows = {
+            view: Window([probe[view] for probe in latest_first], spans, steps) for view in latest_first[0]
+        }
+        ratios, counts = np.zeros((len(spans), len(self.names))), np.zeros(len(self.names))
         best: tuple[float, ScoringGroup, Window, int] | None = None
         for scoring, view, users in self._groups(next(iter(windows)).foot):
             window = windows[view]
             if (scores := scoring.scores(window, exact=False)) is None:
                 continue
             llrs = scoring.evidence(scoring.terms(window.branches)).llr(1 - scores)
-            np.add.at(ratios, users, np.exp(llrs))
-            np.add.at(counts, users, 1)
+            ratios += [np.bincount(users, of_span, len(counts)) for of_span in np.exp(llrs.T)]
+            counts += np.bincount(users, minlength=len(counts))
             member = int(llrs[:, -1].argmax())
             if best is None or llrs[member, -1] > best[0]:
                 best = llrs[member, -1], scoring, window, member
@@ -121,10 +126,11 @@ class Gallery:
             return None
         _, scoring, window, member = best
         even = scoring.evidence(scoring.terms(window.branches)).even
-        distances = scoring.split_distances(window, member, min(splits, steps - 1))
-        ratios[counts == 0] = 1
+        distances = scoring.split_distances(window, member, len(spans) - 1)
+        ratios[:, counts == 0] = 1
         return Likelihoods(
-            np.log(ratios / np.maximum(counts, 1)[:, None]),
+            np.log(ratios / np.maximum(counts, 1)).T,
+            spans,
             (distances + DISTANCE_OFFSET) / (even + DISTANCE_OFFSET),
         )
 

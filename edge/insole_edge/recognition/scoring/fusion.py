@@ -28,22 +28,26 @@ Shortlist = NDArray[np.intp] | None
 class Window:
     """The embeddings of a walker's last steps, the latest first. `branches` are those that the latest fed.
 
+    It is scored over the last n steps for each n in `spans`, which by default is every n.
     Among many enrolments, the nearest are picked by the mean of the last `shortlisting` steps.
     """
 
-    def __init__(self, latest_first: Sequence[Embedded], shortlisting: int = 1) -> None:
+    def __init__(
+        self, latest_first: Sequence[Embedded], spans: tuple[int, ...] = (), shortlisting: int = 1
+    ) -> None:
         self._embedded, self.shortlisting = latest_first, shortlisting
+        self.spans = spans or tuple(range(1, len(latest_first) + 1))
         self.branches = latest_first[0].branches
         self.steps = np.array([each.vector for each in latest_first])
 
     def averaging(self, branch: int) -> NDArray[np.float32]:
         """Return the (n, step) weights that average those of the last n steps which fed that branch."""
-        return _averaging(tuple([branch in each.branches for each in self._embedded]))
+        return _averaging(tuple([branch in each.branches for each in self._embedded]), self.spans)
 
 
 @functools.lru_cache(maxsize=128)
-def _averaging(fed: tuple[bool, ...]) -> NDArray[np.float32]:
-    counted = np.where(fed, np.tri(len(fed)), 0)
+def _averaging(fed: tuple[bool, ...], spans: tuple[int, ...]) -> NDArray[np.float32]:
+    counted = np.where(fed, np.tri(len(fed))[np.array(spans) - 1], 0)
     return np.asarray(counted / counted.sum(axis=1, keepdims=True), dtype=np.float32)
 
 
@@ -137,7 +141,7 @@ class ScoringGroup(ABC):
         )
         shortlist = np.argpartition(rough, _SHORTLIST)[:_SHORTLIST]
         of_shortlist = self._fused(terms, window, shortlist)
-        scores = np.empty((len(self.members), len(window.steps)))
+        scores = np.empty((len(self.members), len(window.spans)))
         scores[:] = np.maximum(np.minimum(1 - rough, of_shortlist.min()), -1)[:, None]  # no estimate may win
         scores[shortlist] = of_shortlist
         return scores
