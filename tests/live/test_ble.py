@@ -123,8 +123,9 @@ def test_the_daemon_recovers_from_every_loss_and_its_capture_replays_the_same(bl
         left.wearer.walk("bo")
         daemon.decides("rejected")
     assert (left.connects, right.connects) == (3, 3)
-    assert daemon.events[-1]["reason"] == "gateway stopped"
-    live = [event | {"source": str(tmp_path / "a.cap")} for event in daemon.events[:-1]]
+    closing = [(event["state"], event["reason"]) for event in daemon.events[-2:]]
+    assert closing == [("unknown", "gateway stopped"), ("off", "gateway stopped")]
+    live = [event | {"source": str(tmp_path / "a.cap")} for event in daemon.events[:-2]]
     assert insole("replay", tmp_path / "a.cap").events() == live
 
 

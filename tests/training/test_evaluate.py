@@ -107,7 +107,8 @@ def test_all_protocols_on_a_folder_give_json_and_one_page(lab, people, recipe, t
     }
     assert results["days"]["home-built (modelled), the same fit"]["accepted"]["walks"] == 8
     shared = results["wearer"]["home-built, shared by three"]
-    assert shared["own"]["all"]["known_time"]["people"] == 8
+    assert shared["own"]["all"]["called_other"]["people"] == 8
+    assert shared["own"]["all"]["known_time"]["people"] == 7  # one person's wearings end within 40 s
     assert shared["own"]["all"]["known_time"]["value"] > 0.9
     assert shared["strangers"]["known"]["value"] < 0.1 < 0.9 < shared["strangers"]["called_other"]["value"]
     unlearnt, *learnt = (habit["named_soon"]["value"] for habit in results["month"].values())
