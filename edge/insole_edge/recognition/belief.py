@@ -91,7 +91,10 @@ class UsualWearers:
     def prior(self, names: Sequence[str], owner: int | None) -> Floats:
         """Return each user's chance to put the pair on, and last a stranger's."""
         rule = self._rule
-        counts = np.array([self._wearings.get(name, 0) for name in names]) + rule.prior_wearings / len(names)
+        counts = np.full(len(names), rule.prior_wearings / len(names))
+        for name, count in self._wearings.items():  # these are few, even among many users
+            if name in names:
+                counts[names.index(name)] += count
         if owner is not None:
             counts[owner] += rule.owner_wearings
         stranger = rule.stranger_chance * (1 + 1 / len(names))
