@@ -96,6 +96,11 @@ class Daemon:
     def wearers(self):
         return [event for event in self.events if event["event"] == "wearer"]
 
+    def events_as_replayed(self, capture):
+        """What a replay of its capture should print: the same, without the events of its stop."""
+        events = [event for event in self.events if event.get("reason") != "gateway stopped"]
+        return [event | {"source": str(capture)} for event in events]
+
     def logged(self, words):
         return any(words in line for line in self.log)
 

@@ -125,8 +125,7 @@ def test_the_daemon_recovers_from_every_loss_and_its_capture_replays_the_same(bl
     assert (left.connects, right.connects) == (3, 3)
     closing = [(event["state"], event["reason"]) for event in daemon.events[-2:]]
     assert closing == [("unknown", "gateway stopped"), ("off", "gateway stopped")]
-    live = [event | {"source": str(tmp_path / "a.cap")} for event in daemon.events[:-2]]
-    assert insole("replay", tmp_path / "a.cap").events() == live
+    assert insole("replay", tmp_path / "a.cap").events() == daemon.events_as_replayed(tmp_path / "a.cap")
 
 
 def test_300_reconnects_leave_no_descriptors_or_memory_behind(bluez, home):

@@ -123,7 +123,7 @@ def test_a_real_walk_is_enrolled_recognised_and_replayed(boards, insole, home, g
         walks(f"{STRANGERS[0]}_01")
         daemon.decides("rejected")
     (home / "settings.toml").unlink()
-    live = [event | {"source": str(tmp_path / "a.cap")} for event in daemon.events[:-2]]
+    live = daemon.events_as_replayed(tmp_path / "a.cap")
     assert insole("replay", tmp_path / "a.cap").events()[: len(live)] == live
 
 
