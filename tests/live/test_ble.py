@@ -80,6 +80,7 @@ def test_commands_go_through_the_daemon_and_take_effect_at_once(bluez, home, tmp
         assert run_insole("enroll", "ana", "--from", "ble").code == 0
         daemon.decides("accepted", "ana")
         assert run_insole("verify", "ana", "--from", source_of([left, right])).code == 0
+        left.wearer.walk("ana", 2)  # a recording that begins in a turn has too few usable steps
         assert run_insole("record", "--out", tmp_path / "a.cap", "--seconds", 8).code == 0
         assert run_insole("replay", tmp_path / "a.cap").decisions == [("accepted", "ana")]
         assert [each["rssi"] for each in run_insole("scan", "--seconds", 0.2).events()] == [None, None]
