@@ -1,5 +1,6 @@
 """Several files on several cores give what one after the other gives."""
 
+import os
 import signal
 import subprocess
 
@@ -80,3 +81,25 @@ def test_being_terminated_leaves_no_warning_of_pythons(walks):
     assert process.returncode == 128 + signal.SIGTERM
     assert b"semaphore" not in errors
     assert b"Traceback" not in errors
+
+
+def test_ctrl_c_while_the_workers_start_ends_with_one_line(walks, tmp_path):
+    """It reaches a worker as its Python starts, long before that could have set itself up."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import contextlib, os, signal, sys\n"
+        "if '--multiprocessing-fork' in sys.orig_argv:\n"
+        "    signal.raise_signal(signal.SIGINT)\n"
+        "    with contextlib.suppress(FileExistsError):  # only the first worker passes it on\n"
+        "        os.mkdir(__file__ + '.pressed')\n"
+        "        os.killpg(0, signal.SIGINT)\n"
+    )
+    done = subprocess.run(
+        [*INSOLE, "replay", *walks, "--jobs", "2"],
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        timeout=60,
+    )
+    assert (done.returncode, done.stderr) == (128 + signal.SIGINT, "insole: interrupted\n")

@@ -6,11 +6,23 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
+from typing import ParamSpec, TypeVar
 
 from insole_device.vocabulary.errors import InsoleError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class _Pool(ProcessPoolExecutor):
+    """Workers start as jobs are submitted. Until one is set up, Ctrl-C would end it with a traceback."""
+
+    def submit(self, job: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        with _deferring_ctrl_c():
+            return super().submit(job, *args, **kwargs)
 
 
 @contextmanager
@@ -20,7 +32,7 @@ def worker_pool(
     """After a fault or Ctrl-C, the jobs that are running are not waited for."""
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context(start_method)
-    with _exiting_on_sigterm(), ProcessPoolExecutor(count, context, _start, (set_up,)) as pool:
+    with _exiting_on_sigterm(), _Pool(count, context, _start, (set_up,)) as pool:
         try:
             yield pool
         except BaseException:
@@ -50,6 +62,22 @@ def _exiting_on_sigterm() -> Iterator[None]:
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, leave))
         yield
+
+
+@contextmanager
+def _deferring_ctrl_c() -> Iterator[None]:
+    """A process that starts meanwhile inherits the blocked signal, and so never gets it."""
+    pressed: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():  # another thread may be handed the signal
+            earlier = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+            stack.callback(signal.signal, signal.SIGINT, earlier)
+        if sys.platform != "win32" and hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _start(set_up: Callable[[], None] | None) -> None:
