@@ -147,3 +147,33 @@ def test_a_wrong_sample_is_refused_with_its_cause(time_s, values, words):
     source.push(1, [1, 2, 3])
     with pytest.raises(InsoleError, match=words):
         source.push(time_s, values)
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (np.arange(3000) * 10, "milliseconds"),
+        (np.arange(3000) * 10_000, "milliseconds or less"),
+        (1.7e12 + np.arange(3000) * 10, "not a number of seconds"),
+    ],
+)
+@pytest.mark.parametrize("at_once", [1, 3000])
+def test_times_in_another_unit_are_named_to_whoever_pushes_and_whoever_reads(times, words, at_once):
+    source, values = SampleSource(8, imu=True), simulated("ana", seconds=30)[1]
+
+    def push():
+        for start in range(0, len(times), at_once):
+            source.push(times[start : start + at_once], *values[start : start + at_once].swapaxes(0, 1))
+
+    with pytest.raises(InsoleError, match=words):
+        push()
+    with pytest.raises(InsoleError, match=words):
+        insole_edge.enroll("ana", source, timeout=20)
+
+
+def test_a_recording_that_begins_with_a_sample_a_second_is_taken():
+    source, values = SampleSource(8, imu=True), simulated("ana")[1]
+    source.push(np.arange(20), *values[:1].repeat(20, axis=0).swapaxes(0, 1))
+    source.push(20 + np.arange(len(values)) / 100, *values.swapaxes(0, 1))
+    source.close()
+    assert insole_edge.enroll("ana", source)["steps"] == 10

@@ -33,6 +33,8 @@ from insole_device.vocabulary.samples import (
 _FRESH_S = 2.0  # older samples may be of an earlier wearer, and a silence so long counts as a lost link
 _WAIT_S = 0.1
 _MAX_WAITING = 60_000  # five minutes of two feet, pushed a sample at a time
+_TIMES_TO_JUDGE = 10
+_MOST_SAMPLES_APART = 500  # in milliseconds they seem 1,000 apart
 
 
 class _Piece(NamedTuple):
@@ -67,6 +69,10 @@ class SampleSource:
         self._unread: deque[_Piece] = deque()
         self._listeners: dict[object, deque[_Piece]] = {}
         self._newest_s = [-math.inf, -math.inf]
+        self._first_times: tuple[list[float], list[float]] = ([], [])
+        self._first_pushed_at = math.inf
+        self._fault: str | None = None
+        self._first_refusal: tuple[str, float] | None = None  # and when
         self._closed = False
 
     def __str__(self) -> str:
@@ -78,12 +84,19 @@ class SampleSource:
         Times are seconds on one clock. The feet may be pushed apart, up to 1 s from each other.
         """
         with self._changed:
+            if self._fault:
+                raise InsoleError(self._fault)
             if self._closed:
                 raise InsoleError(f"{self} has been closed; make a new SampleSource")
             given = {LEFT: left, RIGHT: right}
-            pieces = [self._piece(foot, time_s, rows) for foot, rows in given.items() if rows is not None]
+            try:
+                pieces = [self._piece(foot, time_s, rows) for foot, rows in given.items() if rows is not None]
+            except InsoleError as error:
+                self._first_refusal = self._first_refusal or (str(error), time.monotonic())
+                raise
             pieces = [piece for piece in pieces if len(piece.times)]
             for piece in pieces:
+                self._check_unit(piece)
                 self._newest_s[piece.foot] = piece.times[-1]
             self._drop_stale()
             for queue in self._listeners.values() or [self._unread]:
@@ -115,6 +128,33 @@ class SampleSource:
         values[np.abs(values) > MAX_MAGNITUDE] = np.nan
         return _Piece(time.monotonic(), foot, times[elapsed > 0], values[elapsed > 0])
 
+    def _check_unit(self, piece: _Piece) -> None:
+        """Times in a smaller unit look like samples that lie far apart, and yet come in quick succession."""
+        first = self._first_times[piece.foot]
+        if len(first) == _TIMES_TO_JUDGE:
+            return
+        self._first_pushed_at = min(self._first_pushed_at, piece.pushed_at)
+        first += piece.times[: _TIMES_TO_JUDGE - len(first)].tolist()
+        if len(first) < _TIMES_TO_JUDGE:
+            return
+        gap_s, took_s = float(np.median(np.diff(first))), piece.pushed_at - self._first_pushed_at
+        if gap_s >= min(_FRESH_S, _MOST_SAMPLES_APART / self._rate_hz) and took_s < gap_s * len(first) / 10:
+            self._fault = (
+                f"{self}: the times lie {gap_s:g} apart, where {self._rate_hz:g} Hz makes "
+                f"{1 / self._rate_hz:g} s; they seem to be milliseconds or less. Push seconds, into a new "
+                "SampleSource"
+            )
+            raise InsoleError(self._fault)
+
+    def _raise_what_push_did(self) -> None:
+        """Tell the reader too, if no samples will come: the thread that pushed may have died of it unseen."""
+        if self._fault:
+            raise InsoleError(self._fault)
+        if self._first_refusal and not any(self._first_times):
+            message, refused_at = self._first_refusal
+            if self._closed or time.monotonic() > refused_at + _FRESH_S:
+                raise InsoleError(message)
+
     def _drop_stale(self) -> None:
         while self._unread and not self._closed and self._unread[0].pushed_at < time.monotonic() - _FRESH_S:
             self._unread.popleft()
@@ -138,6 +178,7 @@ class SampleSource:
         while not closed and time.monotonic() < deadline:
             with self._changed:
                 self._changed.wait_for(lambda: queue or self._closed, _WAIT_S)
+                self._raise_what_push_did()
                 pieces, closed = list(queue), self._closed
                 queue.clear()
             yield pieces
