@@ -51,7 +51,9 @@ class BoardFormat(Strict, frozen=True, omit_defaults=True, kw_only=True):
         """Raises ValueError unless they hold whole channels to find steps by, and else only `others`."""
         names = tuple(map(without_foot, columns))
         pressures = pressure_columns(names)
-        channels = [name for name in (*pressures, *ACC, *GYRO) if name in names]
+        if len(pressures) > MAX_SENSORS:
+            raise ValueError(f"there are {len(pressures)} pressures a foot; the limit is {MAX_SENSORS}")
+        channels, written = {*pressures, *ACC, *GYRO}.intersection(names), set(columns)
         for column, name in zip(columns, names, strict=True):
             if name not in channels and column not in (*others, IGNORED):
                 raise ValueError(
@@ -61,7 +63,7 @@ class BoardFormat(Strict, frozen=True, omit_defaults=True, kw_only=True):
         sides = {
             column.removesuffix(name) for column, name in zip(columns, names, strict=True) if name in channels
         }
-        if any(side + name not in columns for side in sides for name in channels) or sides > {""}:
+        if any(side + name not in written for side in sides for name in channels) or sides > {""}:
             raise ValueError(
                 "with left_ and right_, each foot needs the same channels, and none may lack its foot"
             )

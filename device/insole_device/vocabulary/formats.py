@@ -11,6 +11,7 @@ class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 def check_version(found: object, newest: int, what: str) -> None:
     if isinstance(found, int) and found > newest:
+        shown = found if found < 10**9 else "over a billion"  # Python refuses to print the longest numbers
         raise InsoleError(
-            f"{what} has format version {found} and this release reads up to {newest}; upgrade insole-id"
+            f"{what} has format version {shown} and this release reads up to {newest}; upgrade insole-id"
         )

@@ -1,5 +1,7 @@
 """The `fields` of a binary packet: as users write them, and spelt out number by number."""
 
+import functools
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, NamedTuple
@@ -12,7 +14,8 @@ from insole_device.vocabulary.formats import Strict
 MAX_PACKET_BYTES = 4096
 _DEEPEST = 4
 _RANGE = re.compile(r"(left_|right_|)(\w+)\.\.\1?(\w+)")
-_PRESSURE = re.compile(r"p(\d{1,4})")
+_PRESSURE = re.compile(r"p(0|[1-9][0-9]{0,3})")
+_AXES = (*ACC, *GYRO)
 
 ByteOrder = Literal["little", "big"]
 NumberType = Literal["u8", "i8", "u16", "i16", "u24", "i24", "u32", "i32", "u64", "i64", "f16", "f32", "f64"]
@@ -65,6 +68,7 @@ class Spelling(NamedTuple):
 def spell_out(fields: Sequence[Field], byte_order: ByteOrder, start: int) -> Spelling:
     """`start` is the length of the tag. Raises ValueError for what cannot be a packet."""
     slots, at, rest_at = [], start, None
+    words_of = functools.cache(_words)  # a field may be repeated thousands of times
     for field, order in _flattened(fields, byte_order, 0):
         if field.skip == "rest":
             if rest_at is not None:
@@ -74,7 +78,7 @@ def spell_out(fields: Sequence[Field], byte_order: ByteOrder, start: int) -> Spe
             at += field.skip
         elif field.type:
             size = int(field.type[1:]) // 8
-            for name in _names(field.name):
+            for name in itertools.islice(_names(words_of(field.name)), MAX_PACKET_BYTES + 1):
                 if name != IGNORED:
                     slots.append(Slot(name, at, size, order, field))
                 at += size
@@ -94,18 +98,26 @@ def _flattened(
             yield from _flattened(field.fields, order, depth + 1) if field.fields else [(field, order)]
 
 
-def _names(written: str) -> Iterator[str]:
-    """Of words and ranges, such as "gx..gz left_p8..p1"."""
-    for word in written.replace(",", " ").split() or [written]:
+def _words(written: str) -> list[str]:
+    return written.replace(",", " ").split() or [written]
+
+
+def _names(words: Sequence[str]) -> Iterator[str]:
+    """Of words and ranges, such as gx..gz and left_p8..p1."""
+    for word in words:
         found = _RANGE.fullmatch(word)
         if not found:
             yield word
             continue
         side, *ends = found.groups()
-        numbers = [int(number[1]) for number in map(_PRESSURE.fullmatch, ends) if number]
-        every = [f"p{number}" for number in range(max(numbers) + 1)] if numbers else [*ACC, *GYRO]
-        if not all(end in every for end in ends):
+        if all(map(_PRESSURE.fullmatch, ends)):
+            first, last = (int(end[1:]) for end in ends)
+            yield from (f"{side}p{number}" for number in _from_to(first, last))
+        elif all(end in _AXES for end in ends):
+            yield from (side + _AXES[index] for index in _from_to(*map(_AXES.index, ends)))
+        else:
             raise ValueError(f"{word!r} is no range; write p1..p8, ax..az or ax..gz")
-        first, last = map(every.index, ends)
-        step = 1 if first <= last else -1
-        yield from (side + every[index] for index in range(first, last + step, step))
+
+
+def _from_to(first: int, last: int) -> range:
+    return range(first, last + 1) if first <= last else range(first, last - 1, -1)

@@ -1,5 +1,7 @@
 """How a home-built insole writes its lines."""
 
+from collections import Counter
+
 from insole_device.vocabulary.board_format import IGNORED, BoardFormat, Wrap
 
 _OTHER_COLUMNS = ("foot", "time", "counter", "checksum")
@@ -20,7 +22,7 @@ class TextFormat(BoardFormat, frozen=True):
         super().__post_init__()
         if not self.columns:
             return
-        for column in self.columns:
-            if column != IGNORED and self.columns.count(column) > 1:
+        for column, count in Counter(self.columns).items():
+            if column != IGNORED and count > 1:
                 raise ValueError(f"column {column!r} is named twice")
         self.check_columns(self.columns, _OTHER_COLUMNS)
