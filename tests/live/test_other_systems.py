@@ -17,7 +17,10 @@ OTHER_SYSTEM = [sys.executable, "-m", "tools.rigs.other_system"]
 
 
 @pytest.fixture(autouse=True)
-def other_system(monkeypatch):
+def other_system(monkeypatch, tmp_path):
+    monkeypatch.setenv(
+        "TMPDIR", str(tmp_path)
+    )  # its locks and those of the other tests do not see each other
     monkeypatch.chdir(ROOT)
     monkeypatch.setattr(processes, "INSOLE", OTHER_SYSTEM)
 

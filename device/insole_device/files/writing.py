@@ -1,13 +1,13 @@
 """Writing files without ever leaving half of one."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from insole_device.files.protection import refuse_if_protected
+from insole_device.files.temporary import temporary_folder
 from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError
 
@@ -21,8 +21,8 @@ def writing_atomically(path: Path, *, private: bool = False) -> Iterator[BinaryI
             with path.open("wb") as file:
                 yield file
             return
-        with tempfile.TemporaryDirectory(dir=path.resolve().parent, prefix=".writing-") as folder:
-            draft = Path(folder, "draft")
+        with temporary_folder(path.resolve().parent) as folder:
+            draft = folder / "draft"
             draft.touch(0o600 if private else 0o666)
             with draft.open("wb") as file:
                 yield file

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import tempfile
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
+from insole_device.files.temporary import temporary_folder
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Floats
@@ -79,10 +79,10 @@ def trained_bundle(
     lone_feet: bool = True,
 ) -> Bundle:
     with (
-        tempfile.TemporaryDirectory() as folder,
+        temporary_folder() as folder,
         warnings.catch_warnings(action="ignore", category=InsoleWarning),
     ):
-        trained = train(recipe, dataset, Path(folder), progress, start, lone_feet=lone_feet)
+        trained = train(recipe, dataset, folder, progress, start, lone_feet=lone_feet)
     return checked_bundle(trained.encoder, trained.manifest, trained.probe)[0]
 
 

@@ -1,9 +1,8 @@
 """`insole demo`."""
 
-import tempfile
 from argparse import Namespace
-from pathlib import Path
 
+from insole_device.files.temporary import temporary_folder
 from insole_device.sources import open_source
 from insole_edge.cli.commands.run import run
 from insole_edge.cli.console import Console
@@ -18,7 +17,7 @@ STRANGER = "stranger"
 
 def demo(arguments: Namespace, console: Console) -> None:
     console.say("All walkers here are simulated, so this shows the workings, not the accuracy.\n")
-    with tempfile.TemporaryDirectory() as home, Gateway(Path(home), arguments.model) as gateway:
+    with temporary_folder() as home, Gateway(home, arguments.model) as gateway:
         for name in WALKERS:
             source = f"sim:{name}"
             with open_source(source) as stream:
@@ -28,7 +27,7 @@ def demo(arguments: Namespace, console: Console) -> None:
         if arguments.http or arguments.mqtt:
             console.say("\nThey and a stranger now take turns in one pair of insoles; Ctrl-C ends it.")
             source = "sim:" + ",then=".join([*WALKERS, STRANGER]) + ",walk=2"
-            own = {"home": Path(home), "settings": None, "source": source, "id": arguments.id or "demo"}
+            own = {"home": home, "settings": None, "source": source, "id": arguments.id or "demo"}
             run(Namespace(**vars(arguments) | own), console)
             return
         for name in (*WALKERS, STRANGER):
