@@ -1,4 +1,4 @@
-"""A real PostgreSQL on a free loopback port."""
+"""A real PostgreSQL on a free loopback port, which can also be the standby of another."""
 
 import os
 import shutil
@@ -44,7 +44,9 @@ class Postgres:
             stdout=subprocess.DEVNULL,
             **self._user,
         )
-        (self.folder / "pg_hba.conf").write_text(f"{self._access}\nhost all all 127.0.0.1/32 trust\n")
+        (self.folder / "pg_hba.conf").write_text(
+            f"{self._access}\nhost all all 127.0.0.1/32 trust\nhost replication all 127.0.0.1/32 trust\n"
+        )
         for file in self._files:
             self._hand_over(Path(shutil.copy(file, self.folder)))
         self.start()
@@ -71,6 +73,30 @@ class Postgres:
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.05)
+
+    def follow(self, primary: "Postgres") -> None:
+        """Start anew as its standby."""
+        self.kill()
+        shutil.rmtree(self.folder)
+        self.folder.mkdir(0o700)
+        self._hand_over(self.folder)
+        copying = [program("pg_basebackup"), "--no-sync", "--checkpoint=fast", "--write-recovery-conf"]
+        subprocess.run([*copying, "-d", primary.url(), "-D", self.folder], check=True, **self._user)
+        self.start()
+        self.await_replay_of(primary)
+
+    def await_replay_of(self, primary: "Postgres") -> None:
+        ((written,),) = primary.run("SELECT pg_current_wal_flush_lsn()::text")
+        deadline = time.monotonic() + _START_S
+        while not self.run(
+            f"SELECT 1 FROM pg_stat_wal_receiver WHERE pg_last_wal_replay_lsn() >= '{written}'"
+        ):
+            if time.monotonic() > deadline:
+                raise TimeoutError("the standby does not catch up")
+            time.sleep(0.05)
+
+    def promote(self) -> None:
+        self.run("SELECT pg_promote()")
 
     def signal(self, number: int) -> None:
         """To all its processes: each connection has one, in a process group of its own."""
