@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import threading
@@ -20,6 +21,16 @@ def run_insole(*arguments):
         [*INSOLE, *map(str, arguments), "--json"], capture_output=True, text=True, timeout=150
     )
     return Result(done.returncode, done.stdout, done.stderr).checked()
+
+
+def on_a_full_disk(room, *arguments):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    done = subprocess.run(
+        [*INSOLE, *map(str, arguments), "--json"], capture_output=True, text=True, preexec_fn=limit
+    )
+    return Result(done.returncode, done.stdout, done.stderr)
 
 
 def wait_until(condition, seconds=60):
@@ -95,6 +106,15 @@ class Daemon:
     @property
     def wearers(self):
         return [event for event in self.events if event["event"] == "wearer"]
+
+    @property
+    def usable_steps(self):
+        return sum(event.get("usable", False) for event in self.events)
+
+    def limit_files_to(self, size):
+        """As a full disk does. None lifts the limit."""
+        limit = resource.RLIM_INFINITY if size is None else size
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
 
     def events_as_replayed(self, capture):
         """What a replay of its capture should print: the same, without the events of its stop."""

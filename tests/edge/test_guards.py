@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 import insole_edge
-from tests.processes import Daemon, run_insole, wait_until
+from insole_device.vocabulary.layouts import BRILLIANT_SOLE
+from tests.outputs.requests import get
+from tests.processes import Daemon, on_a_full_disk, run_insole, wait_until
 from tests.walks import WALKED_AGAIN, recorded, write_csv
 from tools.replay_guard import disguised
+from tools.rigs.virtual_serial import VirtualPort, usual_line
+from tools.rigs.wearer import Wearer
 
 
 @pytest.fixture
@@ -70,6 +74,41 @@ def test_the_memory_is_bounded_and_goes_with_its_user(insole, guard, home, monke
     ((record,), *_) = change_store(home, "SELECT record FROM seen_steps")
     insole("users", "delete", "ana")
     assert record[20:60] not in (home / "store.sqlite").read_bytes()
+
+
+def test_a_file_is_not_accepted_unless_its_steps_can_be_remembered(insole, guard, home):
+    guard("replays = true")
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+    for room in (0, (home / "store.sqlite").stat().st_size):
+        for command in (["replay"], ["verify", "ana", "--from"]):
+            result = on_a_full_disk(room, *command, "sim:ana,seconds=20")
+            result.refused("cannot remember steps", "disk")
+            assert not result.decisions
+        assert not accepted(on_a_full_disk(room, "run", "--from", "sim:ana,seconds=20"))
+    assert [accepted(insole("replay", "sim:ana,seconds=20")) for _ in range(2)] == [{"ana"}, set()]
+
+
+def test_a_daemon_whose_disk_fills_up_keeps_the_steps_and_accepts_nobody_meanwhile(
+    insole, guard, home, tmp_path
+):
+    guard("replays = true")
+    insole("enroll", "ana", "--from", "sim:ana,walk=2")
+    wearer = Wearer(BRILLIANT_SOLE, "ana")
+    with (
+        VirtualPort(tmp_path / "port", wearer, [0, 1], usual_line) as port,
+        Daemon("--from", f"serial:{port.path}", "--layout", "brilliant-sole", "--http", "0") as daemon,
+    ):
+        daemon.decides("accepted", "ana")
+        daemon.limit_files_to(0)
+        wearer.walk("bo")
+        wait_until(lambda: get(daemon, "/health") == (503, '{"status": "store unwritable"}'))
+        wearer.walk("ana", walk=3)
+        steps = daemon.usable_steps
+        wait_until(lambda: daemon.usable_steps > steps + 8)
+        assert [each["user"] for each in daemon.decisions].count("ana") == 1
+        daemon.limit_files_to(None)
+        daemon.decides("accepted", "ana")
+    assert not accepted(insole("replay", "sim:ana,seconds=12"))
 
 
 def wait_of(insole, walker="ana"):

@@ -1,5 +1,4 @@
 import random
-import resource
 import shutil
 import signal
 import struct
@@ -13,8 +12,8 @@ from insole_device.captures.native import HEADER, Decoder
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.store.database import Database
 from insole_edge.store.users import Users
-from tests.conftest import ROOT, Result
-from tests.processes import INSOLE, Daemon, killer
+from tests.conftest import ROOT
+from tests.processes import Daemon, killer, on_a_full_disk
 from tests.walks import simulated, write_csv
 
 OTHER_MODEL = ROOT / "tests" / "formats" / "v1" / "model.bundle"
@@ -83,16 +82,6 @@ def test_a_killed_recording_holds_the_start_of_the_whole(home):
     for _ in runs:
         kept = Decoder().push((home / "a.cap").read_bytes().removeprefix(HEADER))
         assert kept == whole[: len(kept)]
-
-
-def on_a_full_disk(room, *arguments):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
-
-    done = subprocess.run(
-        [*INSOLE, *map(str, arguments), "--json"], capture_output=True, text=True, preexec_fn=limit
-    )
-    return Result(done.returncode, done.stdout, done.stderr)
 
 
 def test_a_full_disk_loses_nothing_and_stops_no_recognition(insole, home, walk, tmp_path):

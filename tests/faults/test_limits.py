@@ -71,3 +71,24 @@ def test_other_files_past_a_limit_are_refused(tmp_path):
         archive.writestr("manifest.json", "{}")
         archive.writestr("encoder.onnx", bytes(129 << 20))
     capped("demo", "--model", tmp_path / "bundle").refused("over 128 MB")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (lambda: "a." * 40_000 + "a = 1", "line 1: a key has over 16 dotted parts"),
+        (lambda: "\n[ " + '"a" . ' * 40_000 + "a]", "line 2: a key has over"),
+        (lambda: "text = {b = 1, " + "'a'." * 40_000 + "a = 1}", "a key has over"),
+        (lambda: "version = " + "1" * 9999, "not valid TOML"),
+        (lambda: "version = 0x" + "f" * 9999, "format version over"),
+        (
+            lambda: f'[binary]\nfields = [{{name = "{"p1..p9999 " * 20_000}", type = "u8"}}]',
+            "over 4096 bytes",
+        ),
+        (lambda: f"[text]\ncolumns = {[f'p{n + 1}' for n in range(90_000)]}", "the limit is 1024"),
+        (lambda: "".join(f'[[pairs]]\nsource = "serial:{n}"\n' for n in range(25_000)), "<= 256"),
+    ],
+)
+def test_settings_that_would_take_ages_to_read_are_refused(tmp_path, content, cause):
+    (tmp_path / "settings.toml").write_text(content())
+    capped("replay", "sim:ana", "--settings", tmp_path / "settings.toml").refused(cause)

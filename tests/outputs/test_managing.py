@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from insole_device.vocabulary.layouts import GAITPDB
+from insole_device.vocabulary.visible_text import visible
+from tests.edge.test_names import FORGING, HIDING, HONEST
 from tests.outputs.requests import address_of, get
 from tests.processes import Daemon, run_insole, wait_until
 from tools.rigs.virtual_serial import VirtualPort, usual_line
@@ -158,3 +160,17 @@ def test_nothing_is_managed_without_the_token_or_from_another_site(settings, ins
     settings.write_text("[http]\nlisten = 0\nmanage = true")
     run_insole("run", "--from", "sim:ana").refused("manage", "token")
     assert [each["user"] for each in insole("users", "list").events()] == ["bo"]
+
+
+def test_a_stored_name_that_hides_something_is_shown_as_in_the_terminal(phone, insole, tmp_path):
+    page, _ = phone
+    insole("enroll", "ana", "--from", "sim:ana,walk=2", "--layout", "gaitpdb", "--home", tmp_path)
+    insole("users", "export", "--out", tmp_path / "ana.json", "--home", tmp_path)
+    export = json.loads((tmp_path / "ana.json").read_text())
+    export["users"] = {"ana\u202e": export["users"]["ana"]}
+    (tmp_path / "ana.json").write_text(json.dumps(export))
+    insole("users", "import", tmp_path / "ana.json", "--keep-names")
+    expect(page.locator(".verdict")).to_have_text("✓ ana<U+202E>")
+    expect(page.locator("#people li b")).to_have_text(["ana<U+202E>"])
+    names = [*HIDING, *HONEST, FORGING]
+    assert page.evaluate("(names) => names.map(visible)", names) == list(map(visible, names))

@@ -45,7 +45,12 @@ class Gateway:
     def __call__(self, *arguments, **options):
         return self._insole(*arguments, "--home", self.home, **options)
 
+    def point_over(self, ports, database, settings=""):
+        hosts = ",".join(f"127.0.0.1:{port}" for port in ports)
+        self.point_at(f"postgresql://admin@{hosts}/{database}", settings)
+
     def point_at(self, url, settings=""):
+        self.url = url
         (self.home / "settings.toml").write_text(f'id = "{self.name}"\n[site]\nurl = "{url}"\n{settings}')
 
     def enrol(self, name, *options, walker=None, walk=1):

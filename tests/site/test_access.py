@@ -1,6 +1,7 @@
 """The roles, the password and TLS, as docs/site.md gives them."""
 
 import re
+import ssl
 import subprocess
 
 import pytest
@@ -79,3 +80,24 @@ def test_tls_checks_the_server_and_no_password_is_shown(gateway, server, certifi
     east.point_at(f"postgresql://gateway@{place}ca.pem")
     monkeypatch.setenv("INSOLE_SITE_PASSWORD", "choose one")
     assert list(east.gateways()) == ["east"]
+
+
+def test_the_systems_authorities_are_those_that_python_trusts(gateway, server, certificates, monkeypatch):
+    """Python's are where this system keeps them, and those of psycopg's wheel are not."""
+    east = gateway("east")
+    monkeypatch.setenv("INSOLE_SITE_PASSWORD", "choose one")
+    url = f"postgresql://gateway@localhost:{server.port}/insole?hostaddr=127.0.0.1&sslrootcert=system"
+    east.point_at(url)
+    east("site", "status").refused("certificate verify failed")
+
+    usual = ssl.get_default_verify_paths()
+    monkeypatch.setattr(ssl, "get_default_verify_paths", lambda: usual._replace(cafile=None))
+    east("site", "status").refused("write sslrootcert=ca.pem")
+    monkeypatch.setattr(
+        ssl, "get_default_verify_paths", lambda: usual._replace(cafile=certificates / "ca.pem")
+    )
+    assert list(east.gateways()) == ["east"]
+    east.point_at(url.replace("localhost", "another-name"))
+    east("site", "status").refused("another-name")
+    east.point_at(f"{url}&sslmode=require")
+    east("site", "status").refused("needs sslmode=verify-full")

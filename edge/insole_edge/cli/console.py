@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from insole_device.files.protection import protecting_files, refuse_if_protected
 from insole_device.system.machine import EXIT_BROKEN_PIPE
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.visible_text import visible
 
 if TYPE_CHECKING:
     from insole_edge.events import Event
@@ -24,6 +25,11 @@ _EXTRAS = {"matplotlib": "plot", **dict.fromkeys(("minisom", "onnx", "pooch", "t
 
 def as_json_line(event: Mapping[str, Any]) -> str:
     return json.dumps(event, separators=(",", ":"))
+
+
+def for_terminal(text: str) -> str:
+    """Whoever puts in text that may hold a line break must make that `visible` first."""
+    return visible(text, keep="\n\t")
 
 
 class Console:
@@ -38,16 +44,17 @@ class Console:
 
     def result(self, fields: Mapping[str, Any], text: str | None = None) -> None:
         """The same for a report whose fields depend on its input."""
-        line = as_json_line(fields) if self.as_json else text
-        if line is not None:
-            self.write(line)
+        if self.as_json:
+            self.write(as_json_line(fields))
+        elif text is not None:
+            self.write(for_terminal(text))
 
     def say(self, text: str) -> None:
         """A part of the output that only people need."""
-        self.write(text, to_stderr=self.as_json)
+        self.write(for_terminal(text), to_stderr=self.as_json)
 
     def note(self, text: str) -> None:
-        self.write(text, to_stderr=True)
+        self.write(for_terminal(text), to_stderr=True)
 
     def write(self, text: str, *, to_stderr: bool = False) -> None:
         print(text, file=sys.stderr if to_stderr else sys.stdout, flush=True)
@@ -62,7 +69,7 @@ class Parser(argparse.ArgumentParser):
         self.allow_abbrev = False
 
     def error(self, message: str) -> NoReturn:
-        self.exit(EXIT_ERROR, f"{self.prog}: error: {message}; see {self.prog} --help\n")
+        self.exit(EXIT_ERROR, f"{self.prog}: error: {for_terminal(message)}; see {self.prog} --help\n")
 
 
 class ShowVersion(argparse.Action):
@@ -89,13 +96,14 @@ def dispatch(parser: Parser, argv: Sequence[str] | None) -> int:
             command: Command = arguments.load()
             _check_outputs(arguments)
             return command(arguments, console) or 0
-    except KeyboardInterrupt:
-        console.note(f"{parser.prog}: interrupted")
-        return 128 + signal.SIGINT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
         return EXIT_BROKEN_PIPE
-    except Exception as error:  # exit 1 means "rejected", so no fault may end that way
+    except (KeyboardInterrupt, Exception) as error:  # exit 1 means "rejected", so no fault may end that way
+        # A compiled library that is interrupted while it loads raises an ImportError of its own.
+        if any(isinstance(each, KeyboardInterrupt) for each in (error, error.__cause__)):
+            console.note(f"{parser.prog}: interrupted")
+            return 128 + signal.SIGINT
         if os.environ.get("INSOLE_DEBUG"):
             import traceback
 
@@ -121,7 +129,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         refuse_if_protected(path)
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: BaseException) -> str:
     if isinstance(error, InsoleError):
         return str(error)
     if isinstance(error, ModuleNotFoundError):

@@ -48,9 +48,11 @@ def source_name(arguments: Namespace) -> str:
     return name_of(arguments.source, home_of(arguments), settings_of(arguments))
 
 
-def open_gateway(arguments: Namespace) -> Gateway:
+def open_gateway(arguments: Namespace, *, patient: bool = True) -> Gateway:
     strictness = getattr(arguments, "strictness", None)
-    return Gateway.configured(home_of(arguments), settings_of(arguments), arguments.model, strictness)
+    return Gateway.configured(
+        home_of(arguments), settings_of(arguments), arguments.model, strictness, patient=patient
+    )
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def _add_site(group: _CommandGroup) -> None:
     own = join.add_mutually_exclusive_group()
     for choice, text in (
         ("add", "people of the same name are the same: add their enrolments to the site's"),
-        ("discard", "upload nobody, and erase here whatever the site lacks"),
+        ("discard", "erase here the people whom the site lacks, and do not upload them"),
     ):
         own.add_argument(f"--{choice}", dest="own", action="store_const", const=choice, help=text)
     forget = group.add("forget", lambda: commands.site.forget, "take a retired gateway off the list")
@@ -292,6 +292,7 @@ def _add_users(group: _CommandGroup) -> None:
     export.add_argument("--out", type=Path, metavar="FILE", required=True)
     load = group.add("import", lambda: commands.users.import_file, "enrol the people of an exported file")
     load.add_argument("file", type=Path, metavar="FILE")
+    load.add_argument("--keep-names", action="store_true", help="also take names with hidden characters")
     clash = load.add_mutually_exclusive_group()
     for choice, text in (("add", "keep"), ("replace", "erase")):
         clash.add_argument(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import datetime
 
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.events import (
     ContactEvent,
     DecisionEvent,
@@ -130,4 +131,4 @@ def _plain(value: object) -> str:
         return ", ".join(f"{key.replace('_', ' ')} {_plain(inner)}" for key, inner in known) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "unknown" if value is None else str(value)
+    return "unknown" if value is None else visible(str(value))

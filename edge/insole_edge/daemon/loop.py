@@ -171,9 +171,13 @@ class Daemon:
             "dropped_events": self._outputs.dropped,
             "pairs": [watcher.status() for watcher in self._watchers],
         }
-        if copy := self._people.copy:
+        copy, memory = self._people.copy, self._people.memory
+        if copy:
             status["site"] = copy.status()
             status["problem"] = status["problem"] or copy.too_old
+        cannot_write = (memory and memory.problem) or (copy and copy.is_unwritable and copy.problem)
+        if cannot_write and not status["problem"]:
+            status["problem"], status["store_unwritable"] = cannot_write, True
         return status
 
     def _full_status(self) -> Status:

@@ -197,11 +197,12 @@ class GatewayEvent(TypedDict):
 
 
 class JoinedEvent(TypedDict):
-    """The gateway follows the site. Those who were `kept` stay its own."""
+    """The gateway follows the site. Those who were `kept` stay its own; the `discarded` are gone."""
 
     event: Literal["joined"]
     uploaded: list[str]
     kept: list[str]
+    discarded: NotRequired[list[str]]
 
 
 class ForgottenEvent(TypedDict):

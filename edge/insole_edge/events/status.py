@@ -72,7 +72,10 @@ class SiteEvent(SiteStatus):
 
 
 class Status(TypedDict):
-    """The whole daemon. `problem` is set while it cannot read the store, or that is too old a copy."""
+    """The whole daemon. `problem` is set while it cannot read the store, or that is too old a copy.
+
+    So it is while the site's news or the guard's steps cannot be written, and `store_unwritable` says that.
+    """
 
     version: str
     pid: int
@@ -87,6 +90,7 @@ class Status(TypedDict):
     pairs: list[PairStatus]
     page: NotRequired[str]  # its address, without the token
     site: NotRequired[SiteStatus]
+    store_unwritable: NotRequired[bool]
 
 
 class StatusEvent(Status):

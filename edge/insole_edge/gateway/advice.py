@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
+from insole_device.vocabulary.visible_text import visible
 
 _SHORTEST_S = 8  # no walk has enough steps in less
 _MOST_MISSING = 0.15
@@ -51,8 +52,7 @@ class Adviser:
         layout = self.stream.channels.layout
         if layout.sensors and unusable["shuffling"] > max(_NEARLY_ALL * unusable.total(), _MANY_STEPS):
             return (
-                f"If the feet were lifted, the sensors may not lie as in layout {layout.name} (see "
-                "--layout), or "
-                "may fall with load (pressure_scale = -1 under [text])"
+                f"If the feet were lifted, the sensors may not lie as in layout {visible(layout.name)} "
+                "(see --layout), or may fall with load (pressure_scale = -1 under [text])"
             )
         return f"Walk about {walk_s} s in a straight line"

@@ -43,8 +43,10 @@ def enrol_walker(
     """Enrol from the first usable steps of the source that `opening` gives."""
     label = clean_label(label)
     gateway.users.check_can_save(name)
+    gateway.users.refuse_misleading([name], labels=[label])
     rest: list[Cycle] = []
     with opening as stream:
+        gateway.users.refuse_misleading(layouts=[stream.channels.layout])
         encoder, adviser = gateway.models.for_layout(stream.channels.layout).encoder, Adviser(stream)
         steps = find_steps(adviser.stream)
         encoder.require(stream.channels, source)
@@ -124,6 +126,7 @@ def enrol(
 ) -> EnrolledEvent:
     """Save the steps as that user's, in place of their earlier enrolments unless `add` is set."""
     name, layout = clean_name(name), cycles[0].channels.layout
+    gateway.users.refuse_misleading([name], [label], [layout])
     model, entries = gateway.models.for_layout(layout), gateway.entries()
     calibrations = model.fits.calibrations()
     (fitted,) = fit_enrolments([cycles], model.encoder, calibrations)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.gateway.cancelling import raise_if_cancelled
 from insole_edge.model.bundle import EARLIER_BUNDLES
 from insole_edge.model.encoder import Encoder
@@ -133,10 +134,10 @@ def check_gallery(gallery: Gallery, wanted: Sequence[Entry], layout: Layout) -> 
     left_out = [entry for entry in wanted if entry.user not in names]
     if left_out:
         people = len({entry.user for entry in left_out})
-        layouts = ", ".join(sorted({entry.layout.name for entry in left_out}))
+        layouts = ", ".join(sorted({visible(entry.layout.name) for entry in left_out}))
         message = (
             f"{people} enrolled cannot be recognised here: they were enrolled on other insoles "
-            f"({layouts}) than these ({layout.name}), or without a channel that the model needs; "
+            f"({layouts}) than these ({visible(layout.name)}), or without a channel that the model needs; "
             "name the same --layout, or enrol them here with --add"
         )
         if len(left_out) == len(wanted):

@@ -21,7 +21,8 @@ from insole_edge.store.users import Entry
 class Gateway:
     """What enrolling and recognising both need. With `adapt`, kept walks count along with the enrolments.
 
-    With a `site`, it catches up as it opens, and `copy` says how that went.
+    With a `site`, it catches up as it opens, and `copy` says how that went. Unless it is `patient`, it leaves
+    steps that are slow to come to whoever follows the site after that.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Gateway:
         guard: GuardOptions | None = None,
         site: Site | None = None,
         wearer: WearerOptions | None = None,
+        patient: bool = True,
     ) -> None:
         self.encoder = Encoder.load(model)
         self.strictness = strictness
@@ -42,11 +44,17 @@ class Gateway:
         self.site = site
         self.wearer = wearer or WearerOptions()
         self._use(Database(home / STORE_FILE))
-        self.copy = caught_up(self.database, site)
+        self.copy = caught_up(self.database, site, patient=patient)
 
     @classmethod
     def configured(
-        cls, home: Path, settings: Settings, model: Path | None = None, strictness: Strictness | None = None
+        cls,
+        home: Path,
+        settings: Settings,
+        model: Path | None = None,
+        strictness: Strictness | None = None,
+        *,
+        patient: bool = True,
     ) -> Self:
         """Open the home as the settings say, except for what the caller names."""
         return cls(
@@ -57,6 +65,7 @@ class Gateway:
             guard=settings.guard,
             site=settings.site,
             wearer=settings.wearer,
+            patient=patient,
         )
 
     def __enter__(self) -> Self:

@@ -1,5 +1,6 @@
 """Keeps a gallery for each layout up to date with the store: in the caller's thread, or in the background."""
 
+import functools
 import threading
 import time
 from collections import deque
@@ -16,7 +17,12 @@ from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.masked_templates import MaskedTemplates
 from insole_edge.gateway.site import follower_of
 from insole_edge.recognition.gallery import Gallery
-from insole_edge.store.database import BUSY_TIMEOUT_S, StoreLockedError
+from insole_edge.store.database import (
+    BUSY_TIMEOUT_S,
+    StoreDamagedError,
+    StoreLockedError,
+    StoreUnavailableError,
+)
 from insole_edge.store.following import Listing, StoreFollower
 from insole_edge.store.users import Entry
 
@@ -24,7 +30,7 @@ if TYPE_CHECKING:
     from insole_edge.gateway.replay_memory import ReplayMemory
     from insole_edge.recognition.adaptation import TemplateUpdater
     from insole_edge.recognition.replay_guard import ReplayGuard
-    from insole_edge.site.following import Condition
+    from insole_edge.site.condition import Condition
 
 Job = Callable[[Gateway], object]
 
@@ -53,6 +59,11 @@ class GallerySnapshot:
         return GallerySnapshot(
             self.gallery.keeping({(each.user, each.id) for each in entries}), entries, listing
         )
+
+    @functools.cached_property
+    def unfitted(self) -> list[Entry]:
+        """The enrolments that have come since the gallery was made."""
+        return [each for each in self.listing.entries - self.entries if not each.adapted]
 
     def missing(self, layout: Layout) -> set[str]:
         """Return the users with an enrolment on that layout that is set aside, or yet to be fitted."""
@@ -173,6 +184,9 @@ class EnrolledPeople:
                 gallery = gateway.gallery(layout, self._only)
         except StoreLockedError:
             raise
+        except (StoreUnavailableError, StoreDamagedError) as error:
+            warn(str(error))
+            gallery.unavailable_reason = "store unreadable"
         except InsoleError as error:
             warn(str(error))
         self._offer(layout, gallery, listing)
@@ -271,6 +285,8 @@ class LivePeople(EnrolledPeople):
                 before = self.listing
                 self._read(follower)
                 self._heard_at = time.monotonic()
+                if self.memory:
+                    self.memory.look_for_room()
                 if self.listing is not before:
                     self._wake.set()
 

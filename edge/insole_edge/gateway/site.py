@@ -1,16 +1,20 @@
 """The way to a site. Its code and its library are loaded only if the settings name one."""
 
-from collections.abc import Callable
+import sqlite3
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from insole_edge.settings.options import Site
 from insole_edge.store.calibrations import Calibrations
-from insole_edge.store.database import Database
+from insole_edge.store.database import Database, StoreUnavailableError
+from insole_edge.store.erasures import Erased, erase_deleted_users
 from insole_edge.store.users import Users
 
 if TYPE_CHECKING:
-    from insole_edge.site.following import Condition, SiteFollower
+    from insole_edge.site.condition import Condition
+    from insole_edge.site.following import SiteFollower
 
 
 def users_of(database: Database, site: Site | None) -> Users:
@@ -29,15 +33,29 @@ def calibrations_of(database: Database, site: Site | None) -> Calibrations:
     return SiteCalibrations(database, site)
 
 
-def caught_up(database: Database, site: Site | None) -> "Condition | None":
-    """Bring the store up to date, and warn if that cannot be done."""
+def caught_up(database: Database, site: Site | None, *, patient: bool = True) -> "Condition | None":
+    """Bring the store up to date, and warn if that cannot be done. Unless `patient`, steps may come later."""
     if site is None:
+        with suppress(StoreUnavailableError), database.waiting_at_most(0):
+            database.write_erasures()  # it may have left its site before it could
         return None
-    from insole_edge.site.following import catch_up, warn_of
+    from insole_edge.site.condition import warn_of
+    from insole_edge.site.following import catch_up
 
-    condition = catch_up(site, database)
+    condition = catch_up(site, database, patient=patient)
     warn_of(condition)
     return condition
+
+
+def keep_the_sites_changes(
+    restored: sqlite3.Connection, present: sqlite3.Connection, erasures: Collection[Erased], *, has_site: bool
+) -> None:
+    """Change a backup's store before it is restored. A gateway that has left keeps only the deletions."""
+    if has_site:
+        from insole_edge.site.restoring import bring_up_to_date
+
+        bring_up_to_date(restored, present, erasures)
+    erase_deleted_users(restored, erasures)
 
 
 def follower_of(

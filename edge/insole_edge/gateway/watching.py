@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 
 import msgspec
 
-from insole_device.vocabulary.errors import warn
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Notes, Stream
 from insole_edge.events import WalkEvent, WearerEvent
 from insole_edge.events.status import PairStatus, SensorStatus
@@ -104,6 +104,7 @@ class SourceWatcher:
             fit_masked=self._people.masked_templates,
         )
         recognizer.lacks_someone = self._lacks_someone(self._snapshot, channels)
+        recognizer.awaits_someone = self._awaits_someone(self._snapshot, channels)
         return [event for each in self.recent for event in recognizer.push(each, self._follow_store)]
 
     def vetted(self, events: Iterable[WalkEvent]) -> Iterator[WalkEvent]:
@@ -163,10 +164,13 @@ class SourceWatcher:
         if self._recognizer is None or self.channels is None or self._snapshot is None:
             return []
         earlier, latest = self._snapshot, self._people.snapshot(self.channels.layout)
-        if latest is None or latest is earlier:
+        if latest is None:
             return []
+        events = self._recognizer.await_someone(self._awaits_someone(latest, self.channels))
+        if latest is earlier:
+            return events
         self._snapshot, owner = latest, self.owner
-        events = self._follow_names(latest.listing)
+        events += self._follow_names(latest.listing)
         self._recognizer.lacks_someone = self._lacks_someone(latest, self.channels)
         if latest.gallery is earlier.gallery and self.owner == owner:
             return events
@@ -187,6 +191,15 @@ class SourceWatcher:
     def _lacks_someone(self, snapshot: GallerySnapshot, channels: Channels) -> bool:
         missing = snapshot.missing(channels.layout)
         return self.owner in missing if self.owner else bool(missing)
+
+    def _awaits_someone(self, snapshot: GallerySnapshot, channels: Channels) -> bool:
+        """Say whether the store cannot be read, or an enrolment is yet to be fetched or fitted."""
+        copy, unfitted = self._people.copy, snapshot.unfitted
+        if snapshot.listing.problem or (copy and copy.may_lack_someone):
+            return True
+        return any(
+            each.layout.same_as(channels.layout) and self.owner in (None, each.user) for each in unfitted
+        )
 
     def _gallery_of(self, everyone: GallerySnapshot) -> Gallery:
         gallery = everyone.gallery
@@ -246,9 +259,13 @@ def recognise(
     people = LivePeople(gateway, only) if stream.age_s else EnrolledPeople(gateway, only)
     with people:
         people.load(stream.channels.layout)
+        if people.memory:
+            people.memory.require_room(gateway)
         watcher = SourceWatcher(source, people, age_s=stream.age_s, all_scores=all_scores)
         try:
             for block in stream.blocks:
                 yield from watcher.vetted(watcher.recognise(stream.channels, block))
+                if people.memory and people.memory.problem and not stream.age_s:
+                    raise InsoleError(people.memory.problem)
         finally:
             watcher.end("source ended")  # a source's last decision stands, so this is not told

@@ -9,6 +9,7 @@ import numpy as np
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Modality
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.steps.sensors import MIN_STEPS, find_faults
 from insole_edge.steps.types import Cycle
 
@@ -66,4 +67,4 @@ class Hardware(Strict, frozen=True):
             traits.append("few levels")
         if self.dead_sensors:
             traits.append(f"{self.dead_sensors} of a foot's sensors dead")
-        return f"{self.layout.name}: {', '.join(traits)}"
+        return f"{visible(self.layout.name)}: {', '.join(traits)}"

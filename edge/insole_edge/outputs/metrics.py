@@ -84,6 +84,8 @@ class Metrics(Output, Collector):
             return "starting"
         if "site" in self._status and self._status["site"]["too_old"]:
             return "copy too old"
+        if self._status.get("store_unwritable"):
+            return "store unwritable"
         if self._status["problem"]:
             return "store unreadable"
         users_set_aside = {each["user"] for each in self._status["set_aside"]}

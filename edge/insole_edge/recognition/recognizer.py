@@ -31,7 +31,8 @@ class Recognizer:
     """Cuts one source's samples into steps, scores them against a gallery, and decides who is walking.
 
     A `tracker` follows who has the insoles on, and an `updater` is given the wearings that it knows.
-    A `guard` may veto an acceptance or a name. While the gallery `lacks_someone`, no wearer is called other.
+    A `guard` may veto an acceptance or a name. While the gallery `lacks_someone`, no wearer is called other,
+    and while it `awaits_someone`, no walker is rejected either.
     With `fit_masked`, sensors that have died or been repaired since an enrolment are left out.
     """
 
@@ -52,7 +53,7 @@ class Recognizer:
         self.segmenter = Segmenter(channels, pauses=tracker is not None)
         self.gallery, self.decider, self.tracker = gallery, Decider(rule), tracker
         self.guard, self._updater = guard, updater
-        self.lacks_someone = False
+        self.lacks_someone = self.awaits_someone = False
         if tracker and guard:
             tracker.may_name = lambda user: guard.verdict(user) == "new"
         self._source, self._all_scores = source, all_scores
@@ -125,10 +126,12 @@ class Recognizer:
         probe = gallery.embed(cycle)
         decider.window.appendleft(probe)
         match = gallery.match(decider.window, exact=self._all_scores)
-        if match and self._masks and self._masks.is_waiting:
+        if match and (self.awaits_someone or (self._masks and self._masks.is_waiting)):
             match = match._replace(is_provisional=True)
         if gallery.unavailable_reason:
             decision = decider.lapse(step.end, gallery.unavailable_reason)
+        elif match is None and self.awaits_someone:
+            decision = None
         else:
             decision = decider.decide(step.end, match, self.guard)
 
@@ -154,7 +157,7 @@ class Recognizer:
     def _judge_wearer(self, tick: int, *, lacks_masks: bool) -> list[WalkEvent]:
         gallery = self._compared
         errs_toward_rejecting = gallery.scorer.needs_calibration and not gallery.measured(None)
-        is_provisional = self.lacks_someone or lacks_masks or errs_toward_rejecting
+        is_provisional = self.lacks_someone or self.awaits_someone or lacks_masks or errs_toward_rejecting
         return self._track(lambda tracker: tracker.judge(tick, gallery, is_provisional=is_provisional))
 
     def _gallery_for(self, cycle: Cycle) -> Gallery:
@@ -183,6 +186,11 @@ class Recognizer:
         if wearer and gallery.is_the_same_for(wearer, earlier) and gallery.claimed == earlier.claimed:
             return events
         return events + self._judge_wearer(self.segmenter.now, lacks_masks=was_masked)
+
+    def await_someone(self, awaits: bool) -> list[WalkEvent]:
+        """Say whether the gallery is about to get more people. That ends a rejection, which may be theirs."""
+        begins, self.awaits_someone = awaits and not self.awaits_someone, awaits
+        return self.lapse("enrolments loading") if begins and self.decider.current.state == "rejected" else []
 
     def follow_names(self, new_names: Mapping[str, str | None]) -> list[WalkEvent]:
         """Take note of users who were renamed, or deleted, before a gallery with that change is used."""

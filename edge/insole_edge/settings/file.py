@@ -1,6 +1,7 @@
 """Reads and edits the settings file, and keeps a command's output off the files that it names."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,10 +10,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from insole_device.drivers.registry import find_driver, make_driver
-from insole_device.files.encodings import decode_text
 from insole_device.files.layouts import load_layout
 from insole_device.files.protection import protect, protecting_files
-from insole_device.files.toml import read_toml
+from insole_device.files.toml import parse_toml, read_toml, toml_text
 from insole_device.files.writing import write_atomically
 from insole_device.transports.endpoints import Endpoint
 from insole_device.transports.pairs import ANY_DRIVER, Pair, parse_source
@@ -21,7 +21,7 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import LAYOUTS, Layout
 from insole_device.vocabulary.text_format import TextFormat
-from insole_edge.settings.home import SETTINGS_FILE, SOCKET_FILE, STORE_FILE, default_id
+from insole_edge.settings.home import SETTINGS_FILE, SOCKET_FILE, STORE_FILES, default_id
 from insole_edge.settings.options import (
     GuardOptions,
     HistoryOptions,
@@ -36,8 +36,7 @@ from insole_edge.settings.options import (
 
 SETTINGS_VERSION = 1
 ANY_PAIR = "ble"
-
-_STORE_SUFFIXES = ("", "-journal", "-wal", "-shm")  # SQLite would take any of these for its own
+MAX_PAIRS = 256
 
 
 class _PairTable(Strict, frozen=True):
@@ -62,7 +61,7 @@ class _File(Strict, frozen=True):
     strictness: Strictness = "normal"
     text: TextFormat = TextFormat()
     binary: BinaryFormat | None = None
-    pairs: tuple[_PairTable, ...] = ()
+    pairs: Annotated[tuple[_PairTable, ...], msgspec.Meta(max_length=MAX_PAIRS)] = ()
     id: Id | None = None
     mqtt: MqttOptions = MqttOptions()
     http: HttpOptions = HttpOptions()
@@ -210,8 +209,8 @@ def _check_apart(pairs: tuple[Pair, ...]) -> None:
 
 
 def _refuse_repeats(names: list[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise InsoleError(f"{name!r} stands in two pairs; remove or rename one")
 
 
@@ -223,7 +222,7 @@ def editing_settings(path: Path) -> Iterator[Any]:
     before = f"version = {SETTINGS_VERSION}\n"
     if path.exists():
         load_settings(path.parent, path)  # a fault is named, and the file left as it is
-        before = decode_text(path.read_bytes(), path).replace("\r\n", "\n").replace("\r", "\n")
+        before = toml_text(path.read_bytes(), path)
     document = tomlkit.parse(before)
     yield document
     if (after := tomlkit.dumps(document)) != before:
@@ -231,9 +230,30 @@ def editing_settings(path: Path) -> Iterator[Any]:
             write_atomically(path, after.encode(), private=True)
 
 
+def site_settings(content: bytes, path: Path) -> dict[str, Any] | None:
+    """Return a settings file's `site` table, with the `id` by which the site knows this gateway.
+
+    That is empty if it names no site, and None if the file is not TOML.
+    """
+    try:
+        document = parse_toml(content, path)
+    except InsoleError:
+        return None
+    return {key: document[key] for key in ("id", "site") if key in document and "site" in document}
+
+
+def with_keys(content: bytes, path: Path, keys: Mapping[str, Any]) -> bytes:
+    """Return a settings file with those keys set, and with the user's comments and order."""
+    import tomlkit
+
+    document = tomlkit.parse(toml_text(content, path))
+    document.update(keys)
+    return tomlkit.dumps(document).encode()
+
+
 def protect_home(home: Path, settings_file: Path | None = None) -> None:
-    for suffix in _STORE_SUFFIXES:
-        protect(home / f"{STORE_FILE}{suffix}", "the store")
+    for name in STORE_FILES:
+        protect(home / name, "the store")
     protect(home / SOCKET_FILE, "the daemon's socket")
     for path in {home / SETTINGS_FILE, settings_file or home / SETTINGS_FILE}:
         protect(path, "the settings file")

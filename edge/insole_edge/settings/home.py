@@ -20,6 +20,8 @@ from insole_device.vocabulary.errors import InsoleError, warn
 STORE_FILE = "store.sqlite"
 SETTINGS_FILE = "settings.toml"
 SOCKET_FILE = "daemon.sock"
+STORE_FILES = tuple(STORE_FILE + suffix for suffix in ("", "-journal", "-wal", "-shm"))  # all are SQLite's
+HOMES_OWN_FILES = (*STORE_FILES, SOCKET_FILE)
 SERVICE_HOME = Path("/var/lib/insole-id")
 
 _MAX_SECRET_BYTES = 4096

@@ -28,7 +28,7 @@ class Moment(msgspec.Struct, frozen=True):
 
 
 def describe_age(age_s: float | None) -> str:
-    return "has never been made" if age_s is None else f"is {describe_span(age_s)} old"
+    return "has never been up to date" if age_s is None else f"is {describe_span(age_s)} old"
 
 
 def describe_span(seconds: float) -> str:

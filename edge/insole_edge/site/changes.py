@@ -1,67 +1,42 @@
 """Reads what has changed on the site since some revision, and makes a change whole or not at all."""
 
-import hashlib
 import secrets
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple
 
-from insole_edge.site.connection import Connection
+from insole_edge.site.connection import Connection, NoTablesError, SiteError
+from insole_edge.site.news import BEGINNING, CalibrationRow, News, Person
 from insole_edge.site.tables import CHANNEL
+from insole_edge.store.erasures import Erased, Head, HeardErasures, digest_of
 
-BEGINNING = -1
-
-
-class Head(NamedTuple):
-    """A point in one site's history."""
-
-    revision: int
-    token: str
-
-
-class Person(NamedTuple):
-    """`digests` has each of their enrolments, by its id."""
-
-    id: str
-    name: str
-    digests: dict[str, bytes]
-
-
-class Erased(NamedTuple):
-    """All that stays of an enrolment, or of a person if `id` is `person`."""
-
-    id: str
-    person: str
-    digest: bytes | None
-
-
-class CalibrationRow(NamedTuple):
-    model: str
-    hardware: str
-    record: bytes | None
-
-
-@dataclass(frozen=True)
-class News:
-    """Without the steps, which are fetched a few at a time. It `is_whole` if it begins at the beginning."""
-
-    head: Head
-    is_whole: bool
-    people: list[Person]
-    erased: list[Erased]
-    calibrations: list[CalibrationRow]
-
-
-def digest_of(record: bytes) -> bytes:
-    """By which an enrolment is known again after an export, or in a backup."""
-    return hashlib.sha256(record).digest()
+_PIECE_BYTES = 1 << 15  # an enrolment has about four, and each takes a second at 256 kbit/s
 
 
 def read_head(connection: Connection) -> Head:
-    return Head(
-        *connection.run("SELECT revision, token FROM insole.changes ORDER BY revision DESC LIMIT 1")[0]
-    )
+    query = "SELECT revision, token FROM insole.changes ORDER BY revision DESC LIMIT 1"
+    if not (rows := connection.run(query)):
+        raise SiteError(f"{connection.title} has empty tables; finish restoring it")
+    return Head(*rows[0])
+
+
+def hear_erasures(connection: Connection, heard: HeardErasures) -> bool:
+    """Take note of the site's erasures, and return whether it has changed at all. This needs no store.
+
+    It asks for little and checks no version, so that it works wherever anything does.
+    """
+    try:
+        head, since = read_head(connection), heard.head
+        if head == since:
+            heard.has_heard = True
+            return False
+        with connection.transaction():
+            revision = since.revision if since and has_passed(connection, since) else BEGINNING
+            erasures = _read_erasures(connection, revision)
+    except NoTablesError:
+        return False
+    heard.take_note(erasures)
+    heard.head, heard.has_heard = head, True
+    return True
 
 
 def has_passed(connection: Connection, head: Head) -> bool:
@@ -74,12 +49,13 @@ def read_news(connection: Connection, since: int, also: Collection[str] = ()) ->
     people: dict[str, Person] = {}
     for person, name, enrolment, digest in connection.run(
         "SELECT people.id, name, enrolments.id, digest FROM insole.people "
-        "JOIN insole.enrolments ON person = people.id WHERE revision > %s OR people.id = ANY(%s::text[]) "
-        "ORDER BY revision, name, enrolments.id",
+        "LEFT JOIN insole.enrolments ON person = people.id "
+        "WHERE revision > %s OR people.id = ANY(%s::text[]) ORDER BY revision, name, enrolments.id",
         [since, list(also)],
     ):
-        people.setdefault(person, Person(person, name, {})).digests[enrolment] = digest
-    erased = connection.run("SELECT id, person, digest FROM insole.erased WHERE revision > %s", [since])
+        digests = people.setdefault(person, Person(person, name, {})).digests
+        if enrolment:
+            digests[enrolment] = digest
     calibrations = connection.run(
         "SELECT model, hardware, record FROM insole.calibrations WHERE revision > %s", [since]
     )
@@ -87,15 +63,27 @@ def read_news(connection: Connection, since: int, also: Collection[str] = ()) ->
         read_head(connection),
         since == BEGINNING,
         list(people.values()),
-        [Erased(*row) for row in erased],
+        _read_erasures(connection, since),
         [CalibrationRow(*row) for row in calibrations],
     )
 
 
-def read_records(connection: Connection, ids: Sequence[str]) -> dict[str, bytes]:
-    """Without those that have been erased meanwhile."""
-    query = "SELECT id, record FROM insole.enrolments WHERE id = ANY(%s::text[]) ORDER BY id"
-    return dict(connection.run(query, [list(ids)])) if ids else {}
+def _read_erasures(connection: Connection, since: int) -> list[Erased]:
+    rows = connection.run("SELECT id, person, digest FROM insole.erased WHERE revision > %s", [since])
+    return [Erased(*row) for row in rows]
+
+
+def read_record(connection: Connection, enrolment: str, meanwhile: Callable[[], object]) -> bytes | None:
+    """Return an enrolment's steps, or None if it has been erased. `meanwhile` is called before each piece."""
+    query = "SELECT substring(record FROM %s::int FOR %s::int) FROM insole.enrolments WHERE id = %s"
+    record = bytearray()
+    while True:
+        meanwhile()
+        if not (rows := connection.run(query, [len(record) + 1, _PIECE_BYTES, enrolment])):
+            return None
+        record += rows[0][0]
+        if len(rows[0][0]) < _PIECE_BYTES:
+            return bytes(record)
 
 
 class Change:
@@ -104,6 +92,8 @@ class Change:
     def __init__(self, connection: Connection) -> None:
         self.connection, self._run = connection, connection.run
         self.revision = read_head(connection).revision + 1
+        self.erased: list[Erased] = []
+        self.has_new_steps = False
         self._added = 0
 
     def find(self, name: str) -> str | None:
@@ -120,6 +110,7 @@ class Change:
         row = [enrolment, person, digest_of(record), record]
         self._run("INSERT INTO insole.enrolments VALUES (%s, %s, %s, %s)", row)
         self._run("UPDATE insole.people SET revision = %s WHERE id = %s", [self.revision, person])
+        self.has_new_steps = True
         return enrolment
 
     def rename(self, person: str, name: str) -> None:
@@ -143,6 +134,7 @@ class Change:
             self._run("DELETE FROM insole.enrolments WHERE id = %s", [erased.id])
         query = "INSERT INTO insole.erased VALUES (%s, %s, %s, %s) ON CONFLICT DO NOTHING"
         self._run(query, [*erased, self.revision])
+        self.erased.append(erased)
 
     def set_calibration(self, row: CalibrationRow) -> None:
         self._run(

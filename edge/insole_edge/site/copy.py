@@ -14,30 +14,36 @@ import msgspec
 
 from insole_device.vocabulary.errors import warn
 from insole_edge.site.age import Moment
-from insole_edge.site.changes import Erased, Head, News, Person, digest_of
+from insole_edge.site.news import BEGINNING, News, Person
 from insole_edge.store.calibrations import decode_calibration
+from insole_edge.store.erasures import Head, digest_of, written_erasures
 from insole_edge.store.users import decode_enrolment, insert_enrolment
+
+NOWHERE = Head(BEGINNING, "")  # no site has passed it, so a copy that is there is compared as a whole
 
 
 @dataclass(frozen=True)
 class CopyState:
     """The copy has all changes up to `head`, except for the steps that are still `wanted`.
 
-    `changed_alone` is set if a command without `[site]` has changed it since.
+    `changed_alone` is set if a command without `[site]` has changed it since. `heard` is None if it came
+    from a backup, with nothing to tell whom the site has deleted since.
     """
 
     head: Head
     changed_alone: bool
-    heard: Moment = field(compare=False)
+    heard: Moment | None = field(compare=False)
 
 
 def read_state(store: sqlite3.Connection) -> CopyState | None:
     """None until it has joined."""
     row = store.execute("SELECT revision, token, changed_alone, heard FROM site").fetchone()
-    return CopyState(Head(*row[:2]), bool(row[2]), msgspec.json.decode(row[3], type=Moment)) if row else None
+    if row is None:
+        return None
+    return CopyState(Head(*row[:2]), bool(row[2]), msgspec.json.decode(row[3], type=Moment | None))
 
 
-def write_state(store: sqlite3.Connection, head: Head, heard: Moment) -> None:
+def write_state(store: sqlite3.Connection, head: Head, heard: Moment | None) -> None:
     store.execute("DELETE FROM site")
     store.execute("INSERT INTO site VALUES (?, ?, 0, ?)", (*head, msgspec.json.encode(heard).decode()))
 
@@ -52,12 +58,19 @@ def held_back(store: sqlite3.Connection) -> dict[str, str]:
     return dict(store.execute("SELECT person, name FROM site_held_back"))
 
 
-def wanted(store: sqlite3.Connection) -> list[str]:
-    return [each for (each,) in store.execute("SELECT id FROM site_wanted ORDER BY id")]
+def wanted(store: sqlite3.Connection) -> dict[str, str]:
+    """The enrolments whose steps are yet to be fetched, each with its person's name."""
+    query = "SELECT site_wanted.id, name FROM site_wanted JOIN users ON users.id = user ORDER BY 1"
+    return dict(store.execute(query))
 
 
-def erased(store: sqlite3.Connection) -> list[Erased]:
-    return [Erased(*row) for row in store.execute("SELECT id, person, digest FROM site_erased")]
+def without_steps(store: sqlite3.Connection) -> list[str]:
+    """The names of those who have no enrolment, neither here nor on its way."""
+    rows = store.execute(
+        "SELECT name FROM users "
+        "WHERE id NOT IN (SELECT user FROM enrolments UNION SELECT user FROM site_wanted)"
+    )
+    return sorted(name for (name,) in rows)
 
 
 def shared_ids(store: sqlite3.Connection) -> set[str]:
@@ -68,22 +81,6 @@ def shared_ids(store: sqlite3.Connection) -> set[str]:
 
 def ids_in(news: News) -> set[str]:
     return {each for person in news.people for each in (person.id, *person.digests)}
-
-
-def apply_erasures(store: sqlite3.Connection, erasures: Sequence[Erased]) -> None:
-    store.executemany("INSERT OR IGNORE INTO site_erased VALUES (?, ?, ?)", erasures)
-    # Adapted walks go too when their user enrols anew, as they do without a site.
-    store.execute(
-        "DELETE FROM enrolments WHERE site_id IS NULL AND user IN "
-        "(SELECT user FROM enrolments WHERE site_id IN (SELECT id FROM site_erased))"
-    )
-    for table, column in (
-        ("users", "site_id"),
-        ("enrolments", "site_id"),
-        ("site_wanted", "id"),
-        ("site_held_back", "person"),
-    ):
-        store.execute(f"DELETE FROM {table} WHERE {column} IN (SELECT id FROM site_erased)")
 
 
 def apply_people(store: sqlite3.Connection, people: Sequence[Person]) -> None:
@@ -110,8 +107,9 @@ def apply_people(store: sqlite3.Connection, people: Sequence[Person]) -> None:
         )
 
 
-def apply_records(store: sqlite3.Connection, records: Mapping[str, bytes]) -> None:
-    """Those that are still wanted. A damaged one stays so."""
+def apply_records(store: sqlite3.Connection, records: Mapping[str, bytes]) -> set[str]:
+    """Add those that are still wanted. Return the ids of the damaged ones, which stay wanted."""
+    damaged = set()
     for site_id, record in records.items():
         query = "SELECT user, name FROM site_wanted JOIN users ON users.id = user WHERE site_wanted.id = ?"
         if not (owner := store.execute(query, (site_id,)).fetchone()):
@@ -119,9 +117,11 @@ def apply_records(store: sqlite3.Connection, records: Mapping[str, bytes]) -> No
         try:
             enrolment = decode_enrolment(record)
         except (msgspec.DecodeError, ValueError):
+            damaged.add(site_id)
             continue
         insert_enrolment(store, owner[0], enrolment, site_id)
         store.execute("DELETE FROM site_wanted WHERE id = ?", (site_id,))
+    return damaged
 
 
 def apply_calibrations(store: sqlite3.Connection, news: News) -> None:
@@ -180,7 +180,7 @@ def _known_by_digest(store: sqlite3.Connection, news: News) -> dict[bytes | None
     for person in news.people:
         for enrolment, digest in person.digests.items():
             known[digest].append(_Known(person.id, person.name, enrolment, False))
-    erasures = {*erased(store), *news.erased}
+    erasures = {*written_erasures(store), *news.erased}
     gone = {each.id for each in erasures}
     for each in erasures:
         if each.person in names or each.person in gone:

@@ -1,126 +1,87 @@
 """Follows the site: once for a command, or on a thread for as long as someone may walk."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from insole_device.vocabulary.errors import InsoleError, warn
-from insole_edge.events.status import SiteStatus
 from insole_edge.settings.options import Site
-from insole_edge.site import copy
-from insole_edge.site.age import Moment, describe_age
-from insole_edge.site.connection import Connection, SiteDownError
-from insole_edge.site.syncing import SiteMismatchError, Sync
+from insole_edge.site.age import Moment
+from insole_edge.site.changes import hear_erasures
+from insole_edge.site.condition import Condition, warn_of
+from insole_edge.site.connection import Connection, SiteDownError, SiteError
+from insole_edge.site.syncing import Sync, recall_erasures
 from insole_edge.site.tables import CHANNEL
-from insole_edge.store.database import Database, StoreDamagedError, StoreUnavailableError
+from insole_edge.store.database import Database, StoreDamagedError, StoreLockedError, StoreUnavailableError
+from insole_edge.store.erasures import heard_in
 
-_ASK_EVERY_S = 5  # notifications are the rule; asking shows that none was missed
+COMMANDS_WAIT_S = 5  # for a lock on the store
+_DAEMONS_WAIT_S = 0.5
+_ASK_EVERY_S = 2  # a standby sends no notifications, and any server may have died without a word
+_ON_A_LONE_STANDBY_S = 60  # its name may come to mean the primary
+_FETCH_S = 1
 _REPORT_EVERY_S = 60
 _NOTE_EVERY_S = 600  # each write wears the card
 _RECONNECT_S, _RETRY_S = 1, 5
 _GOODBYE_S = 2
 
 
-class Condition:
-    """As it was when the store was read. `heard` is when the copy was last up to date, if known."""
-
-    def __init__(
-        self, site: Site, database: Database, problem: str | None, heard: Moment | None = None
-    ) -> None:
-        self._site, self.problem = site, problem
-        with database.transaction() as store:
-            self._state = state = copy.read_state(store)
-            self._own, self._clashing = copy.own_people(store), set(copy.held_back(store).values())
-            query = "SELECT DISTINCT name FROM site_wanted JOIN users ON users.id = user ORDER BY name"
-            self._incomplete = [] if problem else [name for (name,) in store.execute(query)]
-        moments = [each for each in (heard, state.heard if state else None) if each]
-        self.heard = min(moments, key=Moment.age_s, default=None)
-
-    def note(self, database: Database) -> None:
-        """Keep `heard` in the store, unless that has been changed or restored since."""
-        with suppress(StoreUnavailableError), database.transaction(write=True) as store:
-            state = copy.read_state(store)
-            if self.heard and state and state == self._state and not state.changed_alone:
-                copy.write_state(store, state.head, min(self.heard, state.heard, key=Moment.age_s))
-
-    @property
-    def too_old(self) -> str | None:
-        """Why nobody may be accepted."""
-        limit = self._site.options.max_age_s
-        if limit is None or (self.heard and self.heard.age_s() <= limit):
-            return None
-        return f"the copy of the site is older than site.max_age_s ({limit:g} s), so nobody is accepted"
-
-    @property
-    def findings(self) -> list[str]:
-        """What someone should see to, though recognition goes on."""
-        found = []
-        if clashing := [name for name in self._own if name in self._clashing]:
-            found.append(
-                f"the site has someone else under the name {_listed(clashing)}; this gateway keeps its own. "
-                "If they are the same person, run insole site join --add. If not, rename this one with "
-                "insole users rename, and run insole site join"
-            )
-        if others := [name for name in self._own if name not in self._clashing]:
-            found.append(
-                f"only this gateway knows {_listed(others)}; upload them with insole site join, under a role "
-                "that may write"
-            )
-        if self._incomplete:
-            found.append(f"an enrolment of {_listed(self._incomplete)} cannot be read; enrol them again")
-        return found
-
-    def status(self) -> SiteStatus:
-        return SiteStatus(
-            age_s=round(self.heard.age_s(), 1) if self.heard else None,
-            too_old=self.too_old is not None,
-            problem=self.problem,
-            own_people=self._own,
-            findings=self.findings,
-        )
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(repr, names))
-
-
-def catch_up(site: Site, database: Database) -> Condition:
-    """If the site cannot be reached, the copy stays as it is, and the condition says why."""
-    heard = Moment.now()
-    try:
-        with Connection(site) as connection:
-            sync = Sync(connection, database)
-            if not sync.catch_up():
-                sync.report()
-    except StoreDamagedError:
-        raise
-    except InsoleError as error:
-        return Condition(site, database, str(error))
-    condition = Condition(site, database, None, heard)
+def catch_up(site: Site, database: Database, *, patient: bool = True) -> Condition:
+    """If that cannot be done, the condition says why. Unless `patient`, steps may be left for later."""
+    heard, unreadable = Moment.now(), set[str]()
+    recall_erasures(database)
+    with database.waiting_at_most(COMMANDS_WAIT_S):
+        try:
+            with Connection(site) as connection:
+                sync = Sync(connection, database, unreadable)
+                if not sync.catch_up(math.inf if patient else _FETCH_S):
+                    sync.report()
+                _require_news(connection)
+        except StoreDamagedError:
+            raise
+        except InsoleError as error:
+            return _after(error, Condition.read(site, database, None, unreadable), database)
+    condition = Condition.read(site, database, heard, unreadable)
     condition.note(database)
     return condition
 
 
-def warn_of(condition: Condition) -> None:
-    if condition.problem:
-        warn(
-            f"{condition.problem}. Going on with the copy, which {describe_age(condition.status()['age_s'])}"
+def _require_news(connection: Connection) -> None:
+    """To agree with a standby that is cut off does not make a copy up to date."""
+    is_cut_off = "SELECT 1 WHERE pg_is_in_recovery() AND NOT EXISTS (SELECT FROM pg_stat_wal_receiver)"
+    if connection.is_standby and connection.run(is_cut_off):
+        raise SiteError(
+            f"{connection.title} is a standby that has lost its primary; bring that back, or promote it"
         )
-    for finding in condition.findings:
-        warn(finding)
+
+
+def _after(error: Exception, condition: Condition, database: Database) -> Condition:
+    """Return the condition with that problem. What was heard earlier is erased even without the site."""
+    may_have_missed = database.erasures.may_have_missed_some()
+    condition = replace(condition.failing_with(error), may_have_missed_deletions=may_have_missed)
+    try:
+        if not condition.is_unwritable:
+            database.write_erasures()
+    except StoreUnavailableError:
+        return replace(condition, is_unwritable=True)
+    return condition
 
 
 class SiteFollower:
-    """Keeps the store at `path` up to date, and calls `on_change` when it has changed it."""
+    """Keeps the store at `path` up to date, and calls `on_change` when someone may have come or gone."""
 
     def __init__(self, site: Site, path: Path, condition: Condition, on_change: Callable[[], None]) -> None:
         self.condition = condition
         self._site, self._path, self._on_change = site, path, on_change
-        self._ask_every_s = min(_ASK_EVERY_S, (site.options.max_age_s or float("inf")) / 3)
+        self._erasures, self._unreadable = heard_in(path.parent), set[str]()
+        self._ask_every_s = min(_ASK_EVERY_S, (site.options.max_age_s or math.inf) / 3)
         self._connection: Connection | None = None
         self._reported_at = self._noted_at = time.monotonic()
+        self._was_locked = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_following, name="insole-site", daemon=True)
 
@@ -135,50 +96,77 @@ class SiteFollower:
 
     def _keep_following(self) -> None:
         while not self._closing.is_set():
+            began = time.monotonic()
             try:
-                with Connection(self._site) as self._connection:
-                    self._connection.run(f"LISTEN {CHANNEL}")  # first, so that nothing falls between
-                    while not self._closing.is_set():
-                        self._follow(self._connection)
-                        self._connection.await_notification(self._ask_every_s)
+                with Connection(self._site, patient=False) as self._connection:
+                    self._follow_over(self._connection)
             except Exception as error:  # no fault may end the following
                 self._fail(error)
-                self._closing.wait(_RECONNECT_S if isinstance(error, SiteDownError) else _RETRY_S)
+                every_s = _RECONNECT_S if isinstance(error, SiteDownError) else _RETRY_S
+                self._closing.wait(began + every_s - time.monotonic())
 
-    def _follow(self, connection: Connection) -> None:
-        heard, now = Moment.now(), time.monotonic()
-        with closing(self._open_store()) as database:
-            sync = Sync(connection, database)
+    def _follow_over(self, connection: Connection) -> None:
+        """Return when it is time to look for a better host than a standby."""
+        connection.listen(CHANNEL)  # first, so that nothing falls between
+        self._reported_at = -math.inf  # it may have caught up through a standby, which takes no reports
+        stay_s = 0 if connection.has_other_hosts else _ON_A_LONE_STANDBY_S
+        leave_at = time.monotonic() + (stay_s if connection.is_standby else math.inf)
+        while not self._closing.is_set():
             try:
-                if sync.catch_up():
-                    self._on_change()
-                    self._reported_at = self._noted_at = now
-            except SiteMismatchError as error:  # stay connected, to hear of the join that mends it
+                has_more = self._follow(connection)
+            except SiteDownError:
+                raise
+            except InsoleError as error:  # stay connected, to hear of deletions all the same
                 self._fail(error)
-                return
+                has_more = False
+            if not has_more:
+                connection.await_notification(self._ask_every_s)
+                if time.monotonic() > leave_at:
+                    return
+
+    def _follow(self, connection: Connection) -> bool:
+        """Return whether there are more steps to fetch."""
+        heard, now = Moment.now(), time.monotonic()
+        if hear_erasures(connection, self._erasures):  # before the store, which may be locked
+            self._on_change()
+        with closing(self._open_store()) as database:
+            sync = Sync(connection, database, self._unreadable)
+            if sync.catch_up(_FETCH_S):
+                self._on_change()
+                self._reported_at = self._noted_at = now
+            _require_news(connection)
             if self.condition.problem or now > self._reported_at + _REPORT_EVERY_S:
                 sync.report()
                 self._reported_at = now
-            earlier, self.condition = self.condition, Condition(self._site, database, None, heard)
-            if now > self._noted_at + _NOTE_EVERY_S:
+            earlier = self.condition
+            self.condition = Condition.read(self._site, database, heard, self._unreadable)
+            was_restored = self.condition.state and not self.condition.state.heard
+            if was_restored or now > self._noted_at + _NOTE_EVERY_S:
                 self._note_heard()
+        self._was_locked = False
         if earlier.problem:
             warn("following the site again")
         if earlier.findings != self.condition.findings:
             warn_of(self.condition)
+        return self.condition.awaits_steps
 
     def _fail(self, error: Exception) -> None:
-        earlier, problem = self.condition, str(error) or type(error).__name__
+        was_locked, self._was_locked = self._was_locked, isinstance(error, StoreLockedError)
+        if self._was_locked and not was_locked:
+            return  # most likely a command is writing the very same change
+        earlier = self.condition
         if not earlier.problem:
             self._note_heard()
-        if self._closing.is_set() or problem == earlier.problem:
+        if self._closing.is_set():
             return
         try:
             with closing(self._open_store()) as database:
-                self.condition = Condition(self._site, database, problem, earlier.heard)
+                present = Condition.read(self._site, database, earlier.heard, self._unreadable)
+                self.condition = _after(error, present, database)
         except InsoleError:
-            earlier.problem = problem
-        warn_of(self.condition)
+            self.condition = earlier.failing_with(error)
+        if self.condition.problem != earlier.problem:
+            warn_of(self.condition)
 
     def _note_heard(self) -> None:
         """So that commands, and this daemon after a restart, know the copy's age."""
@@ -188,4 +176,4 @@ class SiteFollower:
 
     def _open_store(self) -> Database:
         """Anew each time: the file may have been replaced."""
-        return Database(self._path, check=False)
+        return Database(self._path, check=False, wait_s=_DAEMONS_WAIT_S)

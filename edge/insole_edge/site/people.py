@@ -1,5 +1,6 @@
 """Changing people and calibrations on the site, through the same methods as in a store."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -8,11 +9,14 @@ from insole_device.vocabulary.layouts import Layout
 from insole_edge.recognition.scoring.templates import Calibration
 from insole_edge.settings.options import Site
 from insole_edge.site import copy
-from insole_edge.site.changes import CalibrationRow, Change, Erased, await_turn, changing
+from insole_edge.site.changes import Change, await_turn, changing, has_passed
 from insole_edge.site.connection import Connection, SiteDownError, SiteError
+from insole_edge.site.following import COMMANDS_WAIT_S
+from insole_edge.site.news import CalibrationRow
 from insole_edge.site.syncing import SiteMismatchError, Sync
 from insole_edge.store.calibrations import Calibrations, delete_calibrations, hardware_key, is_on
-from insole_edge.store.database import Database, sealed
+from insole_edge.store.database import Database, StoreUnavailableError, sealed
+from insole_edge.store.erasures import Erased
 from insole_edge.store.records import Enrolment, clean_name
 from insole_edge.store.users import (
     Entry,
@@ -49,9 +53,10 @@ class SiteUsers(Users):
                 if all(each.adapted for each in enrolments):
                     raise InsoleError(f"{name!r} has adapted walks only, so nothing was saved")
                 person = change.find(name)
-                if person and if_enrolled == "refuse":
+                is_enrolled = person and change.enrolments_of(person)
+                if is_enrolled and if_enrolled == "refuse":
                     raise NameTakenError.on_saving(name)
-                if person and if_enrolled == "replace":
+                if person and is_enrolled and if_enrolled == "replace":
                     change.erase_enrolments(person)
                     replaced.append(name)
                 person = person or change.add_person(name)
@@ -69,15 +74,15 @@ class SiteUsers(Users):
 
     def delete(self, names: Sequence[str]) -> None:
         wanted = set(map(clean_name, names))
-        own, erased = wanted & self._own_people(), []
+        own = wanted & self._own_people()
         if wanted - own:
             with _changing(self._site, self._database) as change:
                 for name in wanted - own:
                     person = _require(change, name)
-                    erased.append(Erased(person, person, None))
-                    change.erase(erased[-1])
+                    change.erase(Erased(person, person, None))
+        if not own:
+            return
         with self._database.transaction(write=True) as store:
-            copy.apply_erasures(store, erased)  # even if the server has gone since
             store.executemany(
                 "DELETE FROM users WHERE name = ? AND site_id IS NULL", [(each,) for each in own]
             )
@@ -86,25 +91,22 @@ class SiteUsers(Users):
             warn(f"that was this gateway's own {name!r}. The site has another; repeat this to erase them too")
 
     def delete_enrolment(self, entry: Entry) -> None:
-        with self._database.transaction(write=True) as store:
-            query = "SELECT site_id FROM enrolments WHERE id = ? AND site_id IS NOT NULL"
-            shared = store.execute(query, (entry.id,)).fetchone()
-            if not shared:
+        if entry.site_id is None:
+            with self._database.transaction(write=True) as store:
                 erase_enrolment(store, entry)
-                return
+            return
         with _changing(self._site, self._database) as change:
             person = _require(change, entry.user)
             enrolments = change.enrolments_of(person)
-            erased = [each for each in enrolments if each.id == shared[0]]
+            erased = [each for each in enrolments if each.id == entry.site_id]
             if erased == enrolments:
                 raise OnlyEnrolmentError.of(entry.user)
             for each in erased:
                 change.erase(each)
-        with self._database.transaction(write=True) as store:
-            copy.apply_erasures(store, erased)  # even if the server has gone since
 
     def rename(self, old: str, new: str) -> None:
         old, new = clean_name(old), clean_name(new)
+        self.refuse_misleading([new], renamed=old)
         if old in self._own_people():
             with self._database.transaction(write=True) as store:
                 if not store.execute(
@@ -155,8 +157,16 @@ class SiteCalibrations(Calibrations):
 @contextmanager
 def _caught_up(site: Site, database: Database) -> Iterator[Connection]:
     try:
-        with Connection(site) as connection:
-            Sync(connection, database).catch_up()
+        with Connection(site) as connection, database.waiting_at_most(COMMANDS_WAIT_S):
+            try:
+                Sync(connection, database).catch_up(fetch_s=0)
+            except SiteError:
+                raise
+            except StoreUnavailableError:  # a full disk must not keep anyone from being deleted
+                with database.transaction() as store:
+                    state = copy.read_state(store)
+                if not (state and has_passed(connection, state.head)):
+                    raise
             yield connection
     except (SiteDownError, SiteMismatchError) as error:
         raise SiteError(f"nothing was changed: {error}") from None
@@ -167,8 +177,10 @@ def _changing(site: Site, database: Database) -> Iterator[Change]:
     with _caught_up(site, database) as connection:
         with changing(connection) as change:
             yield change
+        database.erasures.take_note(change.erased)  # even if the server has gone since
         try:
-            Sync(connection, database).catch_up()
+            database.write_erasures()
+            Sync(connection, database).catch_up(fetch_s=math.inf if change.has_new_steps else 0)
         except InsoleError as error:
             warn(f"the site has the change, but this gateway's copy does not yet: {error}")
 

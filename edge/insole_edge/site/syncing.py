@@ -1,128 +1,112 @@
-"""Keeps one store the copy of its site, and gives the site what only this gateway has."""
+"""Keeps one store the copy of its site: first the erasures, then the names, and last the steps."""
 
+import math
 import sqlite3
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal
 
 from insole_device.vocabulary.errors import warn
-from insole_edge.model.bundle import EARLIER_BUNDLES
 from insole_edge.site import copy
 from insole_edge.site.age import Moment
-from insole_edge.site.changes import (
-    BEGINNING,
-    CalibrationRow,
-    Change,
-    News,
-    changing,
-    has_passed,
-    read_head,
-    read_news,
-    read_records,
-)
+from insole_edge.site.changes import changing, has_passed, hear_erasures, read_head, read_news, read_record
 from insole_edge.site.connection import Connection, SiteError, SiteRefusesError
+from insole_edge.site.news import BEGINNING, News
 from insole_edge.site.tables import SITE_VERSION, make_tables, version_of
+from insole_edge.site.uploading import OwnPeople, upload
 from insole_edge.store.database import Database
+from insole_edge.store.erasures import apply_erasures, written_erasures
 
-_RECORDS_AT_ONCE = 25  # bounds the memory, and an interrupted first copy keeps what it has
-
-OwnPeople = Literal["upload", "add", "discard"]
+# Steps are saved in batches. That bounds the memory, and an interrupted copy keeps what it has.
+_RECORDS_AT_ONCE, _SAVE_EVERY_S = 25, 1
+_HEAR_EVERY_S = 0.5
 
 
 @dataclass
 class Joined:
-    """The names of those who were uploaded, and of those who stay this gateway's own."""
+    """The names of those who were uploaded, who stay this gateway's own, and who were discarded."""
 
     uploaded: list[str] = field(default_factory=list)
     kept: list[str] = field(default_factory=list)
-
-
-def _upload_erasures(change: Change, database: Database, site: News, *, only_living: bool) -> None:
-    with database.transaction() as store:
-        forgotten = set(copy.erased(store)) - set(site.erased)
-    living = copy.ids_in(site)
-    for each in forgotten:
-        if each.id in living or not only_living:
-            change.erase(each)
-
-
-def _upload_people(change: Change, database: Database, site: News, *, to_namesakes: bool) -> list[str]:
-    """Returns their names. Someone whose name the site has for another is left out, unless `to_namesakes`."""
-    there, uploaded = copy.ids_in(site), []
-    with database.transaction() as store:
-        for user, name, person in store.execute("SELECT id, name, site_id FROM users").fetchall():
-            lacking = [each for each in _enrolments(store, user) if each[0] not in there]
-            if not lacking:
-                continue
-            if person not in there:
-                namesake = change.find(name)
-                if namesake and not to_namesakes:
-                    continue
-                person = namesake or change.add_person(name, person)
-            for site_id, record in lacking:
-                change.add_enrolment(person, record, site_id)
-            uploaded.append(name)
-    return sorted(uploaded)
-
-
-def _upload_calibrations(change: Change, database: Database, site: News) -> None:
-    """Not an earlier release's, which would put every gateway back on that model."""
-    there = {(each.model, each.hardware) for each in site.calibrations}
-    with database.transaction() as store:
-        rows = store.execute("SELECT model, hardware, record FROM calibrations").fetchall()
-    for row in map(CalibrationRow._make, rows):
-        if (row.model, row.hardware) not in there and row.model not in EARLIER_BUNDLES:
-            change.set_calibration(row)
-
-
-def _enrolments(store: sqlite3.Connection, user: int) -> list[tuple[str | None, bytes]]:
-    query = "SELECT site_id, record FROM enrolments WHERE user = ? AND NOT adapted ORDER BY id"
-    return store.execute(query, (user,)).fetchall()
+    discarded: list[str] = field(default_factory=list)
 
 
 class SiteMismatchError(SiteError):
     """The database is not the one that the copy was made from, or has lost part of its past."""
 
 
+def recall_erasures(database: Database) -> None:
+    """Take the store's erasures into memory, where they outlast whatever becomes of the file."""
+    if database.erasures.head is None:
+        with database.transaction() as store:
+            state = copy.read_state(store)
+            database.erasures.add(written_erasures(store))
+        database.erasures.head = state.head if state else copy.NOWHERE
+
+
 class Sync:
-    """Several processes may bring one store up to date at once."""
+    """Several processes may bring one store up to date at once.
 
-    def __init__(self, connection: Connection, database: Database) -> None:
+    `unreadable` gathers the ids of the site's damaged enrolments, which are not fetched again.
+    """
+
+    def __init__(
+        self, connection: Connection, database: Database, unreadable: set[str] | None = None
+    ) -> None:
         self._connection, self._database = connection, database
+        self.unreadable = set() if unreadable is None else unreadable
+        self._heard_at = -math.inf
 
-    def catch_up(self) -> bool:
-        """Returns whether there was news. On first use, it joins."""
+    def catch_up(self, fetch_s: float = math.inf) -> bool:
+        """Return whether there was news. On first use, it joins. Steps are fetched for about `fetch_s`."""
+        had_news = self._erase()
         state = self._state()
         if version_of(self._connection) < SITE_VERSION:
             self._make_tables()
         if state is None or (state.changed_alone and has_passed(self._connection, state.head)):
-            if uploaded := self.join().uploaded:
+            had_news = True
+            if uploaded := self._join("upload").uploaded:
                 warn(f"uploaded this gateway's own people to the site: {', '.join(uploaded)}")
-            return True
-        had_news = self._is_behind(state)
-        while had_news and not self._pull():
-            pass
-        self._fetch_wanted()
-        return had_news
+        elif self._is_behind(state):
+            had_news = True
+            while self._pull() is None:
+                pass
+        return self._fetch_wanted(fetch_s) or had_news
 
-    def join(self, own: OwnPeople = "upload") -> Joined:
+    def join(self, own: OwnPeople) -> Joined:
         """Follow this database from now on, whichever the copy came from."""
+        self._erase()
         if version_of(self._connection) < SITE_VERSION:
             make_tables(self._connection)
-        self._report(BEGINNING)  # before anyone is copied, so that no copy goes unlisted
-        joined = Joined()
-        with suppress(SiteRefusesError):  # a role that only reads keeps its own people
-            joined.uploaded = self._upload(own)
-        while not self._pull(joining=own):
-            pass
-        self._fetch_wanted()
-        with self._database.transaction() as store:
-            joined.kept = copy.own_people(store)
+        joined = self._join(own)
+        self._fetch_wanted(math.inf)
         return joined
 
     def report(self) -> None:
         if state := self._state():
             self._report(state.head.revision)
+
+    def _erase(self) -> bool:
+        recall_erasures(self._database)
+        hear_erasures(self._connection, self._database.erasures)
+        self._heard_at = time.monotonic()
+        return self._database.write_erasures()
+
+    def _keep_erasing(self) -> None:
+        if time.monotonic() > self._heard_at + _HEAR_EVERY_S:
+            self._erase()
+
+    def _join(self, own: OwnPeople) -> Joined:
+        self._report(BEGINNING)  # before anyone is copied, so that no copy goes unlisted
+        joined = Joined()
+        # A role that only reads keeps its own people.
+        with suppress(SiteRefusesError), changing(self._connection) as change:
+            joined.uploaded = upload(change, self._database, own)
+        while (discarded := self._pull(joining=own)) is None:
+            pass
+        with self._database.transaction() as store:
+            joined.kept, joined.discarded = copy.own_people(store), discarded
+        return joined
 
     def _state(self) -> copy.CopyState | None:
         with self._database.transaction() as store:
@@ -136,82 +120,80 @@ class Sync:
         make_tables(self._connection)
 
     def _is_behind(self, state: copy.CopyState) -> bool:
+        head = read_head(self._connection)
+        if self._connection.is_standby and head.revision < state.head.revision:
+            raise SiteError(f"{self._connection.title} is a standby that lags behind this gateway's copy")
         with self._database.transaction() as store:
             a_name_is_free = not set(copy.held_back(store).values()) <= set(copy.own_people(store))
-        return a_name_is_free or state.head != read_head(self._connection)
+        return a_name_is_free or state.head != head
 
-    def _upload(self, own: OwnPeople) -> list[str]:
-        with changing(self._connection) as change:
-            site = read_news(self._connection, BEGINNING)
-            _upload_erasures(change, self._database, site, only_living=own == "discard")
-            if own == "discard":
-                return []
-            site = read_news(self._connection, BEGINNING)
-            with self._database.transaction(write=True) as store:
-                copy.match_own_people(store, site)
-                copy.apply_erasures(store, site.erased)
-            _upload_calibrations(change, self._database, site)
-            return _upload_people(change, self._database, site, to_namesakes=own == "add")
+    def _pull(self, joining: OwnPeople | None = None) -> list[str] | None:
+        """Bring in all news but the steps, and return the names of those who were discarded.
 
-    def _pull(self, joining: OwnPeople | None = None) -> bool:
-        """False if another process has changed the copy meanwhile, so that this news may be old."""
+        Returns None if another process has changed the copy meanwhile, so that this news may be old.
+        """
         with self._database.transaction() as store:
-            state, held_back, present = copy.read_state(store), copy.held_back(store), copy.shared_ids(store)
+            state, held_back = copy.read_state(store), copy.held_back(store)
         heard = Moment.now()
         with self._connection.transaction():
             since = BEGINNING
             if state and not joining and has_passed(self._connection, state.head):
                 since = state.head.revision
             news = read_news(self._connection, since, held_back)
-            # A usual change brings its steps along, and so appears at once and whole.
-            lacking = [each for person in news.people for each in person.digests if each not in present]
-            records = read_records(self._connection, lacking if len(lacking) <= _RECORDS_AT_ONCE else [])
-        if news.is_whole and not joining:
-            self._check_nothing_is_lost(news)
+        if state and news.is_whole and not joining:
+            self._check_nothing_is_lost(news, state)
         with self._database.transaction(write=True) as store:
             if copy.read_state(store) != state:
-                return False
+                return None
             if news.is_whole:
                 _disown_what_is_missing(store, news)
             copy.match_own_people(store, news)
-            if joining == "discard":
-                store.execute("DELETE FROM users WHERE site_id IS NULL")
-                store.execute("DELETE FROM enrolments WHERE site_id IS NULL AND NOT adapted")
-                store.execute("DELETE FROM calibrations")
-            copy.apply_erasures(store, news.erased)
+            discarded = _discard_own(store, news) if joining == "discard" else []
+            apply_erasures(store, news.erased)
             copy.apply_people(store, news.people)
-            copy.apply_records(store, records)
             copy.apply_calibrations(store, news)
             copy.write_state(store, news.head, heard)
+        self.unreadable.clear()  # a join may have mended them
         self._report(news.head.revision)
-        return True
+        return discarded
 
-    def _check_nothing_is_lost(self, site: News) -> None:
-        """The site's past is not the copy's. Its erasures hold all the same."""
+    def _check_nothing_is_lost(self, site: News, state: copy.CopyState) -> None:
+        """The site's past is not the copy's."""
         with self._database.transaction() as store:
-            is_news = not set(site.erased) <= set(copy.erased(store))
-        with self._database.transaction(write=is_news) as store:
-            if is_news:
-                copy.apply_erasures(store, site.erased)
             there = copy.ids_in(site)
-            lacking = copy.shared_ids(store) - there
-            returned = there & {each.id for each in copy.erased(store)}
+            lacking = copy.shared_ids(store) - there - {each.id for each in site.erased}
+            returned = there & {each.id for each in written_erasures(store)}
         if lacking or returned:
             how = "lacks enrolments that this gateway has" if lacking else "has enrolments that were erased"
             raise self._mismatch(f"{how}, so it is another database or was restored")
-        warn(
-            f"{self._connection.title} was restored or replaced; it lacks nobody, so this gateway follows it"
-        )
+        if state.head != copy.NOWHERE:
+            warn(
+                f"{self._connection.title} was restored or replaced; it lacks nobody, so this gateway "
+                "follows it"
+            )
 
-    def _fetch_wanted(self) -> None:
-        with self._database.transaction() as store:
-            wanted = copy.wanted(store)
-        for start in range(0, len(wanted), _RECORDS_AT_ONCE):
-            records = read_records(self._connection, wanted[start : start + _RECORDS_AT_ONCE])
+    def _fetch_wanted(self, seconds: float) -> bool:
+        """Return whether any steps were fetched. A deletion never waits behind them."""
+        deadline, has_fetched = time.monotonic() + seconds, False
+        while time.monotonic() < deadline:
+            with self._database.transaction() as store:
+                wanted = [each for each in copy.wanted(store) if each not in self.unreadable]
+            if not wanted:
+                break
+            records, save_at = {}, time.monotonic() + _SAVE_EVERY_S
+            for each in wanted[:_RECORDS_AT_ONCE]:
+                records[each] = read_record(self._connection, each, self._keep_erasing) or b""
+                if time.monotonic() > save_at:
+                    break
+            self._erase()  # so that one which has just been erased is not taken for damaged
             with self._database.transaction(write=True) as store:
-                copy.apply_records(store, records)
+                self.unreadable |= copy.apply_records(store, records)
+            has_fetched = True
+        return has_fetched
 
     def _report(self, revision: int) -> None:
+        if self._connection.is_standby:
+            return
         site = self._connection.site
         with self._database.transaction() as store:
             own = len(copy.own_people(store))
@@ -227,9 +209,23 @@ class Sync:
 
 
 def _disown_what_is_missing(store: sqlite3.Connection, site: News) -> None:
-    """What this site has never heard of is the gateway's own."""
+    """What this site has never heard of is the gateway's own, unless it is a name without any steps."""
     missing = [(each,) for each in copy.shared_ids(store) - copy.ids_in(site) - {e.id for e in site.erased}]
     store.executemany("UPDATE users SET site_id = NULL WHERE site_id = ?", missing)
     store.executemany("UPDATE enrolments SET site_id = NULL WHERE site_id = ?", missing)
+    store.execute("DELETE FROM users WHERE site_id IS NULL AND id NOT IN (SELECT user FROM enrolments)")
     store.execute("DELETE FROM site_wanted")
     store.execute("DELETE FROM site_held_back")
+
+
+def _discard_own(store: sqlite3.Connection, site: News) -> list[str]:
+    """Return the names of those who are gone. Whom the site has keeps their steps if it has no others."""
+    discarded, erased = copy.own_people(store), {each.id for each in written_erasures(store)}
+    store.execute("DELETE FROM users WHERE site_id IS NULL")
+    store.executemany(
+        "DELETE FROM enrolments WHERE site_id IS NULL AND NOT adapted "
+        "AND user = (SELECT id FROM users WHERE site_id = ?)",
+        [(person.id,) for person in site.people if person.digests.keys() - erased],
+    )
+    store.execute("DELETE FROM calibrations")
+    return discarded

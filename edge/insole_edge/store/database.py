@@ -9,10 +9,12 @@ from pathlib import Path
 import msgspec
 
 from insole_device.files.protection import STORE_MARK
+from insole_device.files.temporary import sweep
 from insole_device.system.machine import is_own
 from insole_device.system.ownership import hand_over
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import check_version
+from insole_edge.store.erasures import HeardErasures, apply_erasures, heard_in, written_erasures
 
 _APPLICATION_ID = int.from_bytes(STORE_MARK)
 BUSY_TIMEOUT_S = 30
@@ -128,28 +130,52 @@ def unsealed(blob: object) -> bytes:
     return blob[:-_CHECKSUM_BYTES]
 
 
+def for_memory(content: bytes) -> bytes:
+    """SQLite opens no file in memory whose header asks for a write-ahead log, as other programs can set."""
+    if content[18:20] == b"\2\2":
+        return content[:18] + b"\1\1" + content[20:]
+    return content
+
+
+def _make_private(path: Path) -> None:
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():
+            # Made here because SQLite would make it world-readable. Its journal gets the same mode.
+            path.touch(0o600)
+            hand_over(path)
+        elif path.stat().st_mode & 0o077 and is_own(path):
+            path.chmod(0o600)
+    except OSError as error:
+        raise InsoleError(f"cannot use {path}: {error.strerror}; choose another --home") from None
+
+
 class Database:
     """The store's open file.
 
-    All of the file is checked first, so that nothing is written to a damaged one.
+    All of the file is checked first, so that nothing is written to a damaged one. `erasures` are those that
+    this process knows of, which the file may still lack.
     """
 
-    def __init__(self, path: Path, *, check: bool = True, wait_s: float = BUSY_TIMEOUT_S) -> None:
-        """Leave out the `check` only if this process has just made it. A lock is waited for `wait_s`."""
-        self.path = path
-        try:
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not path.exists():
-                # Made here because SQLite would make it world-readable. Its journal gets the same mode.
-                path.touch(0o600)
-                hand_over(path)
-            elif path.stat().st_mode & 0o077 and is_own(path):
-                path.chmod(0o600)
-        except OSError as error:
-            raise InsoleError(f"cannot use {path}: {error.strerror}; choose another --home") from None
+    def __init__(
+        self, path: Path, *, check: bool = True, wait_s: float = BUSY_TIMEOUT_S, content: bytes | None = None
+    ) -> None:
+        """Leave out the `check` only if this process has just made it. A lock is waited for `wait_s`.
+
+        With a `content`, the store is that and lives in memory. Its `path` is then only a name for errors.
+        """
+        self.path, self._wait_s = path, wait_s
+        if content is None:
+            _make_private(path)
+            if check:
+                self._sweep_home()
+        self.erasures = heard_in(path.parent) if content is None else HeardErasures()
         with self._errors():
-            self._connection = sqlite3.connect(path, wait_s, isolation_level=None)
+            place = path if content is None else ":memory:"
+            self._connection = sqlite3.connect(place, wait_s, isolation_level=None)
         try:
+            if content:
+                self._connection.deserialize(for_memory(content))
             self._prepare()
             if check:
                 self._check()
@@ -164,6 +190,30 @@ class Database:
 
     def close(self) -> None:
         self._connection.close()
+        self.erasures = HeardErasures()  # the shared ones end with the home's last connection
+
+    def write_erasures(self) -> bool:
+        """Erase what is so far only hidden, and return whether there was any."""
+        if not (known := self.erasures.known):
+            return False
+        with self.transaction() as connection:
+            unwritten = known - written_erasures(connection)
+        if unwritten:
+            self._sweep_home()
+            with self.transaction(write=True) as connection:
+                apply_erasures(connection, unwritten)
+        self.erasures.remove_marks(known)
+        return bool(unwritten)
+
+    @contextmanager
+    def waiting_at_most(self, seconds: float) -> Iterator[None]:
+        """For writes that can be made later. While one waits for a reader, it holds up all other readers."""
+        earlier = self._wait_s
+        try:
+            self._set_wait(min(seconds, earlier))
+            yield
+        finally:
+            self._set_wait(earlier)
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
@@ -183,6 +233,14 @@ class Database:
                 "only this gateway was changed: its people came from a site, but these settings have no "
                 "[site]. If that is a mistake, repeat this with the right --settings"
             )
+
+    def _sweep_home(self) -> None:
+        """Remove what killed commands have left, where no deletion would reach it."""
+        sweep(self.path.parent, depth=2)
+
+    def _set_wait(self, seconds: float) -> None:
+        self._wait_s = seconds
+        self._connection.execute(f"PRAGMA busy_timeout = {round(1000 * seconds)}")
 
     def _prepare(self) -> None:
         with self._errors():

@@ -3,14 +3,16 @@
 import contextlib
 import functools
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_edge.store.calibrations import all_calibrations
 from insole_edge.store.database import BUSY_TIMEOUT_S, Database, StoreLockedError
-from insole_edge.store.users import Entry, Users
+from insole_edge.store.erasures import heard_in
+from insole_edge.store.users import Entry, User, Users, without_erased
 
 _UNSEEN_CHANGE_S = 4  # for so long a lock may hide a change, which could be a deletion
 _RETRY_S = 10
@@ -29,6 +31,7 @@ class Listing:
     openings: int = 0
     former_names: frozenset[tuple[str, str]] = frozenset()  # each with the present one
     was_read: bool = False
+    people: frozenset[User] = frozenset()  # also those whose steps are on their way
 
     @functools.cached_property
     def ids(self) -> dict[str, int]:
@@ -40,8 +43,13 @@ class Listing:
 
     def new_names_since(self, earlier: "Listing") -> dict[str, str | None]:
         """Return the present name of each who has been renamed, and None for each who has been deleted."""
-        names = {number: name for name, number in self.ids.items()}
-        return {name: names.get(number) for name, number in earlier.ids.items() if names.get(number) != name}
+        names = {user.id: user.name for user in self.people}
+        return {user.name: names.get(user.id) for user in earlier.people if names.get(user.id) != user.name}
+
+    def without(self, erased: Collection[str]) -> "Listing":
+        """Return the listing as it will be once those site ids have been erased."""
+        people = frozenset(user for user in self.people if user.site_id not in erased)
+        return replace(self, people=people, entries=frozenset(without_erased(self.entries, people, erased)))
 
 
 class _Stamp(NamedTuple):
@@ -62,6 +70,8 @@ class StoreFollower:
         self._openings = 0
         self._locked_since: float | None = None
         self._retry_at = 0.0
+        self._erasures = heard_in(path.parent)
+        self._erased = self._read_without = frozenset[str]()
 
     def close(self) -> None:
         if self._database:
@@ -69,6 +79,9 @@ class StoreFollower:
         self._database = self._revision = None
 
     def refresh(self) -> None:
+        if (erased := self._erasures.ids) is not self._erased:  # first, as the store may be locked
+            self._set(self.listing.without(erased))
+            self._erased = erased
         stamp = self._read_stamp()
         if self.listing.problem and stamp == self._stamp and time.monotonic() < self._retry_at:
             return
@@ -93,15 +106,16 @@ class StoreFollower:
         if self._database is None:  # the first time, whoever made this follower has just checked it
             self._database = Database(self._path, check=self._openings > 0, wait_s=self._wait_s)
         revision = self._database.revision()
-        if revision != self._revision:
+        if revision != self._revision or self._read_without is not self._erased:
             # It may have waited for a writer, whose change would next time pass for one past SQLite.
             if (later := self._read_stamp()) and stamp and later.inode == stamp.inode:
                 stamp = later
             users = Users(self._database)
             entries, former_names = frozenset(users.entries()), frozenset(users.former_names().items())
             calibrations = frozenset(each.digest for _, each in all_calibrations(self._database))
-            self._set(Listing(entries, calibrations, None, self._openings, former_names, was_read=True))
-            self._revision = revision
+            people = frozenset(users.people())
+            self._set(Listing(entries, calibrations, None, self._openings, former_names, True, people))
+            self._revision, self._read_without = revision, self._erased
         return stamp
 
     def _was_replaced(self, database: Database, stamp: _Stamp | None) -> bool:

@@ -8,6 +8,7 @@ import msgspec
 from insole_edge.events import HistoryEvent, PastWearerEvent
 from insole_edge.events.status import PastDecision, PastWearer
 from insole_edge.store.database import Database
+from insole_edge.store.erasures import deleted_users
 
 _KINDS = ("decision", "wearer")
 _EXISTING = "(SELECT id FROM users WHERE id = :{})"
@@ -61,19 +62,24 @@ def read_history(database: Database, user: int | None = None, limit: int = -1) -
     A `user` gets the entries that name them, and all those of the pairs that they owned.
     """
     with database.transaction() as connection:
+        deleted = deleted_users(connection, database.erasures.known)
+        people = connection.execute("SELECT id, name FROM users")
+        names = {number: name for number, name in people if number not in deleted}
         rows = [
             row
             for kind in _KINDS
             for row in connection.execute(
-                "SELECT history.id, kind, record, named.name, near.name, owning.name FROM history "
-                "LEFT JOIN users named ON named.id = user LEFT JOIN users near ON near.id = nearest "
-                "LEFT JOIN users owning ON owning.id = owner "
+                "SELECT id, kind, record, user, nearest, owner FROM history "
                 "WHERE kind = :kind AND (:user IS NULL OR :user IN (user, owner)) "
-                "ORDER BY history.id DESC LIMIT :limit",
+                "ORDER BY id DESC LIMIT :limit",
                 {"kind": kind, "user": user, "limit": limit},
             )
         ]
-        return [PastEvent(_event(*fields), owner) for _, *fields, owner in sorted(rows)]
+        return [
+            PastEvent(_event(kind, record, names.get(named), names.get(nearest)), names.get(owner))
+            for _, kind, record, named, nearest, owner in sorted(rows)
+            if named not in deleted
+        ]
 
 
 def _event(kind: str, record: str, user: str | None, nearest: str | None) -> HistoryEvent | PastWearerEvent:

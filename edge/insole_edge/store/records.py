@@ -13,6 +13,7 @@ from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import MAX_MAGNITUDE, Channels
+from insole_device.vocabulary.visible_text import as_meant
 from insole_edge.steps.types import Cycle
 
 MAX_NAME_CHARS, MAX_LABEL_CHARS = 200, 40
@@ -32,7 +33,7 @@ def clean_label(label: str) -> str:
 
 def _cleaned(text: str, kind: str, most_chars: int) -> str:
     """One spelling for texts that look the same, such as an accent typed as one character or as two."""
-    cleaned = unicodedata.normalize("NFC", text).strip()
+    cleaned = unicodedata.normalize("NFC", as_meant(text)).strip()
     if not 0 < len(cleaned) <= most_chars:
         raise InsoleError(f"a {kind} has 1 to {most_chars} characters, not {len(cleaned)}; choose another")
     if any(unicodedata.category(character) in _UNPRINTABLE for character in cleaned):

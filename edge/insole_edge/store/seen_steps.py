@@ -8,6 +8,7 @@ from insole_edge.recognition.replay_guard import MOST_REMEMBERED
 from insole_edge.store.database import Database, sealed, unsealed
 
 _VALUE_TYPE = np.dtype("<f4")
+_ROOM_BYTES = 1 << 15  # about 80 steps of 8 sensors a foot
 
 
 def remember_steps(database: Database, user: str, kind: str, outlines: Outlines) -> None:
@@ -24,6 +25,14 @@ def remember_steps(database: Database, user: str, kind: str, outlines: Outlines)
             "WHERE user = (SELECT id FROM users WHERE name = ?)) WHERE newer > ?)",
             (user, MOST_REMEMBERED),
         )
+
+
+def check_room(database: Database) -> None:
+    """Raise unless steps can be remembered just now. The pages that this frees stay in the file for them."""
+    with database.transaction(write=True) as connection:
+        query = "INSERT INTO seen_steps (user, kind, steps, record) SELECT id, '', 0, ? FROM users LIMIT 1"
+        connection.execute(query, (bytes(_ROOM_BYTES),))
+        connection.execute("DELETE FROM seen_steps WHERE steps = 0")
 
 
 def remembered_steps(database: Database, user: str, kind: str) -> list[Outlines]:

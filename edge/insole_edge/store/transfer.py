@@ -12,10 +12,11 @@ from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.formats import Strict, check_version
 from insole_edge.store.records import Enrolment, clean_name
-from insole_edge.store.users import IfEnrolled, Users
+from insole_edge.store.users import IfEnrolled, MisleadingNameError, Users
 
 EXPORT_VERSION = 3
 MAX_EXPORT_BYTES = 256 << 20
+_YEARS = range(1900, 9000)
 
 
 class _Version(msgspec.Struct):
@@ -51,7 +52,8 @@ def _lowest_version(enrolments: Sequence[Enrolment]) -> Literal[1, 2, 3]:
     return 2 if any(each.foot is not None or each.adapted for each in enrolments) else 1
 
 
-def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]:
+def import_users(users: Users, path: Path, if_enrolled: IfEnrolled, *, keep_names: bool = False) -> list[str]:
+    """Return who was imported. With `keep_names`, even names that mislead are taken."""
     with open_unpacked(path) as file, read_errors(path):
         content = bytearray()
         while len(content) <= MAX_EXPORT_BYTES and (chunk := file.read(1 << 20)):
@@ -67,5 +69,18 @@ def import_users(users: Users, path: Path, if_enrolled: IfEnrolled) -> list[str]
             f"{path} is damaged or not from insole users export ({error}); nothing was imported. "
             "Export it again"
         ) from None
+    enrolments = [each for own in people.values() for each in own]
+    for each in enrolments:
+        if each.created.year not in _YEARS:
+            raise InsoleError(
+                f"{path} has an enrolment dated {each.created.date()}, which no clock gives; nothing was "
+                "imported. Correct its created, or export it again"
+            )
+    try:
+        if not keep_names:
+            labels, layouts = {each.label for each in enrolments}, {each.layout for each in enrolments}
+            users.refuse_misleading(people, labels, layouts)
+    except MisleadingNameError as error:
+        raise InsoleError(f"{path}: {error}, or add --keep-names. Nothing was imported") from None
     users.save(people, if_enrolled)
     return [clean_name(name) for name in people]

@@ -1,7 +1,7 @@
 """The enrolled people and their steps."""
 
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self
 
@@ -9,10 +9,13 @@ import msgspec
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import Layout
+from insole_device.vocabulary.visible_text import appearance, visible
 from insole_edge.store.database import Database, sealed, unsealed
+from insole_edge.store.erasures import deleted_users
 from insole_edge.store.records import Enrolment, clean_label, clean_name
 
 IfEnrolled = Literal["replace", "add", "refuse"]
+_MOST_SHOWN = 200  # a layout's name may be of any length
 
 
 class NotEnrolledError(InsoleError):
@@ -35,6 +38,10 @@ class NameTakenError(InsoleError):
         return cls(f"{name!r} is enrolled already; choose another name, or delete that user first")
 
 
+class MisleadingNameError(InsoleError):
+    """It has characters that cannot be seen, or looks like another."""
+
+
 class OnlyEnrolmentError(InsoleError):
     """A user cannot be without an enrolment."""
 
@@ -54,6 +61,25 @@ class Entry:
     layout: Layout
     adapted: bool
     label: str = ""
+    site_id: str | None = None
+
+
+class User(NamedTuple):
+    """A person in the store. On a site, their steps may be yet to come."""
+
+    id: int
+    name: str
+    site_id: str | None
+
+
+def without_erased(entries: Iterable[Entry], users: Iterable[User], erased: Collection[str]) -> list[Entry]:
+    """Return those users' entries that stay once the enrolments with those site ids have been erased."""
+    present = {user.id for user in users}
+    kept = [each for each in entries if each.user_id in present]
+    bereft = {each.user_id for each in kept if each.site_id in erased}
+    return [
+        each for each in kept if each.site_id not in erased and (each.site_id or each.user_id not in bereft)
+    ]
 
 
 class Saved(NamedTuple):
@@ -64,18 +90,22 @@ class Saved(NamedTuple):
 
 
 class Users:
-    """The people in the store, and their enrolments."""
+    """The people in the store, and their enrolments. Whatever a site has erased is not among them."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
+    def people(self) -> list[User]:
+        with self._database.transaction() as connection:
+            return self._people(connection)
+
     def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
             rows = connection.execute(
-                "SELECT enrolments.id, name, user, created, layout, adapted, label FROM enrolments "
-                "JOIN users ON users.id = user ORDER BY name, enrolments.id"
+                "SELECT enrolments.id, name, user, created, layout, adapted, label, enrolments.site_id "
+                "FROM enrolments JOIN users ON users.id = user ORDER BY name, enrolments.id"
             )
-            return [
+            entries = [
                 Entry(
                     number,
                     name,
@@ -84,15 +114,18 @@ class Users:
                     msgspec.json.decode(layout, type=Layout),
                     bool(adapted),
                     label,
+                    site_id,
                 )
-                for number, name, user, created, layout, adapted, label in rows
+                for number, name, user, created, layout, adapted, label, site_id in rows
             ]
+            return without_erased(entries, self._people(connection), self._database.erasures.ids)
 
     def former_names(self) -> dict[str, str]:
         """Return the present name of whoever last had each name that nobody has now."""
         with self._database.transaction() as connection:
-            query = "SELECT former_names.name, users.name FROM former_names JOIN users ON users.id = user"
-            return dict(connection.execute(query))
+            names = {user.id: user.name for user in self._people(connection)}
+            rows = connection.execute("SELECT name, user FROM former_names")
+            return {former: names[user] for former, user in rows if user in names}
 
     def present_name(self, name: str) -> str:
         """Return what the person is called now whom the settings call `name`."""
@@ -110,13 +143,38 @@ class Users:
     def check_can_save(self, name: str) -> None:
         """Before someone walks in vain. Only a site has reason to refuse."""
 
+    def refuse_misleading(
+        self,
+        names: Iterable[str] = (),
+        labels: Iterable[str] = (),
+        layouts: Collection[Layout] = (),
+        *,
+        renamed: str | None = None,
+    ) -> None:
+        """Raise if a name, a label or a layout's name could pass for another. Stored ones may be reused."""
+        entries = self.entries()
+        stored = {text for each in entries for text in (each.label, each.layout.name, each.layout.unit)}
+        for label in set(map(clean_label, labels)) - stored:
+            _refuse_hidden("label", label)
+        for text in {text for each in layouts for text in (each.name, each.unit)} - stored:
+            _refuse_hidden("layout's name or unit", text)
+        taken = {each.user for each in entries}
+        looks = {appearance(each): each for each in taken if each != renamed and visible(each) == each}
+        for name in sorted(set(map(clean_name, names)) - taken):
+            _refuse_hidden("name", name)
+            if (other := looks.setdefault(appearance(name), name)) != name:
+                raise MisleadingNameError(f"the name {name!r} looks just like {other!r}; choose another")
+
     def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> Saved:
         """All or nothing."""
         saved = Saved([], [])
         with self._database.own_change() as connection:
             for given_name, enrolments in people.items():
                 name = clean_name(given_name)
-                user = _find(connection, name)
+                query = (
+                    "SELECT user FROM enrolments WHERE user = ?"  # a site may have left a name without any
+                )
+                (user,) = connection.execute(query, (_find(connection, name),)).fetchone() or (None,)
                 if user and if_enrolled == "refuse":
                     raise NameTakenError.on_saving(name)
                 if user and if_enrolled == "replace":
@@ -181,6 +239,7 @@ class Users:
 
     def rename(self, old: str, new: str) -> None:
         new = clean_name(new)
+        self.refuse_misleading([new], renamed=clean_name(old))
         with self._database.own_change() as connection:
             user = _require(connection, old)
             if _find(connection, new) not in (None, user):
@@ -189,7 +248,15 @@ class Users:
 
     def require(self, name: str) -> int:
         with self._database.transaction() as connection:
-            return _require(connection, name)
+            user = _require(connection, name)
+            if user in deleted_users(connection, self._database.erasures.known):
+                raise NotEnrolledError.of(name)
+            return user
+
+    def _people(self, connection: sqlite3.Connection) -> list[User]:
+        deleted = deleted_users(connection, self._database.erasures.known)
+        rows = connection.execute("SELECT id, name, site_id FROM users")
+        return [user for user in map(User._make, rows) if user.id not in deleted]
 
 
 def decode_enrolment(record: object) -> Enrolment:
@@ -215,6 +282,14 @@ def erase_enrolment(connection: sqlite3.Connection, entry: Entry) -> None:
         connection.execute("DELETE FROM enrolments WHERE user = ? AND adapted", (entry.user_id,))
     if not connection.execute("SELECT 1 FROM enrolments WHERE user = ?", (entry.user_id,)).fetchone():
         raise OnlyEnrolmentError.of(entry.user)
+
+
+def _refuse_hidden(kind: str, text: str) -> None:
+    if (shown := visible(text)) != text:
+        raise MisleadingNameError(
+            f"the {kind} '{shown[:_MOST_SHOWN]}' has characters that cannot be seen, or that reorder text; "
+            "write it without them"
+        )
 
 
 def _find(connection: sqlite3.Connection, name: str) -> int | None:

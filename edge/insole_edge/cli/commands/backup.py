@@ -1,14 +1,11 @@
 """`insole backup` and `restore`."""
 
 from argparse import Namespace
-from contextlib import suppress
 
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.events import BackupEvent
 from insole_edge.gateway import backups
-from insole_edge.gateway.users import enrolled_users
-from insole_edge.settings.file import load_site
 from insole_edge.settings.home import find_home
 
 
@@ -23,10 +20,6 @@ def restore(arguments: Namespace, console: Console) -> None:
     home = find_home(arguments.home)
     event = backups.restore(home, arguments.settings, arguments.file, keep_earlier=not arguments.replace)
     console.event(event, f"restored {home} ({_content(event)})")
-    with suppress(InsoleError):  # whoever needs the settings reports their faults
-        if site := load_site(home, arguments.settings):
-            enrolled_users(home, site)
-            console.note("the site's later changes hold; this brings back nobody whom it has erased")
     if "earlier" in event:
         console.note(f"what this replaced is in {event['earlier']}; delete that once all is well")
     if event["files"]:
@@ -35,4 +28,4 @@ def restore(arguments: Namespace, console: Console) -> None:
 
 def _content(event: BackupEvent) -> str:
     counts = f"people: {len(event['users'])}, calibrations: {event['calibrations']}"
-    return ", ".join([counts, *event["files"]])
+    return ", ".join([counts, *map(visible, event["files"])])

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from insole_device.system import ports
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import settings_of
 from insole_edge.events import CheckEvent
@@ -95,7 +96,7 @@ def _home(home: Path) -> str:
 
 def _model(path: Path | None) -> str:
     manifest = Encoder.load(path).manifest
-    return f"{manifest.name}, trained on {manifest.people} people"
+    return f"{visible(manifest.name)}, trained on {manifest.people} people"
 
 
 def _site(home: Path, site: Site) -> str:

@@ -12,6 +12,7 @@ from insole_device.files.writing import writing_atomically
 from insole_device.recordings import plain
 from insole_device.vocabulary.errors import NoSamplesError
 from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_stream
 from insole_edge.cli.wording import describe_contact, describe_facts, describe_step
@@ -124,5 +125,5 @@ def convert(arguments: Namespace, console: Console) -> None:
     layout = stream.channels.layout.name
     console.event(
         {"event": "converted", "source": arguments.file, "file": str(arguments.out), "layout": layout},
-        f"wrote {arguments.out}; its sensors are in the order of layout {layout}",
+        f"wrote {arguments.out}; its sensors are in the order of layout {visible(layout)}",
     )

@@ -136,6 +136,9 @@ def show_qr_code(home: Path, console: Console) -> None:
     segno.make(link, micro=False, error="l").terminal(drawn, border=2, compact=True)
     # A camera needs dark on light, whatever the terminal's own colours are.
     colours = "\x1b[97;40m{}\x1b[0m" if sys.stdout.isatty() else "{}"
-    console.say("\n".join(["", *map(colours.format, drawn.getvalue().splitlines()), "", link, ""]))
+    console.write(
+        "\n".join(["", *map(colours.format, drawn.getvalue().splitlines())]), to_stderr=console.as_json
+    )
+    console.say(f"\n{link}\n")
     if urlsplit(link).hostname in ("127.0.0.1", "::1", "localhost"):
         console.note('warning: a phone cannot reach this; set listen = "0.0.0.0:8080" under [http]')

@@ -19,7 +19,7 @@ from insole_device.transports.link_thread import LinkThread
 from insole_device.transports.pairs import Pair, is_live
 from insole_device.vocabulary.errors import InsoleError, InsoleWarning
 from insole_device.vocabulary.traffic import Record
-from insole_edge.cli.console import Console, as_json_line
+from insole_edge.cli.console import Console, as_json_line, for_terminal
 from insole_edge.cli.options import named_layout, open_gateway, open_stream, resolve_source, settings_of
 from insole_edge.cli.wording import describe_change
 from insole_edge.daemon.loop import Daemon
@@ -41,14 +41,14 @@ def run(arguments: Namespace, console: Console) -> None:
     pairs = _live_pairs(arguments, settings)
     if arguments.record and len(pairs) != 1:
         raise InsoleError("--record needs exactly one live pair; name it with --from")
+    # A file can wait for the site, the store and its reader; a walker cannot.
+    is_paced = bool(pairs) or arguments.realtime
     with ExitStack() as stack:
         stack.enter_context(owning_radio(home))
-        gateway = stack.enter_context(open_gateway(arguments))
+        gateway = stack.enter_context(open_gateway(arguments, patient=not is_paced))
         log = stack.enter_context(Outbox[str](functools.partial(_write_line, sys.stderr))).put
         warnings.simplefilter("always", InsoleWarning)  # "default" would remember each text for ever
         warnings.showwarning = lambda message, *_, **__: log(f"warning: {message}")
-        # A file can wait for the store and for its reader; a walker cannot.
-        is_paced = bool(pairs) or arguments.realtime
         people = stack.enter_context(LivePeople(gateway) if is_paced else EnrolledPeople(gateway))
         printed = Printed(functools.partial(_show, console.as_json), patient=not is_paced)
         stdout = stack.enter_context(printed.outbox)
@@ -139,6 +139,6 @@ def _show(as_json: bool, event: WalkEvent) -> None:
 
 def _write_line(stream: TextIO, line: str) -> None:
     """Past the stream's buffer: a thread stuck with the buffer's lock would keep Python from ending."""
-    content = f"{line}\n".encode(stream.encoding, "backslashreplace")
+    content = f"{for_terminal(line)}\n".encode(stream.encoding, "backslashreplace")
     while content:
         content = content[os.write(stream.fileno(), content) :]

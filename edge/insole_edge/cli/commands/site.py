@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import home_of, settings_of
-from insole_edge.events import GatewayEvent
+from insole_edge.events import GatewayEvent, JoinedEvent
 from insole_edge.settings.home import STORE_FILE
 from insole_edge.settings.options import Site
 from insole_edge.site.age import describe_age, describe_span
+from insole_edge.site.condition import Condition, warn_of
 from insole_edge.site.connection import Connection
-from insole_edge.site.following import Condition, catch_up, warn_of
+from insole_edge.site.following import catch_up
 from insole_edge.site.syncing import Sync
 from insole_edge.site.tables import forget_gateway, list_gateways
 from insole_edge.store.database import Database
@@ -30,19 +32,24 @@ def status(arguments: Namespace, console: Console) -> None:
         gateways = list_gateways(connection)
     width = max((len(each["gateway"]) for each in gateways), default=0)
     for each in gateways:
-        console.event(each, f"{each['gateway']:{width}}  {_describe(each)}")
-    if all(each["key"] != site.key for each in gateways):
+        console.event(each, f"{visible(each['gateway']):{width}}  {_describe(each)}")
+    if connection.is_standby:
+        console.note("warning: this is a standby, on which no gateway can report how far it is")
+    elif all(each["key"] != site.key for each in gateways):
         console.note("warning: this gateway is not listed, as its role may not call insole.report")
 
 
 def join(arguments: Namespace, console: Console) -> None:
     with _opened(arguments) as (site, database), Connection(site) as connection:
-        joined = Sync(connection, database).join(arguments.own or "upload")
-        warn_of(Condition(site, database, None))
-    console.event(
-        {"event": "joined", "uploaded": joined.uploaded, "kept": joined.kept},
-        f"joined {connection.title}; uploaded {', '.join(joined.uploaded) or 'nobody'}",
-    )
+        sync = Sync(connection, database)
+        joined = sync.join(arguments.own or "upload")
+        warn_of(Condition.read(site, database, unreadable=sync.unreadable))
+    event = JoinedEvent(event="joined", uploaded=joined.uploaded, kept=joined.kept)
+    text = f"joined {connection.title}; uploaded {', '.join(joined.uploaded) or 'nobody'}"
+    if arguments.own == "discard":
+        event["discarded"] = joined.discarded
+        text += f"; discarded {', '.join(joined.discarded) or 'nobody'}"
+    console.event(event, text)
 
 
 def forget(arguments: Namespace, console: Console) -> None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from insole_device.vocabulary.errors import InsoleError, warn
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.events.commands import EnrolmentFields
 from insole_edge.gateway.users import describe_renamed_owner, enrolled_users, open_users
@@ -20,14 +21,13 @@ def list_users(arguments: Namespace, console: Console) -> None:
     if not users:
         console.note("nobody is enrolled; see insole enroll")
     for user in users:
-        console.event(user, "\n".join([user["user"], *map(_describe_enrolment, user["enrolments"])]))
+        console.event(user, "\n".join([visible(user["user"]), *map(_describe_enrolment, user["enrolments"])]))
 
 
 def _describe_enrolment(enrolment: EnrolmentFields) -> str:
     kind = "adapted" if enrolment["adapted"] else enrolment["label"] or ""
-    return (
-        f"{enrolment['enrolment']:6}  {enrolment['created'][:10]} on {enrolment['layout']}  {kind}".rstrip()
-    )
+    layout = visible(enrolment["layout"])
+    return f"{enrolment['enrolment']:6}  {enrolment['created'][:10]} on {layout}  {kind}".rstrip()
 
 
 def delete(arguments: Namespace, console: Console) -> None:
@@ -81,7 +81,9 @@ def export(arguments: Namespace, console: Console) -> None:
 
 def import_file(arguments: Namespace, console: Console) -> None:
     with open_users(*_home_and_site(arguments)) as users:
-        names = import_users(users, arguments.file, arguments.if_enrolled or "refuse")
+        names = import_users(
+            users, arguments.file, arguments.if_enrolled or "refuse", keep_names=arguments.keep_names
+        )
     console.event(
         {"event": "imported", "file": str(arguments.file), "users": names},
         f"imported {', '.join(names) or 'nobody'}",

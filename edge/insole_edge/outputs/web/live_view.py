@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from insole_device.vocabulary.samples import RATE_HZ
+from insole_device.vocabulary.visible_text import visible
 from insole_edge.events import DecisionEvent, StepEvent, WalkEvent
 from insole_edge.events.status import Status
 from insole_edge.gateway.people import EnrolledPeople
@@ -81,7 +82,7 @@ class LiveView(Output):
             state["problems"] = [each for each in (status["problem"], *status["output_problems"]) if each]
             if "site" in status and status["site"]["problem"]:
                 state["problems"].append(f"People cannot be changed just now: {status['site']['problem']}")
-            state["problems"] += [f"{each['user']} must enrol again" for each in status["set_aside"]]
+            state["problems"] += [f"{visible(each['user'])} must enrol again" for each in status["set_aside"]]
             for watcher, pair in zip(watchers, status["pairs"], strict=True):
                 verdict, user = watcher.lease.now()  # the status may be old, if the loop has stalled
                 lease = {"state": verdict, "user": user, "lease_s": watcher.lease.left_s}

@@ -69,7 +69,8 @@ function describeResult(result) {
 }
 
 async function followEnrolment(enrolment) {
-  const title = enrolment.add ? `Adding shoes for ${enrolment.name}` : `Enrolling ${enrolment.name}`;
+  const name = visible(enrolment.name);
+  const title = enrolment.add ? `Adding shoes for ${name}` : `Enrolling ${name}`;
   for (let isNew = true; enrolment.state === "walking"; isNew = false) {
     const { counted, needed, reason } = enrolment;
     const headline = counted === needed ? "Saving…" : counted ? `Step ${counted} of ${needed}` : "Start walking";
@@ -85,7 +86,7 @@ async function followEnrolment(enrolment) {
   }
   if (enrolment.state === "enrolled") {
     navigator.vibrate?.(300);
-    showTask({ title, headline: `✓ ${enrolment.name} is enrolled`, detail: describeResult(enrolment.result) });
+    showTask({ title, headline: `✓ ${name} is enrolled`, detail: describeResult(enrolment.result) });
   } else if (enrolment.state === "cancelled") {
     showTask({ title, headline: "Cancelled", detail: "Nothing was saved." });
   } else {
@@ -129,15 +130,16 @@ async function checkInsoles() {
 
 function personItem({ name, enrolments }) {
   const item = find("#person").content.cloneNode(true), own = enrolments.filter((each) => !each.adapted);
-  find("b", item).textContent = name;
+  const shown = visible(name);
+  find("b", item).textContent = shown;
   find("small", item).textContent = `${own.length} ${own.length === 1 ? "pair" : "pairs"} of shoes`;
   find(".add", item).onclick = guarded(() => enrol(name, true));
   find(".rename", item).onclick = guarded(async () => {
-    const wanted = prompt(`A new name for ${name}`, name);
+    const wanted = prompt(`A new name for ${shown}`, shown);
     if (wanted) await ask("PATCH", routeOf(name), { name: wanted });
   });
   find(".delete", item).onclick = guarded(async () => {
-    if (!confirm(`Erase ${name} and their steps for good?`)) return;
+    if (!confirm(`Erase ${shown} and their steps for good?`)) return;
     await ask("DELETE", routeOf(name));
     if (find("button", task).textContent === "Close") closeTask();
   });

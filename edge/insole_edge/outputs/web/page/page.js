@@ -9,6 +9,17 @@ const NOBODY = { state: "unknown", steps: [], threshold: null, lease_s: null };
 const SOLE = "M24 104C10 104 7 94 8 80S7 56 4 40 3-6 18-6C32-6 44 12 44 32S39 62 40 80 37 104 24 104Z";
 const find = (selector, within = document) => within.querySelector(selector);
 
+// Characters that show nothing, as in visible_text.py. Some scripts and emoji need a joiner or a selector.
+const HIDDEN = new RegExp([
+  /(?<![\u0600-\u18af\p{So}\p{Sk}\ufe0f])[\u200c\u200d]/u,
+  /(?<![\p{So}\p{Sk}\p{Ideographic}\u1820-\u18aa])\p{VS}/u,
+  /(?![ \u3000\u200c\u200d\p{VS}])[\p{DI}\p{Cc}\p{Cf}\p{Z}\u2800]/u,
+].map((each) => each.source).join("|"), "gu");
+
+function visible(name) {
+  return name.replace(HIDDEN, (each) => `<U+${each.codePointAt(0).toString(16).toUpperCase().padStart(4, "0")}>`);
+}
+
 function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
@@ -20,7 +31,7 @@ function shape(name, attributes, parent) {
 }
 
 function verdict(decision) {
-  if (decision.state === "accepted") return `✓ ${decision.user}`;
+  if (decision.state === "accepted") return `✓ ${visible(decision.user)}`;
   return decision.state === "rejected" ? "✗ Not enrolled" : "Unknown";
 }
 
@@ -33,7 +44,7 @@ function showWho(section, pair) {
   clearTimeout(section.lease);
   if (pair.lease_s) section.lease = setTimeout(() => showWho(section, { ...pair, ...NOBODY }), 1000 * pair.lease_s);
   section.className = `who ${pair.state}`;
-  say(find(".name", section), `Wearer of ${pair.pair ?? "these insoles"}`);
+  say(find(".name", section), `Wearer of ${visible(pair.pair ?? "these insoles")}`);
   say(find(".verdict", section), verdict(pair));
   find(".score", section).style.width = `${100 * Math.max(score || 0, 0)}%`;
   find(".threshold", section).style.left = `${100 * (pair.threshold ?? 0)}%`;
@@ -132,7 +143,7 @@ function whyRejected(rejection) {
   if (!rejection.nearest) return `${when} ${rejection.reason ?? "nobody was enrolled on these insoles"}.`;
   const hint = rejection.hint.replace("enroll --add in", "add");
   const [score, needed] = [rejection.score, rejection.threshold].map((each) => each.toFixed(2));
-  return `${when} it was nearest to ${rejection.nearest}, with ${score} where ${needed} is needed; ${hint}.`;
+  return `${when} it was nearest to ${visible(rejection.nearest)}, with ${score} where ${needed} is needed; ${hint}.`;
 }
 
 function showEnrolment(section, enrolment) {
@@ -140,7 +151,7 @@ function showEnrolment(section, enrolment) {
   if (!enrolment) return say(find("span", section), "");
   const { user, counted, needed, reason } = enrolment;
   const note = reason ? ` (not counted: ${reason})` : "";
-  say(find("span", section), `Enrolling ${user}: step ${counted} of ${needed}${note}`);
+  say(find("span", section), `Enrolling ${visible(user)}: step ${counted} of ${needed}${note}`);
   Object.assign(find("progress", section), { max: needed, value: counted });
 }
 
