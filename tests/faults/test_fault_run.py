@@ -4,15 +4,25 @@ import math
 
 import pytest
 
-from tools.fault_run.run import FAULTS, run_faults
+from tools.fault_run.household import Household
+from tools.fault_run.on_a_site import OnASite
+from tools.fault_run.run import faults_of, run_faults
 from tools.fault_run.timeline import Span, staleness, without
 
 
 @pytest.mark.timeout(900)
 def test_no_output_shows_a_stale_name_under_any_fault(tmp_path):
-    outcome = run_faults(tmp_path, seed=1, rounds=len(FAULTS), log=print)
+    outcome = run_faults(tmp_path, seed=1, rounds=len(faults_of(Household)), log=print)
     assert outcome.violations == []
-    assert set(outcome.faults) == {fault.__name__ for fault in FAULTS}
+    assert set(outcome.faults) == {fault.__name__ for fault in faults_of(Household)}
+    assert min(outcome.names.values()) >= 5
+
+
+@pytest.mark.timeout(900)
+def test_a_deletion_on_a_site_holds_and_nobody_else_is_lost_under_any_fault(tmp_path):
+    outcome = run_faults(tmp_path, seed=80, rounds=4, log=print, site=True)  # those have every fault
+    assert outcome.violations == []
+    assert set(outcome.faults) == {fault.__name__ for fault in faults_of(OnASite)}
     assert min(outcome.names.values()) >= 5
 
 
