@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from insole_edge.site.connection import Connection, NoTablesError, SiteError
 from insole_edge.site.news import BEGINNING, CalibrationRow, News, Person
@@ -19,24 +19,20 @@ def read_head(connection: Connection) -> Head:
     return Head(*rows[0])
 
 
-def hear_erasures(connection: Connection, heard: HeardErasures) -> bool:
-    """Take note of the site's erasures, and return whether it has changed at all. This needs no store.
+def hear_erasures(connection: Connection, heard: HeardErasures) -> None:
+    """Take note of the site's erasures. This needs no store.
 
     It asks for little and checks no version, so that it works wherever anything does.
     """
-    try:
+    with suppress(NoTablesError):
         head, since = read_head(connection), heard.head
-        if head == since:
-            heard.has_heard = True
-            return False
-        with connection.transaction():
-            revision = since.revision if since and has_passed(connection, since) else BEGINNING
-            erasures = _read_erasures(connection, revision)
-    except NoTablesError:
-        return False
-    heard.take_note(erasures)
-    heard.head, heard.has_heard = head, True
-    return True
+        if head != since:
+            with connection.transaction():
+                revision = since.revision if since and has_passed(connection, since) else BEGINNING
+                erasures = _read_erasures(connection, revision)
+            heard.take_note(erasures)
+            heard.head = head
+        heard.has_heard = True
 
 
 def has_passed(connection: Connection, head: Head) -> bool:

@@ -20,7 +20,7 @@ from insole_edge.store.database import Database, StoreDamagedError, StoreLockedE
 from insole_edge.store.erasures import heard_in
 
 COMMANDS_WAIT_S = 5  # for a lock on the store
-_DAEMONS_WAIT_S = 0.5
+_DAEMONS_WAIT_S, _BRIEF_LOCK_S = 0.5, 2
 _ASK_EVERY_S = 2  # a standby sends no notifications, and any server may have died without a word
 _ON_A_LONE_STANDBY_S = 60  # its name may come to mean the primary
 _FETCH_S = 1
@@ -81,7 +81,7 @@ class SiteFollower:
         self._ask_every_s = min(_ASK_EVERY_S, (site.options.max_age_s or math.inf) / 3)
         self._connection: Connection | None = None
         self._reported_at = self._noted_at = time.monotonic()
-        self._was_locked = False
+        self._locked_since = math.inf
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_following, name="insole-site", daemon=True)
 
@@ -117,8 +117,8 @@ class SiteFollower:
             except SiteDownError:
                 raise
             except InsoleError as error:  # stay connected, to hear of deletions all the same
-                self._fail(error)
-                has_more = False
+                if not (has_more := self._is_a_brief_lock(error)):
+                    self._fail(error)
             if not has_more:
                 connection.await_notification(self._ask_every_s)
                 if time.monotonic() > leave_at:
@@ -127,8 +127,9 @@ class SiteFollower:
     def _follow(self, connection: Connection) -> bool:
         """Return whether there are more steps to fetch."""
         heard, now = Moment.now(), time.monotonic()
-        if hear_erasures(connection, self._erasures):  # before the store, which may be locked
-            self._on_change()
+        # Before the store, which may be locked. Its readers look for erasures by themselves: if they were
+        # woken now, they would hold up the write.
+        hear_erasures(connection, self._erasures)
         with closing(self._open_store()) as database:
             sync = Sync(connection, database, self._unreadable)
             if sync.catch_up(_FETCH_S):
@@ -143,17 +144,21 @@ class SiteFollower:
             was_restored = self.condition.state and not self.condition.state.heard
             if was_restored or now > self._noted_at + _NOTE_EVERY_S:
                 self._note_heard()
-        self._was_locked = False
+        self._locked_since = math.inf
         if earlier.problem:
             warn("following the site again")
         if earlier.findings != self.condition.findings:
             warn_of(self.condition)
         return self.condition.awaits_steps
 
+    def _is_a_brief_lock(self, error: InsoleError) -> bool:
+        """That is no fault: this daemon may be reading, or a command writing the very same change."""
+        if not isinstance(error, StoreLockedError):
+            return False
+        self._locked_since = min(self._locked_since, time.monotonic())
+        return time.monotonic() < self._locked_since + _BRIEF_LOCK_S
+
     def _fail(self, error: Exception) -> None:
-        was_locked, self._was_locked = self._was_locked, isinstance(error, StoreLockedError)
-        if self._was_locked and not was_locked:
-            return  # most likely a command is writing the very same change
         earlier = self.condition
         if not earlier.problem:
             self._note_heard()

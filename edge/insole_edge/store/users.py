@@ -101,8 +101,10 @@ class Users:
 
     def entries(self) -> list[Entry]:
         with self._database.transaction() as connection:
+            # From their index: in the table they lie behind the steps, which would all be read.
+            site_ids = dict(connection.execute("SELECT id, site_id FROM enrolments WHERE site_id NOT NULL"))
             rows = connection.execute(
-                "SELECT enrolments.id, name, user, created, layout, adapted, label, enrolments.site_id "
+                "SELECT enrolments.id, name, user, created, layout, adapted, label "
                 "FROM enrolments JOIN users ON users.id = user ORDER BY name, enrolments.id"
             )
             entries = [
@@ -114,9 +116,9 @@ class Users:
                     msgspec.json.decode(layout, type=Layout),
                     bool(adapted),
                     label,
-                    site_id,
+                    site_ids.get(number),
                 )
-                for number, name, user, created, layout, adapted, label, site_id in rows
+                for number, name, user, created, layout, adapted, label in rows
             ]
             return without_erased(entries, self._people(connection), self._database.erasures.ids)
 
