@@ -113,13 +113,14 @@ class SiteFollower:
         leave_at = time.monotonic() + (stay_s if connection.is_standby else math.inf)
         while not self._closing.is_set():
             try:
-                has_more = self._follow(connection)
+                goes_on_at_once = self._follow(connection)
             except SiteDownError:
                 raise
             except InsoleError as error:  # stay connected, to hear of deletions all the same
-                if not (has_more := self._is_a_brief_lock(error)):
+                goes_on_at_once = self._is_a_brief_lock(error)
+                if not goes_on_at_once:
                     self._fail(error)
-            if not has_more:
+            if not goes_on_at_once:
                 connection.await_notification(self._ask_every_s)
                 if time.monotonic() > leave_at:
                     return
