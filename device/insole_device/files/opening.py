@@ -45,6 +45,13 @@ def refuse_if_too_large(path: Path, unpacked_bytes: int, packed_bytes: int) -> N
         )
 
 
+class _InterruptibleFile(io.FileIO):
+    """Runs Python code before each read, or a Ctrl-C between two reads would wait for a silent pipe."""
+
+    def readinto(self, buffer: Any) -> int | None:
+        return super().readinto(buffer)
+
+
 class _Counted:
     def __init__(self, file: io.BufferedReader) -> None:
         self.count, self._file = 0, file
@@ -79,7 +86,7 @@ def open_unpacked(path: Path) -> Iterator[io.BufferedReader]:
     protect(path)
     with ExitStack() as stack:
         with read_errors(path):
-            stream = stack.enter_context(path.open("rb"))
+            stream: io.BufferedReader = stack.enter_context(io.BufferedReader(_InterruptibleFile(path)))
             if stream.peek(2).startswith(_GZIP_MAGIC):
                 stream = stack.enter_context(io.BufferedReader(_Unpacked(path, stream), _BUFFER_BYTES))
                 stream.peek(1)
