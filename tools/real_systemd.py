@@ -41,11 +41,12 @@ async def enrol_by_phone(link: str, port: int) -> None:
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = await browser.new_page(viewport={"width": 360, "height": 740})
         await page.goto(re.sub(r"//[^/]+", f"//127.0.0.1:{port}", link))
-        await expect(page.locator(".links")).to_contain_text("battery", timeout=_WAIT_MS)
+        await expect(page.locator(".wearer")).to_have_text("Someone", timeout=_WAIT_MS)
+        await page.get_by_role("button", name="Enrol someone").click()
         await page.get_by_label("Name").fill("ana")
-        await page.get_by_role("button", name="Enrol").click()
-        await expect(page.locator(".headline")).to_have_text("✓ ana is enrolled", timeout=_WAIT_MS)
-        await expect(page.locator(".verdict")).to_have_text("✓ ana", timeout=_WAIT_MS)
+        await page.get_by_role("button", name="Start").click()
+        await expect(page.locator("#enrolment")).to_contain_text("✓ ana is enrolled", timeout=_WAIT_MS)
+        await expect(page.locator(".wearer")).to_have_text("ana", timeout=_WAIT_MS)
         await browser.close()
 
 

@@ -21,7 +21,7 @@ def test_a_lone_insole_is_online_everywhere_until_it_goes_too(page, tmp_path, mo
         with Daemon("--from", source, "--http", 0, "--mqtt", broker.url) as daemon:
             wait_until(lambda: state()["connected"] and daemon.logged("not found"))
             assert state()["missing_feet"] == ["left"]
-            page.goto(address_of(daemon))
+            page.goto(f"{address_of(daemon)}#details")
             expect(page.locator(".links")).to_contain_text("using the right foot")
             assert get(daemon, "/health")[0] == 200
             metrics = get(daemon, "/metrics")[1]

@@ -6,12 +6,11 @@ from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from insole_edge.outputs.web.server import MAX_CONNECTIONS
-from tests.outputs.requests import address_of, get
+from tests.outputs.requests import TOKEN, address_of, get
 from tests.processes import INSOLE, Daemon, run_insole, wait_until
 from tools.rigs.virtual_bluez import VirtualBluez
 
 NAME = "<img src=x onerror=alert(1)> Zoë"
-TOKEN = "a+long/enough=token"
 
 
 def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, monkeypatch):
@@ -24,11 +23,15 @@ def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, 
             page.goto(f"{address_of(daemon)}?token={TOKEN}")
             assert page.url == address_of(daemon)
             with subprocess.Popen([*INSOLE, "enroll", NAME]):
-                expect(page.locator("#enrolment")).to_contain_text(f"Enrolling {NAME}: step")
+                expect(page.locator("#pairs .detail")).to_contain_text(f"{NAME} has made")
+            expect(page.locator(".wearer")).to_have_text(NAME)
+            expect(page.get_by_role("link")).to_have_text(["Now", "Details"])
+            expect(page.get_by_role("button")).to_have_count(0)
+            page.get_by_role("link", name="Details").tap()
             expect(page.locator(".verdict")).to_have_text(f"✓ {NAME}")
             expect(page.locator(".decisions li").first).to_contain_text(NAME)
             expect(page.locator(".links")).to_contain_text("battery 87 %")
-            expect(page.locator("circle")).to_have_count(16)
+            expect(page.locator(".feet circle")).to_have_count(16)
             feet = page.locator(".feet svg").inner_html()
             wait_until(lambda: page.locator(".feet svg").inner_html() != feet)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -36,7 +39,8 @@ def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, 
             daemon.process.kill()
             daemon.process.wait()
             daemon.process.returncode = 0
-        expect(page.locator("#problems")).to_have_text("The gateway does not answer.")
+        expect(page.locator("#connection")).to_contain_text("The gateway does not answer.")
+        expect(page.locator(".wearer")).to_have_text("Unknown")
         expect(page.locator(".verdict")).to_have_text("Unknown")
 
 
@@ -94,3 +98,26 @@ def test_a_token_guards_every_route_and_is_needed_beyond_loopback():
             assert get(daemon, path)[0] == get(daemon, path, Authorization="Bearer wrong")[0] == 401
             assert get(daemon, path, Authorization=f"Bearer {TOKEN}")[0] == 200
     assert not daemon.logged(TOKEN)
+
+
+def test_a_phone_without_the_right_token_is_told_where_the_link_comes_from(household, phone):
+    household.add_pair()
+    household.start()
+    page, heading = phone.page, phone.page.get_by_role("heading", level=1)
+    for query in ("", "?token=wrong"):
+        assert page.goto(household.address + query).status == 401
+        expect(heading).to_have_text("This page needs its link")
+    assert page.evaluate("innerWidth") == 360  # or the print is too small to read
+    phone.look("locked")
+    page.goto(f"{household.address}?from=chat&token={TOKEN}&x=1")
+    expect(phone.wearer).to_be_visible()
+
+    household.daemon.stop()
+    (household.home / "token").write_text("another token & a + long enough")
+    daemon = household.start()
+    expect(heading).to_have_text("This page needs its link")
+    page.get_by_label("token").fill("another token & a + long enough ")
+    phone.press("Open")
+    expect(phone.wearer).to_be_visible()
+    status, text = get(daemon, "/", Host="example.org")
+    assert (status, "does not know this address" in text) == (403, True)

@@ -13,9 +13,11 @@ from playwright.sync_api import sync_playwright
 from tools.fault_run.timeline import Timeline
 
 _LOOK_EVERY_MS = 100
-_WATCH_THE_VERDICT = """new MutationObserver(() => {
-  const text = document.querySelector(".verdict")?.textContent;
-  if (text !== window.told) tell(window.told = text);
+_WATCH_THE_NAMES = """new MutationObserver(() => {
+  const named = (selector) => document.querySelector(`[data-tone=good] ${selector}`)?.textContent;
+  const names = [named(".verdict"), named(".wearer")];
+  if (String(names) !== window.told) tell(...names);
+  window.told = String(names);
 }).observe(document, { subtree: true, childList: true, characterData: true });"""
 
 
@@ -77,17 +79,18 @@ def following_mqtt(port: int, accepted: Timeline, worn_by: Timeline, decisions: 
 
 
 @contextmanager
-def following_page(address: str, shown: Timeline) -> Iterator[None]:
+def following_page(address: str, accepted: Timeline, wearer: Timeline) -> Iterator[None]:
     opened, closing = threading.Event(), threading.Event()
 
-    def tell(verdict: str | None) -> None:
-        shown.set(verdict.removeprefix("✓ ") if verdict and verdict.startswith("✓") else None)
+    def tell(verdict: str | None, name: str | None) -> None:
+        accepted.set(verdict and verdict.removeprefix("✓ "))
+        wearer.set(name)
 
     def look() -> None:
         with sync_playwright() as playwright:
             page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
             page.expose_function("tell", tell)
-            page.add_init_script(_WATCH_THE_VERDICT)
+            page.add_init_script(_WATCH_THE_NAMES)
             page.goto(address)
             opened.set()
             while not closing.is_set():

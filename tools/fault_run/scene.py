@@ -19,7 +19,7 @@ from tools.rigs.mosquitto import Mosquitto, free_port
 from tools.rigs.virtual_serial import VirtualPort, usual_line
 from tools.rigs.wearer import Wearer
 
-WEARER_OUTPUTS = ("stdout, wearer", "MQTT, worn by")
+WEARER_OUTPUTS = ("stdout, wearer", "page, wearer", "MQTT, worn by")
 _INSOLE = (sys.executable, "-m", "insole_edge")
 _RECOVERY_S = 120
 
@@ -66,7 +66,8 @@ class Scene:
         self._wait_for(lambda: any("serving" in line for line in self.log))
         by_mqtt = self.shown["MQTT, accepted"], self.shown["MQTT, worn by"], self.decisions
         self._stack.enter_context(following_mqtt(self.broker.port, *by_mqtt))
-        self._stack.enter_context(following_page(f"http://127.0.0.1:{self.http_port}/", self.shown["page"]))
+        on_the_page = self.shown["page"], self.shown["page, wearer"]
+        self._stack.enter_context(following_page(f"http://127.0.0.1:{self.http_port}/", *on_the_page))
 
     def _await_recognition(self) -> None:
         """Or a gateway that accepts nobody would pass."""

@@ -34,8 +34,17 @@ class Adviser:
                 self._varies = bool((np.abs(block.values - self._first) > 0).any())
             yield block
 
+    @property
+    def feet(self) -> list[int]:
+        """Those that have had any values so far."""
+        return [int(foot) for foot in np.flatnonzero(self._present)]
+
     def advice(self, walk_s: int, unusable: Counter[str]) -> str:
         """Return a sentence on the likeliest cause. `unusable` counts the steps by their reasons."""
+        return self.fault(walk_s, unusable) or f"Walk about {walk_s} s in a straight line"
+
+    def fault(self, walk_s: int, unusable: Counter[str]) -> str | None:
+        """Return a sentence on what is wrong with the source itself, if anything seems to be."""
         if self.stream.notes.doubts:
             return f"The likely cause is this. {'. '.join(self.stream.notes.doubts)}"
         if not self._present.any():
@@ -55,4 +64,4 @@ class Adviser:
                 f"If the feet were lifted, the sensors may not lie as in layout {visible(layout.name)} "
                 "(see --layout), or may fall with load (pressure_scale = -1 under [text])"
             )
-        return f"Walk about {walk_s} s in a straight line"
+        return None

@@ -2,7 +2,7 @@
 
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from insole_edge.events import HistoryEvent, PastWearerEvent, ReportEvent
@@ -12,7 +12,7 @@ from insole_edge.store.history import PastEvent
 
 SOON_S = 15
 _FAIR_CHANCE_S = 10  # a wearing with less walking and no verdict shows nothing of how well it works
-_GOOD_SHARE = 0.9
+GOOD_SHARE = 0.9
 
 _CONFIRM = "insole enroll NAME --add --from recent"
 _REMEDIES: dict[Cause | None, str] = {
@@ -25,12 +25,13 @@ _REMEDIES: dict[Cause | None, str] = {
 
 
 @dataclass
-class _Wearing:
+class PastWearing:
     """What the history holds of one wearing."""
 
     pair: str | None
     began: str
     owner: str | None
+    ended: str | None = None
     user: str | None = None
     likely: str | None = None
     named_after_s: float = 0
@@ -47,6 +48,13 @@ class _Wearing:
         self.walked_s = max(self.walked_s, event["walked_s"])
         self.was_other |= event["state"] == "other" and event["user"] is None
         self.faults = event.get("sensor_faults", ())
+        if event["state"] == "off":
+            self.ended = event["began"]
+
+    @property
+    def whose(self) -> str | None:
+        """A wearing with no name is put down to its likeliest wearer."""
+        return self.user or self.owner or self.likely
 
     @property
     def counts(self) -> bool:
@@ -54,20 +62,30 @@ class _Wearing:
 
 
 def report(history: Iterable[PastEvent]) -> list[ReportEvent]:
-    """Return a row for each person and pair. A wearing with no name is put down to its likeliest wearer."""
-    wearings = list(_wearings(history))
+    """Return a row for each person and pair."""
+    wearings = wearings_in(history)
     faults = {each.pair: each.faults for each in wearings if each.walked_s >= _FAIR_CHANCE_S or each.faults}
-    grouped: dict[tuple[str | None, str | None], list[_Wearing]] = defaultdict(list)
+    grouped: dict[tuple[str | None, str | None], list[PastWearing]] = defaultdict(list)
     for each in wearings:
         if each.counts:
-            grouped[each.user or each.owner or each.likely, each.pair].append(each)
+            grouped[each.whose, each.pair].append(each)
     order = sorted(grouped, key=lambda key: (key[0] is None, key[0] or "", key[1] or ""))
     return [_row(user, pair, grouped[user, pair], faults.get(pair, ())) for user, pair in order]
 
 
-def _wearings(history: Iterable[PastEvent]) -> Iterator[_Wearing]:
-    """Yield each wearing as it begins. It goes on being filled in."""
-    present: dict[str | None, _Wearing] = {}
+def report_by_person(history: Iterable[PastEvent]) -> list[ReportEvent]:
+    """Return a row for each person, over all pairs."""
+    grouped: dict[str, list[PastWearing]] = defaultdict(list)
+    for each in wearings_in(history):
+        if each.counts and each.whose:
+            grouped[each.whose].append(each)
+    return [_row(user, None, wearings, ()) for user, wearings in grouped.items()]
+
+
+def wearings_in(history: Iterable[PastEvent]) -> list[PastWearing]:
+    """Return the wearings in the order that they began."""
+    wearings = []
+    present: dict[str | None, PastWearing] = {}
     for event, owner in history:
         pair = event.get("pair")
         if event["event"] == "history":
@@ -75,12 +93,13 @@ def _wearings(history: Iterable[PastEvent]) -> Iterator[_Wearing]:
                 present[pair].causes.append(event.get("cause"))
             continue
         if event["state"] != "off" and (pair not in present or present[pair].began != event["began"]):
-            present[pair] = _Wearing(pair, event["began"], owner)
-            yield present[pair]
+            present[pair] = PastWearing(pair, event["began"], owner)
+            wearings.append(present[pair])
         if pair in present:
             present[pair].take(event)
         if event["state"] == "off":
             present.pop(pair, None)
+    return wearings
 
 
 def _is_a_miss(event: HistoryEvent) -> bool:
@@ -88,7 +107,7 @@ def _is_a_miss(event: HistoryEvent) -> bool:
 
 
 def _row(
-    user: str | None, pair: str | None, wearings: Sequence[_Wearing], faults: Sequence[SensorFaultFields]
+    user: str | None, pair: str | None, wearings: Sequence[PastWearing], faults: Sequence[SensorFaultFields]
 ) -> ReportEvent:
     waits_s = [each.named_after_s for each in wearings if each.user]
     missed = [each for each in wearings if not each.user or each.named_after_s > SOON_S]
@@ -97,7 +116,7 @@ def _row(
         advice.append(f"check the sensor and the wiring of {', '.join(map(describe_fault, faults))}")
     if user is None:
         advice.append(f"these may be guests; if one was someone who is enrolled, run {_CONFIRM}")
-    elif len(missed) > (1 - _GOOD_SHARE) * len(wearings):
+    elif len(missed) > (1 - GOOD_SHARE) * len(wearings):
         # One vote a wearing, or a single long one would outvote all others.
         causes = Counter(statistics.mode(each.causes or [None]) for each in missed)
         advice.append(_REMEDIES[causes.most_common(1)[0][0]])

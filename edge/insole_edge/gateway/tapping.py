@@ -15,13 +15,21 @@ from insole_edge.gateway.watching import SourceWatcher
 _LOOK_EVERY_S = 0.1
 
 
+class NoInsolesError(InsoleError):
+    """The insoles send nothing that can be used."""
+
+
+class GatewayStoppedError(InsoleError):
+    """The daemon is ending."""
+
+
 @contextmanager
 def tapped_stream(watcher: SourceWatcher, seconds: float) -> Iterator[Stream]:
     """Yield a stream of the daemon's next `seconds`. Like a command, it first waits a while for both feet."""
     _await_insoles(watcher)
     if watcher.channels is None:
-        raise InsoleError("no samples come from the insoles; switch them on")
-    blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
+        raise NoInsolesError("no samples come from the insoles; switch them on")
+    blocks: queue.SimpleQueue[Block | str] = queue.SimpleQueue()
     watcher.taps.add(blocks.put)
     try:
         yield Stream(
@@ -37,11 +45,13 @@ def _await_insoles(watcher: SourceWatcher) -> None:
         raise_if_cancelled()
         time.sleep(_LOOK_EVERY_S)
     if len(watcher.missing_feet) == 2:
-        raise InsoleError("the insoles are not connected; switch them on, and close any app that uses them")
+        raise NoInsolesError(
+            "the insoles are not connected; switch them on, and close any app that uses them"
+        )
 
 
-def _drained(blocks: queue.SimpleQueue[Block | None], seconds: float) -> Iterator[Block]:
-    """Yield the queued blocks with their ticks counted from 0, until None comes."""
+def _drained(blocks: queue.SimpleQueue[Block | str], seconds: float) -> Iterator[Block]:
+    """Yield the queued blocks with their ticks counted from 0. A text says why no more will come."""
     deadline, origin = time.monotonic() + seconds, None
     while time.monotonic() < deadline:
         raise_if_cancelled()
@@ -49,7 +59,9 @@ def _drained(blocks: queue.SimpleQueue[Block | None], seconds: float) -> Iterato
             block = blocks.get(timeout=_LOOK_EVERY_S)
         except queue.Empty:
             continue
-        if block is None:
-            return
+        if block == "fault":
+            raise NoInsolesError("the insoles sent something that cannot be read; see the daemon's log")
+        if isinstance(block, str):
+            raise GatewayStoppedError("the gateway was stopped, so nothing was saved")
         origin = block.start if origin is None else origin
         yield replace(block, start=block.start - origin)

@@ -5,9 +5,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 
 import msgspec
+import numpy as np
 
 from insole_device.vocabulary.errors import InsoleError, warn
-from insole_device.vocabulary.samples import RATE_HZ, Age, Block, Channels, Notes, Stream
+from insole_device.vocabulary.samples import FEET, RATE_HZ, Age, Block, Channels, Notes, Stream
 from insole_edge.events import WalkEvent, WearerEvent
 from insole_edge.events.status import PairStatus, SensorStatus
 from insole_edge.events.walking import WearerFields
@@ -22,8 +23,9 @@ from insole_edge.recognition.events import wearer_event
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.recognizer import Recognizer
 from insole_edge.recognition.wearer import Wearer, WearerTracker
+from insole_edge.steps.feet import ABSENT_TICKS
 from insole_edge.steps.sensors import MIN_STEPS, fault_facts
-from insole_edge.steps.types import Reason
+from insole_edge.steps.types import Cycle, Reason
 from insole_edge.store.following import Listing
 from insole_edge.store.records import clean_name
 
@@ -38,7 +40,7 @@ class SourceWatcher:
     any, and `age_s` is given for a live source. With an `owner`, nobody else is accepted.
     Wearings that get no name go to `unrecognised`.
 
-    `recent` holds the last few seconds of samples. `taps` get each block too, and None when the stream ends.
+    `recent` holds the last few seconds of samples. `taps` get each block too, and why the stream ends.
     """
 
     def __init__(
@@ -59,13 +61,13 @@ class SourceWatcher:
         self.sensors = SensorStatus(sensor_faults=[])
         self.channels: Channels | None = None
         self.recent: deque[Block] = deque()
-        self.taps: set[Callable[[Block | None], None]] = set()
+        self.taps: set[Callable[[Block | str], None]] = set()
         self._people, self._all_scores = people, all_scores
         self._recognizer: Recognizer | None = None
         self._snapshot: GallerySnapshot | None = None
         self._store_due = 0.0
         self._step_errors = self._unjudged_steps = 0
-        self._unrecognised, self._usual = unrecognised, UsualWearers()
+        self.unrecognised, self._usual = unrecognised, UsualWearers()
         self._listing = people.listing  # the last that could be read
 
     @property
@@ -73,8 +75,33 @@ class SourceWatcher:
         return []
 
     @property
+    def sending_feet(self) -> list[str]:
+        """Those that are connected, and have had a sample lately."""
+        blocks = list(self.recent)
+        is_heard = np.zeros(len(FEET), dtype=bool)
+        for block in blocks:
+            lately = block.values[max(blocks[-1].end - ABSENT_TICKS - block.start, 0) :]
+            if len(lately):
+                is_heard |= np.isfinite(lately).any(axis=(0, 2))
+        return [side for foot, side in enumerate(FEET) if is_heard[foot] and side not in self.missing_feet]
+
+    @property
     def notes(self) -> Notes:
         return Notes()
+
+    @property
+    def last_cycle(self) -> Cycle | None:
+        """The last usable step, however long ago it was."""
+        recognizer = self._recognizer
+        cycles = recognizer.segmenter.recent_cycles if recognizer else ()
+        return cycles[-1] if cycles else None
+
+    @property
+    def wearing_key(self) -> int | None:
+        """By which the present wearing is known among the `unrecognised`."""
+        recognizer = self._recognizer
+        wearing = recognizer.tracker.wearing if recognizer and recognizer.tracker else None
+        return wearing.key if wearing else None
 
     def recognise(self, channels: Channels, block: Block) -> list[WalkEvent]:
         self.channels = channels
@@ -91,7 +118,7 @@ class SourceWatcher:
             return []  # `recent` keeps the samples until the gallery is ready
         self._follow_names(self._snapshot.listing)
         tracker = WearerTracker(self._people.gateway.wearer.off_after_s, self._usual)
-        if (unrecognised := self._unrecognised) is not None:
+        if (unrecognised := self.unrecognised) is not None:
             tracker.on_judged = lambda wearing, tick: unrecognised.note(wearing, self.source, self.name, tick)
         recognizer = self._recognizer = Recognizer(
             self.source,
@@ -210,7 +237,7 @@ class SourceWatcher:
         recognizer, self._recognizer = self._recognizer, None
         self.recent.clear()
         for tap in tuple(self.taps):
-            tap(None)
+            tap(reason)
         return recognizer.end(reason) if recognizer else []
 
     def status(self) -> PairStatus:

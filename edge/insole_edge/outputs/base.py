@@ -17,6 +17,7 @@ class Progress:
     counted: int
     needed: int
     reason: str | None = None
+    source: str = ""
 
 
 class Output:

@@ -1,4 +1,4 @@
-"""Keeping the decisions and wearers in the store, in few writes: each one wears an SD card."""
+"""Keeps the decisions and wearers: in memory, or in the store in few writes, as each wears an SD card."""
 
 import threading
 from collections import deque
@@ -16,30 +16,24 @@ from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output, wall_time
 from insole_edge.store.database import Database
-from insole_edge.store.history import Row, append_history
+from insole_edge.store.history import PastEvent, Row, append_history, as_read, read_history
 
 WRITE_EVERY_S = 300
-_MAX_WAITING = 2000
+_MOST_IN_MEMORY = 2000
 _GOODBYE_S = 10
 
 
-class History(Output):
-    """Keeps entries back, and writes them to the store now and then."""
+class Journal(Output):
+    """Keeps the last entries in memory only. That is all that the page has, while the history is off."""
 
-    def __init__(self, people: EnrolledPeople, keep: int, log: Callable[[str], None]) -> None:
-        self._people, self._keep, self._log = people, keep, log
-        self._waiting: deque[Row] = deque()
+    def __init__(self, people: EnrolledPeople) -> None:
+        self._people = people
+        self._rows: deque[Row] = deque(maxlen=_MOST_IN_MEMORY)
         self._began: dict[SourceWatcher, tuple[float | None, str]] = {}  # a wearing's `since`, as wall time
-        self._closing, self._writing = threading.Event(), threading.Lock()
-        self._thread = threading.Thread(target=self._write_now_and_then, name="insole-history", daemon=True)
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._thread.join(_GOODBYE_S)
+    def latest(self) -> list[PastEvent]:
+        names: dict[int | None, str] = {number: name for name, number in self._people.ids.items()}
+        return as_read(list(self._rows), names)
 
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         # The records' types leave out the source and all names, which could outlast a person's deletion.
@@ -67,13 +61,42 @@ class History(Output):
     def _keep_back(
         self, watcher: SourceWatcher, record: PastDecision | PastWearer, user: str | None, nearest: str | None
     ) -> None:
-        if len(self._waiting) >= _MAX_WAITING:
-            self.dropped += 1
-            return
         ids = (
             None if name is None else self._people.ids.get(name, 0) for name in (user, nearest, watcher.owner)
         )
-        self._waiting.append(Row(record, *ids))
+        self._add(Row(record, *ids))
+
+    def _add(self, row: Row) -> None:
+        if row.kind == "wearer" or row.record["state"] == "rejected":  # other decisions would crowd them out
+            self._rows.append(row)
+
+
+class History(Journal):
+    """Keeps entries back, and writes them to the store now and then."""
+
+    def __init__(self, people: EnrolledPeople, keep: int, log: Callable[[str], None]) -> None:
+        super().__init__(people)
+        self._keep, self._log = keep, log
+        self._closing, self._writing = threading.Event(), threading.Lock()
+        self._thread = threading.Thread(target=self._write_now_and_then, name="insole-history", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(_GOODBYE_S)
+
+    def latest(self) -> list[PastEvent]:
+        with self._writing, closing(Database(self._people.gateway.database.path, check=False)) as database:
+            return read_history(database, limit=_MOST_IN_MEMORY // 2) + super().latest()
+
+    def _add(self, row: Row) -> None:
+        if len(self._rows) < _MOST_IN_MEMORY:
+            self._rows.append(row)
+        else:
+            self.dropped += 1
 
     def flush(self) -> None:
         self._write()
@@ -85,7 +108,7 @@ class History(Output):
 
     def _write(self) -> None:
         with self._writing:
-            if not (rows := list(self._waiting)):
+            if not (rows := list(self._rows)):
                 return
             try:
                 with closing(Database(self._people.gateway.database.path)) as database:
@@ -97,7 +120,7 @@ class History(Output):
                 return
             self.problem = None
             for _ in rows:
-                self._waiting.popleft()
+                self._rows.popleft()
 
 
 def _pair_of(watcher: SourceWatcher) -> dict[str, str]:

@@ -24,7 +24,9 @@ from insole_edge.store.users import (
     NameTakenError,
     NotEnrolledError,
     OnlyEnrolmentError,
+    PersonGoneError,
     Saved,
+    User,
     Users,
     erase_enrolment,
     insert_enrolment,
@@ -43,11 +45,19 @@ class SiteUsers(Users):
             await_turn(connection)
         self._refuse_own([clean_name(name)])
 
-    def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> Saved:
+    def as_now(self, user: User) -> User:
+        with _caught_up(self._site, self._database):
+            return super().as_now(user)
+
+    def save(
+        self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled, *, still: User | None = None
+    ) -> Saved:
         """Only those that have reached the copy have an id."""
         added, adapted, replaced = [], [], []
         with _changing(self._site, self._database) as change:
             self._refuse_own(list(map(clean_name, people)))
+            if still and change.find(still.name) != still.site_id:
+                raise PersonGoneError
             for given_name, enrolments in people.items():
                 name = clean_name(given_name)
                 if all(each.adapted for each in enrolments):

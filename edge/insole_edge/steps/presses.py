@@ -7,6 +7,7 @@ import numpy as np
 from insole_device.vocabulary.samples import Block, Floats
 
 _TICKS_A_LEVEL = 10  # a median over these leaves out spikes
+_HOLE_TICKS = 50  # a press may go by in so long
 _OVER_NOISE = 12
 _SHARE_OF_BEST = 0.05  # less may be a neighbour's press, through the foam or the multiplexer
 
@@ -17,6 +18,8 @@ class PressCheck:
     def __init__(self, sensors: int, from_tick: int) -> None:
         self._sensors, self._next_tick = sensors, from_tick
         shape = (2, sensors)
+        self.has_holes = np.zeros(2, dtype=bool)  # whether a press of that foot may have been missed
+        self._missing_ticks = np.zeros(2, dtype=int)
         self._unused = np.empty((0, *shape))
         self._rest, self._low, self._high, self._now = (np.full(shape, np.nan) for _ in range(4))
         self._change, self._levels = np.zeros(shape), np.zeros(shape)
@@ -25,6 +28,7 @@ class PressCheck:
         """Take new blocks, and pass over those that were given before."""
         new = [self._unused]
         for block in blocks:
+            self.has_holes |= block.start - self._next_tick >= _HOLE_TICKS
             new.append(block.values[max(self._next_tick - block.start, 0) :, :, : self._sensors])
             self._next_tick = max(self._next_tick, block.end)
         values = np.concatenate(new)
@@ -52,6 +56,8 @@ class PressCheck:
     def _take_level(self, values: Floats) -> None:
         self._now = np.median(values, axis=0)
         known = ~np.isnan(self._now)
+        self._missing_ticks = np.where(known.any(axis=1), 0, self._missing_ticks + _TICKS_A_LEVEL)
+        self.has_holes |= self._missing_ticks >= _HOLE_TICKS
         self._rest = np.where(np.isnan(self._rest), self._now, self._rest)
         self._low, self._high = np.fmin(self._low, self._now), np.fmax(self._high, self._now)
         self._change += np.where(known, np.abs(np.diff(values, axis=0)).mean(axis=0), 0)

@@ -1,6 +1,6 @@
 """Past decisions and wearers. A row holds people's ids alone, so it follows a renaming and a deletion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -76,14 +76,31 @@ def read_history(database: Database, user: int | None = None, limit: int = -1) -
             )
         ]
         return [
-            PastEvent(_event(kind, record, names.get(named), names.get(nearest)), names.get(owner))
+            PastEvent(_event(kind, _decoded(record), names.get(named), names.get(nearest)), names.get(owner))
             for _, kind, record, named, nearest, owner in sorted(rows)
             if named not in deleted
         ]
 
 
-def _event(kind: str, record: str, user: str | None, nearest: str | None) -> HistoryEvent | PastWearerEvent:
-    fields = msgspec.json.decode(record, type=dict[str, object]) | {"user": user}
+def as_read(rows: Iterable[Row], names: Mapping[int | None, str]) -> list[PastEvent]:
+    """Return rows as if they had been written and read, where the users with those ids have those names."""
+    return [
+        PastEvent(
+            _event(row.kind, row.record, names.get(row.user), names.get(row.nearest)), names.get(row.owner)
+        )
+        for row in rows
+        if row.user is None or row.user in names
+    ]
+
+
+def _decoded(record: str) -> dict[str, object]:
+    return msgspec.json.decode(record, type=dict[str, object])
+
+
+def _event(
+    kind: str, record: Mapping[str, object], user: str | None, nearest: str | None
+) -> HistoryEvent | PastWearerEvent:
+    fields = {**record, "user": user}
     if nearest is not None:
         fields["nearest" if kind == "decision" else "likely"] = nearest
     if kind == "decision":

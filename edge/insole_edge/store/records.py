@@ -22,6 +22,10 @@ _STEP_TICKS = range(20, 1000)
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 
 
+class BadNameError(InsoleError):
+    """A name or a label is empty, too long or unprintable."""
+
+
 def clean_name(name: str) -> str:
     return _cleaned(name, "name", MAX_NAME_CHARS)
 
@@ -35,9 +39,9 @@ def _cleaned(text: str, kind: str, most_chars: int) -> str:
     """One spelling for texts that look the same, such as an accent typed as one character or as two."""
     cleaned = unicodedata.normalize("NFC", as_meant(text)).strip()
     if not 0 < len(cleaned) <= most_chars:
-        raise InsoleError(f"a {kind} has 1 to {most_chars} characters, not {len(cleaned)}; choose another")
+        raise BadNameError(f"a {kind} has 1 to {most_chars} characters, not {len(cleaned)}; choose another")
     if any(unicodedata.category(character) in _UNPRINTABLE for character in cleaned):
-        raise InsoleError(f"the {kind} {text!r} has control characters or is not UTF-8; choose another")
+        raise BadNameError(f"the {kind} {text!r} has control characters or is not UTF-8; choose another")
     return cleaned
 
 

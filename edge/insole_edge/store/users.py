@@ -26,6 +26,13 @@ class NotEnrolledError(InsoleError):
         return cls(f"{name!r} is not enrolled; see insole users list, or enrol them with insole enroll")
 
 
+class PersonGoneError(InsoleError):
+    """The person whom a walk was for is no longer there."""
+
+    def __init__(self) -> None:
+        super().__init__("that person was deleted or renamed meanwhile, so nothing was saved; enrol anew")
+
+
 class NameTakenError(InsoleError):
     """Somebody has that name already."""
 
@@ -133,6 +140,20 @@ class Users:
         """Return what the person is called now whom the settings call `name`."""
         return self.former_names().get(name, name)
 
+    def find(self, name: str) -> User | None:
+        return next((user for user in self.people() if user.name == clean_name(name)), None)
+
+    def as_now(self, user: User) -> User:
+        """Return that person with their present name, or raise if they have been deleted."""
+        for each in self.people():
+            if each.site_id == user.site_id and (user.site_id or each.id == user.id):
+                return each
+        raise PersonGoneError
+
+    def enrolments_of(self, user: User) -> list[Entry]:
+        """Return those that the person made, without the adapted walks."""
+        return [each for each in self.entries() if each.user_id == user.id and not each.adapted]
+
     def enrolment(self, number: int) -> Enrolment | None:
         """None if another process has deleted it since it was listed."""
         with self._database.transaction() as connection:
@@ -167,10 +188,14 @@ class Users:
             if (other := looks.setdefault(appearance(name), name)) != name:
                 raise MisleadingNameError(f"the name {name!r} looks just like {other!r}; choose another")
 
-    def save(self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled) -> Saved:
-        """All or nothing."""
+    def save(
+        self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled, *, still: User | None = None
+    ) -> Saved:
+        """All or nothing. It is nothing unless the person `still` is there, under that name."""
         saved = Saved([], [])
         with self._database.own_change() as connection:
+            if still and _find(connection, still.name) != still.id:
+                raise PersonGoneError
             for given_name, enrolments in people.items():
                 name = clean_name(given_name)
                 query = (

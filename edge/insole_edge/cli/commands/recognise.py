@@ -27,7 +27,8 @@ def enroll(arguments: Namespace, console: Console) -> None:
         console.event(event)
         console.note(describe_progress(event))
         if is_live(source):
-            progress = {key: event.get(key) for key in ("counted", "needed", "reason")} | {"user": name}
+            progress = {key: event.get(key) for key in ("source", "counted", "needed", "reason")}
+            progress["user"] = name
             with suppress(InsoleError), ask_daemon(find_home(arguments.home), "enrolling", progress=progress):
                 pass  # for the live page, which is no reason to fail
 
@@ -47,7 +48,7 @@ def enroll(arguments: Namespace, console: Console) -> None:
         )
     console.event(
         enrolled,
-        f"enrolled {name}"
+        f"enrolled {enrolled['user']}"
         + (f" by the {enrolled['foot']} foot alone" if "foot" in enrolled else "")
         + (", in place of the earlier enrolment" if enrolled["replaced"] else ""),
     )

@@ -26,6 +26,7 @@ from insole_edge.daemon.loop import Daemon
 from insole_edge.events import WalkEvent
 from insole_edge.gateway.people import EnrolledPeople, LivePeople
 from insole_edge.outputs.base import Output
+from insole_edge.outputs.history import History, Journal
 from insole_edge.outputs.outbox import Outbox
 from insole_edge.outputs.printed import Printed
 from insole_edge.settings.file import ANY_PAIR, Settings
@@ -80,19 +81,20 @@ def _outputs(
 ) -> Iterator[Output]:
     """Each loads its libraries only if it is asked for."""
     gateway = arguments.id or settings.id or default_id(find_home(arguments.home))
+    journal = Journal(people)
     if arguments.history or settings.history:
-        from insole_edge.outputs.history import History
-
-        yield stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
+        journal = stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
+    if isinstance(journal, History) or settings.http.manage:
+        yield journal
     if (listen := arguments.http or settings.http.listen) is not None:
         from insole_edge.outputs.metrics import Metrics
         from insole_edge.outputs.web import access, live_view, managing, server
 
         allowed = access.Access(msgspec.structs.replace(settings.http, listen=listen), settings.folder)
         view, counted = live_view.LiveView(people, gateway, manages=settings.http.manage), Metrics()
-        manager = managing.Manager(people.gateway, view) if settings.http.manage else None
+        manager = managing.Manager(people, view, journal) if settings.http.manage else None
         log(f"the page is at {stack.enter_context(server.serving(allowed, view, counted, manager))}")
-        yield from (view, counted)
+        yield from filter(None, (view, counted, manager))
     if url := arguments.mqtt or settings.mqtt.url:
         from insole_edge.outputs.mqtt import Mqtt
 

@@ -8,7 +8,7 @@ import socket
 from contextlib import suppress
 from email.message import Message
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote, unquote_plus
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.settings.home import read_secret
@@ -72,6 +72,16 @@ class Access:
 
     def is_token(self, token: str) -> bool:
         return hmac.compare_digest(_digest(token), self._digest)
+
+    def has_token(self, query: str) -> bool:
+        """Say whether a link carries the token, whatever an app has added to it or a form made of it."""
+        written = [
+            each.removeprefix("token=") for each in (query, *query.split("&")) if each.startswith("token=")
+        ]
+        # An address bar leaves a + as it is, and a form writes a space as one.
+        return any(
+            self.is_token(unquote(each)) or self.is_token(unquote_plus(each).strip()) for each in written
+        )
 
     def admits(self, headers: Message) -> bool:
         cookies = (each.strip().encode() for each in headers.get("Cookie", "").split(";"))

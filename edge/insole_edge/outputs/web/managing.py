@@ -1,39 +1,48 @@
 """The routes under /api/, by which the page and scripts manage the people."""
 
+import itertools
 import threading
+from collections.abc import Sequence
+from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import parse_qs, unquote
 
 import msgspec
 
-from insole_device.vocabulary.errors import InsoleError
+from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.formats import Strict
-from insole_device.vocabulary.samples import FEET
-from insole_edge.gateway.gateway import Gateway
+from insole_edge.events.status import Status
+from insole_edge.gateway.people import EnrolledPeople
+from insole_edge.gateway.tapping import GatewayStoppedError
 from insole_edge.gateway.users import enrolled_users, open_users
 from insole_edge.gateway.watching import SourceWatcher
-from insole_edge.outputs.web.enrolling import RunningEnrolment
+from insole_edge.outputs.base import Output
+from insole_edge.outputs.history import Journal
+from insole_edge.outputs.web.checking import WebCheck
+from insole_edge.outputs.web.enrolling import Plan, WebEnrolment
+from insole_edge.outputs.web.enrolment_card import card_of, title_of
+from insole_edge.outputs.web.errors import (
+    AbsentError,
+    NotNowError,
+    RequestError,
+    error_fields,
+    is_explained,
+    status_of,
+)
 from insole_edge.outputs.web.live_view import LiveView
-from insole_edge.steps.presses import PressCheck
-from insole_edge.store.database import StoreDamagedError, StoreUnavailableError
-from insole_edge.store.records import clean_name
-from insole_edge.store.users import NameTakenError, NotEnrolledError
+from insole_edge.outputs.web.wearings import unrecognised_wearings, wearings_fields
+from insole_edge.outputs.web.wording import pair_title
+from insole_edge.store.records import clean_label, clean_name
 
 T = TypeVar("T")
+
+_MOST_CHECKS = 8
 
 
 class Reply(NamedTuple):
     status: HTTPStatus
     content: object = None
-
-
-class _BusyError(InsoleError):
-    """It cannot be done just now."""
-
-
-class _AbsentError(InsoleError):
-    """There is no such thing."""
 
 
 class _Name(Strict, frozen=True):
@@ -47,121 +56,163 @@ class _Choice(Strict, frozen=True, kw_only=True):
 class _NewEnrolment(_Choice, frozen=True):
     name: str
     add: bool = False
+    label: str = ""
+    ask: bool = False
+    wearing: str = ""
 
 
-_STATUSES = {
-    NotEnrolledError: HTTPStatus.NOT_FOUND,
-    _AbsentError: HTTPStatus.NOT_FOUND,
-    NameTakenError: HTTPStatus.CONFLICT,
-    _BusyError: HTTPStatus.CONFLICT,
-    StoreUnavailableError: HTTPStatus.SERVICE_UNAVAILABLE,
-    StoreDamagedError: HTTPStatus.SERVICE_UNAVAILABLE,
-}
+class Manager(Output):
+    """Answers on the web server's threads. One enrolment runs at a time."""
 
-
-class Manager:
-    """Answers on the web server's threads. One enrolment and one check of the sensors run at a time."""
-
-    def __init__(self, gateway: Gateway, view: LiveView) -> None:
-        self._gateway, self._view = gateway, view
-        self._home = gateway.database.path.parent
-        self._turn = threading.Lock()
-        self._enrolment: RunningEnrolment | None = None
-        self._check: tuple[SourceWatcher, PressCheck] | None = None
+    def __init__(self, people: EnrolledPeople, view: LiveView, journal: Journal) -> None:
+        self._people, self._view, self._journal = people, view, journal
+        self._home, self._site = people.gateway.database.path.parent, people.gateway.site
+        self._turn, self._numbers = threading.Lock(), itertools.count(1)
+        self._enrolment: WebEnrolment | None = None
+        self._checks: dict[str, WebCheck] = {}  # the latest last
 
     def close(self) -> None:
-        if self._enrolment:
-            self._enrolment.cancel()
+        if enrolment := self._enrolment:
+            enrolment.stop(GatewayStoppedError("the gateway was stopped, so nothing was saved"))
+            enrolment.join()
+
+    def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:
+        if enrolment := self._enrolment:
+            enrolment.tidy()
+        with self._turn:
+            for key in [key for key, check in self._checks.items() if check.is_forgotten]:
+                self._checks.pop(key).close()
+
+    def card(self) -> dict[str, Any] | None:
+        """Return what the page shows of the enrolment, until someone has closed it."""
+        if (enrolment := self._latest_enrolment()) is None or enrolment.is_closed:
+            return None
+        state = enrolment.state
+        return {
+            "id": enrolment.key,
+            "state": state,
+            "title": title_of(enrolment),
+            "pair": pair_title(enrolment.plan.watcher, self._view.watchers),
+            **asdict(card_of(enrolment, state)),
+        }
 
     def answer(self, method: str, path: str, query: str, body: bytes) -> Reply:
         try:
             return self._route(method, path.split("/")[2:], query, body)
         except InsoleError as error:
-            statuses = (status for kind, status in _STATUSES.items() if isinstance(error, kind))
-            return Reply(next(statuses, HTTPStatus.BAD_REQUEST), {"error": str(error)})
+            if not is_explained(error):
+                warn(f"the page could not do what was asked: {error}")
+            return Reply(status_of(error), error_fields(error))
 
     def _route(self, method: str, parts: list[str], query: str, body: bytes) -> Reply:
         match method, parts:
             case "GET", ["users"]:
                 return Reply(HTTPStatus.OK, [_listed(each) for each in enrolled_users(self._home)])
             case "DELETE", ["users", name]:
-                with open_users(self._home, self._gateway.site) as users:
-                    users.delete([_name_in(name, query)])
-                self._forget_result()
+                self._delete(clean_name(_name_in(name, query)))
                 return Reply(HTTPStatus.NO_CONTENT)
             case "PATCH", ["users", name]:
                 new = clean_name(_decoded(body, _Name).name)
-                with open_users(self._home, self._gateway.site) as users:
+                with open_users(self._home, self._site) as users:
                     users.rename(_name_in(name, query), new)
-                self._forget_result()
                 return Reply(HTTPStatus.OK, {"name": new})
+            case "DELETE", ["saved-enrolments", number]:
+                self._delete_enrolment(number)
+                return Reply(HTTPStatus.NO_CONTENT)
+            case "GET", ["wearings"]:
+                return Reply(HTTPStatus.OK, wearings_fields(self._view, self._journal.latest()))
             case "POST", ["enrolments"]:
-                return Reply(HTTPStatus.ACCEPTED, self._enrol(_decoded(body, _NewEnrolment)))
-            case "GET" | "DELETE", ["enrolments", "current"]:
-                if (enrolment := self._enrolment) is None:
-                    raise _AbsentError("no enrolment has been started")
-                if method == "DELETE":
-                    enrolment.cancel()
-                return Reply(HTTPStatus.OK, enrolment.fields)
+                return Reply(HTTPStatus.ACCEPTED, _fields(self._enrol(_decoded(body, _NewEnrolment))))
+            case "GET", ["enrolments", key]:
+                return Reply(HTTPStatus.OK, _fields(self._find_enrolment(key)))
+            case "DELETE", ["enrolments", key]:
+                enrolment = self._find_enrolment(key)
+                enrolment.stop()
+                enrolment.join()
+                return Reply(HTTPStatus.OK, _fields(enrolment))
+            case "POST", ["enrolments", key, "save" | "undo" | "close" as action]:
+                enrolment = self._find_enrolment(key)
+                {"save": enrolment.confirm, "undo": enrolment.undo, "close": enrolment.close}[action]()
+                return Reply(HTTPStatus.OK, _fields(enrolment))
             case "POST", ["checks"]:
-                self._begin_check(self._watcher(_decoded(body or b"{}", _Choice).pair))
-                return Reply(HTTPStatus.CREATED, self._checked())
-            case "GET", ["checks", "current"]:
-                return Reply(HTTPStatus.OK, self._checked())
-        raise _AbsentError(f"there is no such route for {method}; see docs/page.md")
+                watcher = self._watcher(_decoded(body or b"{}", _Choice).pair)
+                return Reply(HTTPStatus.CREATED, self._begin_check(watcher).fields())
+            case "GET", ["checks", key]:
+                return Reply(HTTPStatus.OK, self._find_check(key).fields())
+            case "DELETE", ["checks", key]:
+                return Reply(HTTPStatus.OK, self._find_check(key, end=True).fields())
+        raise AbsentError(f"there is no such route for {method}; see docs/page.md")
 
-    def _enrol(self, wanted: _NewEnrolment) -> dict[str, Any]:
-        name, watcher = clean_name(wanted.name), self._watcher(wanted.pair)
+    def _delete(self, name: str) -> None:
+        with open_users(self._home, self._site) as users:
+            users.delete([name])
+        if enrolment := self._enrolment:
+            enrolment.forget(name)
+
+    def _delete_enrolment(self, number: str) -> None:
+        with open_users(self._home, self._site) as users:
+            entry = next((each for each in users.entries() if str(each.id) == number), None)
+            if entry is None:
+                raise AbsentError("that enrolment is no longer there")
+            users.delete_enrolment(entry)
+
+    def _enrol(self, wanted: _NewEnrolment) -> WebEnrolment:
+        name, label = clean_name(wanted.name), clean_label(wanted.label)
+        if not wanted.wearing:
+            wearing, watcher = None, self._watcher(wanted.pair)
+        elif found := unrecognised_wearings(self._view).get(wanted.wearing):
+            wearing, watcher = found
+        else:
+            raise AbsentError("the gateway no longer has that wearing")
+        plan = Plan(name, label, wanted.add, wanted.ask, watcher, wearing)
         with self._turn:
             if self._enrolment and self._enrolment.is_running:
-                raise _BusyError("another enrolment is running; wait for it, or cancel it")
-            self._enrolment = RunningEnrolment(
-                self._gateway, watcher, name, wanted.add, self._view.on_enrolling
-            )
-            return self._enrolment.fields
+                raise NotNowError("another enrolment is running; wait for it, or cancel it")
+            self._enrolment = WebEnrolment(self._new_key(), plan, self._people, self._view.on_enrolling)
+            return self._enrolment
 
-    def _forget_result(self) -> None:
-        """It may name someone who is gone."""
-        with self._turn:
-            if self._enrolment and not self._enrolment.is_running:
-                self._enrolment = None
+    def _latest_enrolment(self) -> WebEnrolment | None:
+        """A result goes with its person."""
+        enrolment = self._enrolment
+        return None if enrolment and enrolment.state == "enrolled" and not enrolment.name else enrolment
+
+    def _find_enrolment(self, key: str) -> WebEnrolment:
+        enrolment = self._latest_enrolment()
+        if enrolment is None or key not in ("current", enrolment.key):
+            raise AbsentError("the gateway knows of no such enrolment")
+        return enrolment
 
     def _watcher(self, pair: str) -> SourceWatcher:
         watchers = [each for each in self._view.watchers if pair in ("", each.name, each.source)]
         if len(watchers) != 1:
             known = ", ".join(each.name or each.source for each in self._view.watchers)
-            raise InsoleError(f"say which insoles, as pair: one of {known}")
+            raise RequestError(f"say which insoles, as pair: one of {known}")
         return watchers[0]
 
-    def _begin_check(self, watcher: SourceWatcher) -> None:
-        blocks = list(watcher.recent)
-        if not blocks or watcher.channels is None or len(watcher.missing_feet) == len(FEET):
-            raise _BusyError("the insoles are not connected; switch them on")
-        if not watcher.channels.layout.sensors:
-            raise InsoleError("these insoles have no pressure sensors to check")
-        self._check = watcher, PressCheck(watcher.channels.layout.sensors, blocks[-1].end)
-
-    def _checked(self) -> dict[str, Any]:
+    def _begin_check(self, watcher: SourceWatcher) -> WebCheck:
         with self._turn:
-            if self._check is None:
-                raise _AbsentError("no check has been started")
-            watcher, check = self._check
-            check.take(list(watcher.recent))
-            pressed, glow, heard = check.pressed.tolist(), check.glow.round(2).tolist(), check.heard
-        silent = [
-            f"{side} p{sensor + 1}"
-            for foot, side in enumerate(FEET)
-            for sensor, is_pressed in enumerate(pressed[foot])
-            if heard[foot] and not is_pressed
-        ]
-        absent = [side for foot, side in enumerate(FEET) if not heard[foot]]
-        return {
-            "source": watcher.source,
-            "pressed": pressed,
-            "glow": glow,
-            "silent": silent,
-            "absent": absent,
-        }
+            check = WebCheck(self._new_key(), watcher)
+            self._checks[check.key] = check
+            for key in list(self._checks)[:-_MOST_CHECKS]:
+                self._checks.pop(key).close()
+            return check
+
+    def _find_check(self, key: str, *, end: bool = False) -> WebCheck:
+        with self._turn:
+            key = next(reversed(self._checks), "") if key == "current" else key
+            if (check := self._checks.get(key)) is None:
+                raise AbsentError("the gateway knows of no such check")
+            if end:
+                self._checks.pop(key).close()
+            return check
+
+    def _new_key(self) -> str:
+        return f"{self._view.run}-{next(self._numbers)}"
+
+
+def _fields(enrolment: WebEnrolment) -> dict[str, Any]:
+    fields, error = enrolment.fields(), enrolment.error
+    return fields | error_fields(error) if error and fields["state"] in ("failed", "asking") else fields
 
 
 def _listed(user: Any) -> dict[str, Any]:
@@ -177,4 +228,6 @@ def _decoded(body: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(body, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InsoleError(f'cannot read the request ({error}); send JSON such as {{"name": "ana"}}') from None
+        raise RequestError(
+            f'cannot read the request ({error}); send JSON such as {{"name": "ana"}}'
+        ) from None

@@ -11,7 +11,6 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.outputs.metrics import Metrics
@@ -22,13 +21,10 @@ from insole_edge.outputs.web.managing import Manager
 MAX_CONNECTIONS = 32
 MAX_BODY_BYTES = 4096
 _OTHER_SITE = "unknown Host or Origin; see http.hosts in the settings"
+_NO_TOKEN, _CHALLENGE = "send Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"}
 _PAGE = Path(__file__).parent / "page"
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/manage.js": ("manage.js", "text/javascript"),
-    "/page.css": ("page.css", "text/css"),
-}
+_KINDS = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+_FILES = {"/": "index.html"} | {f"/{path.name}": path.name for path in _PAGE.glob("*.js")}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
@@ -67,17 +63,19 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
         access = self.server.access
-        if not access.is_own_site(self.headers):
-            self._send(HTTPStatus.FORBIDDEN, _OTHER_SITE)
-        elif query.startswith("token=") and access.is_token(unquote(query.removeprefix("token="))):
+        if path == "/page.css":  # the pages that turn someone away need it too
+            self._send_file(HTTPStatus.OK, "page.css")
+        elif not access.is_own_site(self.headers):
+            self._refuse(path, HTTPStatus.FORBIDDEN, "other-address.html", _OTHER_SITE)
+        elif access.has_token(query):
             cookie = f"{access.cookie}; HttpOnly; SameSite=Lax; Max-Age=31536000"
             self._send(HTTPStatus.SEE_OTHER, "", {"Set-Cookie": cookie, "Location": "./"})
         elif not access.admits(self.headers):
-            self._send(HTTPStatus.UNAUTHORIZED, "open /?token=TOKEN", {"WWW-Authenticate": "Bearer"})
+            self._refuse(path, HTTPStatus.UNAUTHORIZED, "locked.html", _NO_TOKEN, _CHALLENGE)
         elif path.startswith("/api/"):
             self._manage("GET", b"")
         else:
-            self._route(path)
+            self._route(path, query)
 
     do_HEAD = do_GET
 
@@ -88,9 +86,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif not access.is_own_site(self.headers):
             self._send(HTTPStatus.FORBIDDEN, _OTHER_SITE)
         elif not access.admits(self.headers):
-            self._send(
-                HTTPStatus.UNAUTHORIZED, "send Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"}
-            )
+            self._send(HTTPStatus.UNAUTHORIZED, _NO_TOKEN, _CHALLENGE)
         elif body is None:
             self._send(HTTPStatus.BAD_REQUEST, f"send a Content-Length of at most {MAX_BODY_BYTES}")
         else:
@@ -119,12 +115,13 @@ class _Handler(BaseHTTPRequestHandler):
         status, content = self.server.manager.answer(method, path, query, body)
         self._send(status, "" if content is None else json.dumps(content), kind="application/json")
 
-    def _route(self, path: str) -> None:
+    def _route(self, path: str, query: str) -> None:
         if path in _FILES:
-            name, kind = _FILES[path]
-            self._send(HTTPStatus.OK, (_PAGE / name).read_text("utf-8"), kind=kind)
+            self._send_file(HTTPStatus.OK, _FILES[path])
         elif path == "/state":
-            self._send(HTTPStatus.OK, json.dumps(self.server.view.state()), kind="application/json")
+            state, manager = self.server.view.state(with_signals=query != "brief"), self.server.manager
+            state["card"] = manager.card() if manager else None
+            self._send(HTTPStatus.OK, json.dumps(state), kind="application/json")
         elif path == "/metrics":
             self._send(HTTPStatus.OK, self.server.metrics.text().decode(), kind="text/plain; version=0.0.4")
         elif path == "/health":
@@ -133,6 +130,19 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(status, json.dumps({"status": health}), kind="application/json")
         else:
             self._send(HTTPStatus.NOT_FOUND, "try /, /metrics or /health")
+
+    def _refuse(
+        self, path: str, status: HTTPStatus, page: str, text: str, headers: dict[str, str] | None = None
+    ) -> None:
+        """People get a page, and programs a line."""
+        if path == "/":
+            self._send_file(status, page, headers)
+        else:
+            self._send(status, text, headers)
+
+    def _send_file(self, status: HTTPStatus, name: str, headers: dict[str, str] | None = None) -> None:
+        file = _PAGE / name
+        self._send(status, file.read_text("utf-8"), headers, _KINDS[file.suffix])
 
     def _send(
         self, status: HTTPStatus, text: str, headers: dict[str, str] | None = None, kind: str = "text/plain"
