@@ -42,6 +42,7 @@ QUICK = (
     "edge/test_segmenter",
     "edge/test_store",
     "edge/test_recent",
+    "edge/test_counting",
     "faults/test_findings",
     "formats/",
 )

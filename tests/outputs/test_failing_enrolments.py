@@ -85,13 +85,16 @@ def test_a_walk_follows_a_renaming_and_ends_with_a_deletion(household, phone, ne
 
 def test_after_a_loss_of_both_insoles_only_the_later_walker_is_enrolled(household, phone):
     insoles = household.add_pair("ana")
+    household.enrol("Cy", "cy", *"abcdefgh")
     household.start()
     phone.open(household)
     phone.enrol("Bo")
     phone.await_step(4)
+    phone.page.mouse.wheel(0, 2000)
+    expect(phone.headline).not_to_be_in_viewport()
     insoles.unplug()
     expect(phone.headline).to_have_text("No connection to the insoles")
-    expect(phone.headline).to_be_in_viewport()
+    expect(phone.headline).to_be_in_viewport(ratio=1)
     expect(phone.card).not_to_contain_text("straight line")
     phone.look("insoles-lost")
     wait_until(lambda: api(household.daemon, "GET", "enrolments/current")[1]["counted"] == 0)

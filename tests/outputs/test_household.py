@@ -6,10 +6,12 @@ import re
 import numpy as np
 from playwright.sync_api import expect
 
+from insole_device.simulator.firmware import FIRMWARES
 from insole_device.vocabulary.visible_text import visible
 from tests.edge.test_names import FORGING, HIDING, HONEST
 from tests.outputs.household import Phone
-from tests.processes import run_insole, wait_until
+from tests.outputs.requests import address_of
+from tests.processes import Daemon, run_insole, wait_until
 from tests.walks import simulated
 
 NAME = "<b>Zoë</b> / 'x'?"
@@ -23,7 +25,7 @@ def test_the_first_person_enrols_from_the_qr_code_and_is_renamed_and_deleted(hou
     assert "█" in status.err
     page.goto(status.err.split("\n\n")[1].strip())
     assert page.url == status.events()[0]["page"]
-    expect(page.locator("#pairs .detail")).to_have_text("Nobody is enrolled yet.")
+    expect(page.locator("#pairs .detail")).to_have_text("Nobody is enrolled for these insoles yet.")
     phone.look("first-visit")
     phone.press("Enrol someone")
     phone.dialog.get_by_label("Name").fill(NAME)
@@ -296,3 +298,19 @@ def test_a_stored_name_that_hides_something_is_shown_as_in_the_terminal(househol
     names = [*HIDING, *HONEST, FORGING]
     in_the_browser = "async (names) => names.map((await import('./dom.js')).visible)"
     assert phone.page.evaluate(in_the_browser, names) == list(map(visible, names))
+
+
+def test_a_low_battery_needs_attention_and_explains_a_lost_insole(phone, bluez):
+    class NearlyFlat(FIRMWARES["brilliant-sole"]):
+        def read(self, port):
+            return bytes([87 if self.foot else 4])
+
+    left, _ = bluez.add_pair(NearlyFlat)
+    with Daemon("--http", 0) as daemon:
+        phone.page.goto(address_of(daemon))
+        troubles = phone.page.locator(".troubles p")
+        expect(troubles).to_have_text(["The left insole's battery is low, at 4 %. Charge it."])
+        left.switched_on = False
+        bluez.drop(left)
+        expect(troubles).to_contain_text(["The left insole is not connected.", "may be flat: it was at 4 %"])
+        phone.look("flat-battery")

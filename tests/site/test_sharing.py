@@ -5,9 +5,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 import insole_edge
 from insole_edge.model.bundle import FIRST_BUNDLE
-from tests.outputs.requests import get
+from tests.outputs.requests import TOKEN, api, get
 from tests.processes import run_insole, wait_until
 
 AWKWARD = "Zoë'); DROP TABLE insole.people; -- %s \\"
@@ -144,3 +146,31 @@ assert not [name for name in sys.modules if name.startswith(("psycopg", "insole_
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     insole("site", "status").refused("belongs to no site")
+
+
+def test_a_walk_follows_its_person_on_the_site_and_a_replacement_can_be_undone(gateway):
+    east, west = gateway("east"), gateway("west")
+    east.enrol("ana", "--label", "boots", walk=2)
+    east.enrol("bo")
+
+    def enrol_while(name, *change):
+        def on_step(step):
+            if step["counted"] == 5 and step["usable"]:
+                assert east("users", *change).code == 0
+
+        return insole_edge.enroll(name, f"sim:{name}", add=True, on_step=on_step, home=west.home)
+
+    with pytest.raises(insole_edge.InsoleError, match="deleted"):
+        enrol_while("bo", "delete", "bo")
+    assert enrol_while("ana", "rename", "ana", "anna")["user"] == "anna"
+    assert east.people() == {"anna": 2}
+
+    before = east.steps()
+    west.point_at(west.url, "[http]\nlisten = 0\nmanage = true\n")
+    with west.daemon("--from", "sim:ana", INSOLE_HTTP_TOKEN=TOKEN) as daemon:
+        api(daemon, "POST", "enrolments", {"name": "anna", "ask": True})
+        wait_until(lambda: api(daemon, "POST", "enrolments/current/save")[0] == 200)
+        wait_until(lambda: api(daemon, "GET", "enrolments/current")[1]["state"] == "enrolled")
+        assert east.people() == {"anna": 1}
+        assert api(daemon, "POST", "enrolments/current/undo")[1]["state"] == "undone"
+    assert east.steps() == west.steps() == before

@@ -24,7 +24,7 @@ _BREAKS: dict[str, Restart] = {"no data": "lost", "sensors frozen": "lost", "ins
 _RESTARTS: dict[Restart, str] = {
     "lost": "an insole stopped sending",
     "unloaded": "the insoles bore no weight, as if taken off",
-    "other feet": "an insole dropped out or joined",
+    "other feet": "the feet that show steps changed",
     "corrected": "the signals were found to need a correction",
 }
 ONE_FOOT_MISSING = "one insole is missing"

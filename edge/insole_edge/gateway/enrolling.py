@@ -176,12 +176,13 @@ def save_draft(gateway: Gateway, draft: Draft, if_enrolled: IfEnrolled) -> Enrol
     """Save it under its person's present name. If they have been deleted, raise and save nothing."""
     person = draft.person and gateway.users.as_now(draft.person)
     name = person.name if person else draft.event["user"]
+    model = gateway.models.for_layout(draft.enrolment.layout)
     raise_if_cancelled()
     saved = gateway.users.save({name: [draft.enrolment]}, if_enrolled, still=person)
     event = draft.event | {"user": name, "replaced": bool(saved.replaced)}
     if saved.numbers:
         event["enrolment"] = saved.numbers[0]
-    gateway.models.for_layout(draft.enrolment.layout).save(dict.fromkeys(saved.numbers, draft.templates))
+    model.save(dict.fromkeys(saved.numbers, draft.templates))
     return event
 
 

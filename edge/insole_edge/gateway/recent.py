@@ -57,7 +57,7 @@ class RecentWearings:
 
     def note(self, wearing: Wearing, source: str, pair: str, tick: int) -> None:
         """Take note of a wearing that has changed. It is `tick` now, in its source's time."""
-        cycles = wearing.for_enrolment() if wearing.user is None else []
+        cycles = wearing.for_enrolment() if self._most and wearing.user is None else []
         now = time.monotonic()
         with self._lock:
             self._kept.pop(wearing.key, None)
@@ -88,6 +88,9 @@ class RecentWearings:
     def latest_first(self) -> list[RecentWearing]:
         with self._lock:
             return list(reversed(self._kept.values()))
+
+    def get(self, key: int | None) -> RecentWearing | None:
+        return self._kept.get(key or 0)
 
     def find(self, number: int) -> RecentWearing:
         """Return the wearing at that place in the list, counted from 1."""

@@ -67,7 +67,7 @@ class SourceWatcher:
         self._snapshot: GallerySnapshot | None = None
         self._store_due = 0.0
         self._step_errors = self._unjudged_steps = 0
-        self.unrecognised, self._usual = unrecognised, UsualWearers()
+        self.unrecognised, self._usual = unrecognised or RecentWearings(0), UsualWearers()
         self._listing = people.listing  # the last that could be read
 
     @property
@@ -118,8 +118,9 @@ class SourceWatcher:
             return []  # `recent` keeps the samples until the gallery is ready
         self._follow_names(self._snapshot.listing)
         tracker = WearerTracker(self._people.gateway.wearer.off_after_s, self._usual)
-        if (unrecognised := self.unrecognised) is not None:
-            tracker.on_judged = lambda wearing, tick: unrecognised.note(wearing, self.source, self.name, tick)
+        tracker.on_judged = lambda wearing, tick: self.unrecognised.note(
+            wearing, self.source, self.name, tick
+        )
         recognizer = self._recognizer = Recognizer(
             self.source,
             channels,

@@ -73,7 +73,9 @@ class WearerTracker:
         self._alive = self._heard
         if self.current.state != "off":
             return None
-        self.wearing = self.wearing or Wearing(found.tick, self._walked)
+        # With nobody to weigh the steps against, a change of wearer during an outage would go unseen.
+        if self.wearing is None or self.wearing.nearest is None:
+            self.wearing = Wearing(found.tick, self._walked)
         self.wearing.since, self.wearing.walked = found.tick, self._walked
         return self._change(Wearer(found.tick, "unsure", since=found.tick))
 

@@ -26,7 +26,6 @@ from insole_edge.daemon.loop import Daemon
 from insole_edge.events import WalkEvent
 from insole_edge.gateway.people import EnrolledPeople, LivePeople
 from insole_edge.outputs.base import Output
-from insole_edge.outputs.history import History, Journal
 from insole_edge.outputs.outbox import Outbox
 from insole_edge.outputs.printed import Printed
 from insole_edge.settings.file import ANY_PAIR, Settings
@@ -81,20 +80,26 @@ def _outputs(
 ) -> Iterator[Output]:
     """Each loads its libraries only if it is asked for."""
     gateway = arguments.id or settings.id or default_id(find_home(arguments.home))
-    journal = Journal(people)
+    history = None
     if arguments.history or settings.history:
-        journal = stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
-    if isinstance(journal, History) or settings.http.manage:
-        yield journal
+        from insole_edge.outputs.history import History
+
+        history = stack.enter_context(History(people, (settings.history or HistoryOptions()).keep, log))
+        yield history
     if (listen := arguments.http or settings.http.listen) is not None:
+        from insole_edge.outputs.history import Journal
         from insole_edge.outputs.metrics import Metrics
         from insole_edge.outputs.web import access, live_view, managing, server
 
         allowed = access.Access(msgspec.structs.replace(settings.http, listen=listen), settings.folder)
         view, counted = live_view.LiveView(people, gateway, manages=settings.http.manage), Metrics()
-        manager = managing.Manager(people, view, journal) if settings.http.manage else None
+        manager = None
+        if settings.http.manage:
+            journal = history or Journal(people)
+            manager = managing.Manager(people, view, journal)
+            yield from (manager,) if history else (manager, journal)
         log(f"the page is at {stack.enter_context(server.serving(allowed, view, counted, manager))}")
-        yield from filter(None, (view, counted, manager))
+        yield from (view, counted)
     if url := arguments.mqtt or settings.mqtt.url:
         from insole_edge.outputs.mqtt import Mqtt
 

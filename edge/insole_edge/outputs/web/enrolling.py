@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 from insole_device.vocabulary.errors import InsoleError, describe_unexpected, warn
@@ -12,13 +13,13 @@ from insole_edge.gateway.counting import StepCounter
 from insole_edge.gateway.enrolling import Draft, begin_enrolment, draft_enrolment, save_draft, step_counter
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.people import EnrolledPeople
-from insole_edge.gateway.recent import RecentWearing
 from insole_edge.gateway.tapping import tapped_stream
 from insole_edge.gateway.undoing import Undo, earlier_enrolments
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Progress
-from insole_edge.outputs.web.errors import NotNowError, UnansweredError, is_explained
+from insole_edge.outputs.web.errors import AbsentError, NotNowError, UnansweredError, is_explained
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
+from insole_edge.steps.sensors import SensorFault
 from insole_edge.steps.types import Cycle
 from insole_edge.store.database import StoreUnavailableError
 from insole_edge.store.records import Enrolment
@@ -34,7 +35,7 @@ _LISTING_LAG_S = 2  # the daemon hears of a change to the store within half a se
 
 
 class Plan(NamedTuple):
-    """What was asked for. With a `wearing`, its steps are taken and nobody walks.
+    """What was asked for. With the key of a `wearing`, its steps are taken and nobody walks.
 
     If it `asks`, a walk that is doubtful or would replace others is only saved after a confirmation.
     """
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
     add: bool
     asks: bool
     watcher: SourceWatcher
-    wearing: RecentWearing | None
+    wearing: int | None
 
 
 class WebEnrolment:
@@ -61,15 +62,16 @@ class WebEnrolment:
         self.is_closed = False  # someone has read the result
         self.counter: StepCounter | None = None
         self.last_reason: str | None = None
-        self.draft: Draft | None = None
+        self.result: EnrolledEvent | None = None  # as soon as the steps have been compared
+        self.faults: list[SensorFault] = []
         self.replaces = 0
         self.error: InsoleError | None = None
         self._people, self._tell = people, tell
         self._person: User | None = None
         self._resembled: list[User] = []
-        self._result: EnrolledEvent | None = None
         self._undo: Undo | None = None
         self._read_at = self._saved_at = time.monotonic()
+        self._counted = ENROLMENT_STEPS if plan.wearing else 0
         self._is_forgotten = False
         self._why_stopped: InsoleError | None = None
         self._stopped, self._confirmed = threading.Event(), threading.Event()
@@ -98,9 +100,8 @@ class WebEnrolment:
 
     @property
     def counted(self) -> int:
-        if self.plan.wearing:
-            return ENROLMENT_STEPS
-        return len(self.counter.cycles) if self.counter else 0
+        counter = self.counter
+        return len(counter.cycles) if counter else self._counted
 
     def fields(self) -> dict[str, Any]:
         """Return it as the routes give it, except for the error."""
@@ -115,8 +116,8 @@ class WebEnrolment:
             "needed": ENROLMENT_STEPS,
             "reason": self.last_reason,
         }
-        if state in ("asking", "enrolled") and self._result:
-            fields["result"] = self._result | {"user": self.name, "resembles": self.resembles}
+        if state in ("asking", "enrolled") and self.result:
+            fields["result"] = self.result | {"user": self.name, "resembles": self.resembles}
         return fields
 
     def confirm(self) -> None:
@@ -166,7 +167,7 @@ class WebEnrolment:
 
     def _let_go(self) -> None:
         """Drop the person's name and steps, and end the walk."""
-        self._is_forgotten, self._undo, self.draft = True, None, None
+        self._is_forgotten, self._undo = True, None
         self.stop(PersonGoneError())
         self._tell(None)
 
@@ -186,7 +187,8 @@ class WebEnrolment:
             self.error = self._why_stopped
             self.state = "failed" if self.error else "cancelled"
         except Exception as error:  # the page must hear of any fault, or it would wait for ever
-            self.error = error if isinstance(error, InsoleError) else InsoleError(describe_unexpected(error))
+            told = error if isinstance(error, InsoleError) else InsoleError(describe_unexpected(error))
+            self.error = told.with_traceback(None)  # its frames hold the steps
             self._is_forgotten |= isinstance(error, PersonGoneError)
             self.state = "failed"
             if not is_explained(self.error):
@@ -200,7 +202,7 @@ class WebEnrolment:
         if plan.asks and plan.add and person is None:  # the page's list was out of date
             raise NotEnrolledError.of(plan.name)
         self._read_at, self._person = time.monotonic(), person
-        cycles = plan.wearing.cycles if plan.wearing else self._walk(gateway)
+        cycles = self._steps_of(plan.wearing) if plan.wearing else self._walk(gateway)
         draft = draft_enrolment(
             gateway,
             plan.name,
@@ -214,7 +216,7 @@ class WebEnrolment:
         self._read_at, self._resembled = time.monotonic(), resembled
         if person and not plan.add:
             self.replaces = len(gateway.users.enrolments_of(person))
-        self.draft, self._result = draft, draft.event
+        self.result, self.faults = draft.event, draft.faults
         if plan.asks and (self.replaces or _is_doubtful(draft.event)):
             self._await_confirmation()
         while not self._save(gateway, draft):
@@ -224,8 +226,16 @@ class WebEnrolment:
         watcher = self.plan.watcher
         self._report()
         with tapped_stream(watcher, _WALK_S) as stream:
-            self.counter = step_counter(gateway, watcher.source, stream, self._on_step)
-            return self.counter.count()
+            self.counter = counter = step_counter(gateway, watcher.source, stream, self._on_step)
+            try:
+                return counter.count()
+            finally:  # its steps must not outlast the enrolment
+                self._counted, self.counter = len(counter.cycles), None
+
+    def _steps_of(self, key: int) -> list[Cycle]:
+        if (wearing := self.plan.watcher.unrecognised.get(key)) is None:
+            raise AbsentError("the gateway no longer has that wearing")
+        return wearing.cycles
 
     def _on_step(self, step: StepEvent) -> None:
         self.last_reason = step.get("reason")
@@ -260,16 +270,15 @@ class WebEnrolment:
         except StoreUnavailableError as error:
             if not plan.asks:
                 raise
-            self.error = error
+            self.error = error.with_traceback(None)
             return False
-        self._result = result
+        self.result = result
         self._read_at = self._saved_at = time.monotonic()
-        self._person = saved = gateway.users.find(result["user"])
-        if saved and "enrolment" in result and replaced is not None:
-            self._undo = Undo(saved, result["enrolment"], person is None, replaced)
-        if plan.wearing and plan.watcher.unrecognised:
-            key = plan.wearing.key
-            plan.watcher.unrecognised.drop(lambda each: each.key == key)
+        with suppress(InsoleError):  # it is saved, even if the store cannot be read again just now
+            self._person = saved = gateway.users.find(result["user"])
+            if saved and "enrolment" in result and replaced is not None:
+                self._undo = Undo(saved, result["enrolment"], person is None, replaced)
+        plan.watcher.unrecognised.drop(lambda each: each.key == plan.wearing)
         return True
 
 

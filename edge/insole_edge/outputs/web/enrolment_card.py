@@ -5,8 +5,8 @@ from typing import Literal
 
 from insole_device.vocabulary.samples import FEET
 from insole_device.vocabulary.visible_text import visible
+from insole_edge.events import EnrolledEvent
 from insole_edge.gateway.counting import ONE_FOOT_MISSING, Restart
-from insole_edge.gateway.enrolling import Draft
 from insole_edge.outputs.web.enrolling import State, WebEnrolment
 from insole_edge.outputs.web.errors import describe_error
 from insole_edge.outputs.web.wording import Tone, describe_sensor_faults, listed
@@ -27,7 +27,7 @@ _NOT_COUNTED: dict[str, str] = {
 _RESTARTS: dict[Restart, str] = {
     "lost": "The count began anew, since an insole had stopped sending.",
     "unloaded": "The count began anew, since the insoles seemed to be taken off.",
-    "other feet": "The count began anew, since the second insole has joined.",
+    "other feet": "The count began anew, since the other foot now shows steps too.",
     "corrected": "The count began anew, since the gateway had to correct the insoles' signals.",
 }
 
@@ -53,11 +53,11 @@ def title_of(enrolment: WebEnrolment) -> str:
 
 
 def card_of(enrolment: WebEnrolment, state: State) -> Card:
-    draft, error = enrolment.draft, enrolment.error
-    if state == "asking" and draft:
-        return _question(enrolment, draft)
-    if state == "enrolled" and draft:
-        return _result(enrolment, draft)
+    event, error = enrolment.result, enrolment.error
+    if state == "asking" and event:
+        return _question(enrolment, event)
+    if state == "enrolled" and event:
+        return _result(enrolment, event)
     if state == "failed" and error:
         return Card("Not saved", [describe_error(error)], "bad")
     if state == "cancelled":
@@ -72,7 +72,7 @@ def card_of(enrolment: WebEnrolment, state: State) -> Card:
 def _walk(enrolment: WebEnrolment) -> Card:
     counted, counter, watcher = enrolment.counted, enrolment.counter, enrolment.plan.watcher
     if counted == ENROLMENT_STEPS:
-        return Card("Saving…" if enrolment.draft else "Comparing the steps…", [], counted=counted)
+        return Card("Saving…" if enrolment.result else "Comparing the steps…", [], counted=counted)
     sending = watcher.sending_feet
     silent = [foot for foot in FEET if foot not in sending]
     if not sending:
@@ -95,12 +95,12 @@ def _walk(enrolment: WebEnrolment) -> Card:
     )
 
 
-def _question(enrolment: WebEnrolment, draft: Draft) -> Card:
+def _question(enrolment: WebEnrolment, event: EnrolledEvent) -> Card:
     if enrolment.error:
         notes = [describe_error(enrolment.error), "The walk is kept for ten minutes."]
         return Card("Not saved yet", notes, "bad", {"save": "Try again", "cancel": "Discard"})
-    name, notes = visible(enrolment.name), _findings(enrolment, draft)
-    if enrolment.resembles or draft.event["unlike_earlier"]:
+    name, notes = visible(enrolment.name), _findings(enrolment, event)
+    if enrolment.resembles or event["unlike_earlier"]:
         notes.append(f"Whoever walked will be recognised as {name} from now on.")
         headline = f"Was it {name} who walked?"
     else:
@@ -111,17 +111,17 @@ def _question(enrolment: WebEnrolment, draft: Draft) -> Card:
     return Card(headline, notes, "doubt", {"save": "Replace" if replaces else "Save", "cancel": "Discard"})
 
 
-def _result(enrolment: WebEnrolment, draft: Draft) -> Card:
+def _result(enrolment: WebEnrolment, event: EnrolledEvent) -> Card:
     name = visible(enrolment.name)
     headline = f"✓ Saved for {name}" if enrolment.plan.add else f"✓ {name} is enrolled"
-    card = Card(headline, _findings(enrolment, draft), "good")
+    card = Card(headline, _findings(enrolment, event), "good")
     if enrolment.can_undo:
         card.buttons["undo"] = "Undo"
     return card
 
 
-def _findings(enrolment: WebEnrolment, draft: Draft) -> list[str]:
-    event, notes = draft.event, []
+def _findings(enrolment: WebEnrolment, event: EnrolledEvent) -> list[str]:
+    notes = []
     if others := enrolment.resembles:
         notes.append(f"This walk matches {listed(map(visible, others))}, so the gateway may mix them up.")
     if event["unlike_earlier"]:
@@ -132,4 +132,4 @@ def _findings(enrolment: WebEnrolment, draft: Draft) -> list[str]:
         notes.append("These steps do not look like ordinary walking.")
     if "foot" in event:
         notes.append(f"Only the {event['foot']} foot was measured, which is less sure than both.")
-    return notes + describe_sensor_faults(fault.fields() for fault in draft.faults)
+    return notes + describe_sensor_faults(fault.fields() for fault in enrolment.faults)

@@ -141,16 +141,25 @@ class LiveView(Output):
         if self._people.listing.problem and wearer["state"] == "unsure":
             wearer = wearer | {"reason": "store unreadable"}
         if enrolment is None or wearer["user"] or wearer["state"] == "off":
-            return wording.describe_wearer(wearer, watcher.owner, anyone_is_enrolled=bool(self._people.ids))
+            return wording.describe_wearer(
+                wearer, watcher.owner, anyone_is_enrolled=self._knows_anyone(watcher)
+            )
         name = visible(enrolment.user)
         if enrolment.counted < enrolment.needed:
             return Answer("Enrolling", f"{name} has made {enrolment.counted} of {enrolment.needed} steps.")
         return Answer("Enrolling", "All the steps have been made.")
 
+    def _knows_anyone(self, watcher: SourceWatcher) -> bool:
+        channels = watcher.channels
+        return channels is not None and any(
+            each.layout.same_as(channels.layout) and watcher.owner in (None, each.user)
+            for each in self._people.listing.entries
+        )
+
     def _unrecognised(self, watcher: SourceWatcher) -> str | None:
         """Return the id of the present wearing, if someone can enrol from it."""
-        key, kept = watcher.wearing_key, watcher.unrecognised.latest_first() if watcher.unrecognised else []
-        return self.wearing_id(key) if key and any(each.key == key for each in kept) else None
+        wearing = watcher.unrecognised.get(watcher.wearing_key)
+        return self.wearing_id(wearing.key) if wearing else None
 
     def _events(self, watcher: SourceWatcher) -> dict[str, Any]:
         """Without the names of those who have been deleted since."""

@@ -161,7 +161,7 @@ class Manager(Output):
         if not wanted.wearing:
             wearing, watcher = None, self._watcher(wanted.pair)
         elif found := unrecognised_wearings(self._view).get(wanted.wearing):
-            wearing, watcher = found
+            wearing, watcher = found[0].key, found[1]
         else:
             raise AbsentError("the gateway no longer has that wearing")
         plan = Plan(name, label, wanted.add, wanted.ask, watcher, wearing)

@@ -18,8 +18,7 @@ _MOST_LISTED = 30
 def unrecognised_wearings(view: LiveView) -> dict[str, tuple[RecentWearing, SourceWatcher]]:
     """Return them by their ids, the latest first, each with the watcher of its pair."""
     watchers = {each.source: each for each in view.watchers}
-    kept = view.watchers[0].unrecognised if view.watchers else None  # all pairs share it
-    wearings = kept.latest_first() if kept else []
+    wearings = view.watchers[0].unrecognised.latest_first() if watchers else []  # all pairs share them
     return {view.wearing_id(each.key): (each, watchers[each.source]) for each in wearings}
 
 

@@ -76,6 +76,7 @@ def pair_title(watcher: SourceWatcher, watchers: Sequence[SourceWatcher]) -> str
 
 
 def describe_wearer(wearer: WearerFields, owner: str | None, *, anyone_is_enrolled: bool) -> Answer:
+    """`anyone_is_enrolled` is of those who could be recognised on this pair."""
     state, user = wearer["state"], wearer["user"]
     if state == "off":
         return Answer("Nobody", "The insoles are connected, and nobody seems to have them on.")
@@ -83,12 +84,14 @@ def describe_wearer(wearer: WearerFields, owner: str | None, *, anyone_is_enroll
         return Answer(visible(user), "", "good")
     if state == "other" and user:
         return Answer(visible(user), f"These insoles belong to {visible(owner or 'someone else')}.", "doubt")
+    if state == "other" and owner:
+        return Answer("Someone else", f"This walk does not match {visible(owner)}, who owns them.", "doubt")
     if state == "other":
         return Answer("Someone else", NO_MATCH, "doubt")
     if "reason" in wearer:
         return Answer("Cannot tell", describe_reason(wearer["reason"]))
     if not anyone_is_enrolled:
-        return Answer("Someone", "Nobody is enrolled yet.")
+        return Answer("Someone", "Nobody is enrolled for these insoles yet.")
     headline = f"Perhaps {visible(wearer['likely'])}" if "likely" in wearer else "Someone"
     return Answer(headline, "The gateway is not sure yet. A few steps in a straight line will help.")
 

@@ -114,9 +114,6 @@ export function showEnrolment() {
     card.hidden = true; // it may still show the last result, and is to come into view as a new card does
   }
   showCard(card, content, (action) => act(action, current?.id));
-  if (shownState === "walking" && current?.state !== "walking") {
-    navigator.vibrate?.(300); // the phone may be in a pocket
-    card.scrollIntoView();
-  }
+  if (shownState === "walking" && current?.state !== "walking") navigator.vibrate?.(300); // it may be in a pocket
   shownState = current?.state;
 }

@@ -27,7 +27,8 @@ function showPair(card, pair) {
 /** Unless the state `isFresh`, nothing that it says of the moment may stay on the screen. */
 export function showNow(state, isFresh) {
   showNotes(find("#attention"), isFresh ? state.attention : []);
-  find("#welcome").hidden = !isFresh || state.users !== 0 || state.problems.length > 0 || Boolean(state.enrolment);
+  const isEmpty = isFresh && state.users === 0 && !state.attention.length;
+  find("#welcome").hidden = !(isEmpty && state.manage) || Boolean(state.enrolment);
   childrenOf(find("#pairs"), state.pairs.length, "pair").forEach((card, index) => {
     // The card of an enrolment counts the steps too, and a screen reader must not say each twice.
     find("[aria-live]", card).ariaLive = state.card?.state === "walking" ? "off" : "polite";

@@ -32,6 +32,7 @@ function showScreen() {
 }
 
 function show(state, isFresh) {
+  find("#loading").hidden = true;
   say(find("#gateway"), state.gateway);
   showNow(state, isFresh);
   showDetails(state, isFresh);
