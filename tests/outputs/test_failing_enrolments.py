@@ -38,6 +38,18 @@ def test_a_cancel_from_a_phone_that_is_offline_holds(household, phone, button, m
     assert household.enrolments() == before
 
 
+def test_an_enrolment_can_be_cancelled_even_if_no_news_of_it_has_come(household, phone):
+    household.add_pair("ana")
+    household.start()
+    phone.open(household)
+    phone.page.route("**/state*", lambda route: route.abort())
+    expect(phone.connection).to_contain_text("does not answer")
+    phone.enrol("Ana")
+    expect(phone.headline).to_have_text("Waiting for the gateway")
+    phone.press("Cancel", phone.card)
+    wait_until(lambda: state_of(household) == "cancelled")
+
+
 def test_a_late_cancel_leaves_the_next_enrolment_alone_and_says_so(household, phone):
     household.add_pair("ana")
     daemon = household.start()
@@ -148,7 +160,7 @@ def test_the_end_of_the_daemon_stays_in_view_and_is_not_blamed_on_the_walk(house
     expect(phone.connection).to_be_empty()
     assert not any("Too few steps" in text for text in texts())
     if end == "kill":  # after a stop, the page may have heard of it in time
-        expect(phone.headline).to_have_text("The enrolment was broken off")
+        expect(phone.headline).to_have_text("The gateway was restarted")
         phone.look("broken-off")
         phone.press("Close")
         expect(phone.card).to_be_hidden()

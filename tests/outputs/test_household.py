@@ -15,6 +15,13 @@ from tests.processes import Daemon, run_insole, wait_until
 from tests.walks import simulated
 
 NAME = "<b>Zoë</b> / 'x'?"
+_NOTE_NEW_BUTTONS = """() => {
+  const row = document.querySelector("#enrolment .buttons");
+  window.wasDisabled = {};
+  new MutationObserver(() => {
+    for (const button of row.children) wasDisabled[button.textContent] = button.disabled;
+  }).observe(row, { childList: true });
+}"""
 
 
 def test_the_first_person_enrols_from_the_qr_code_and_is_renamed_and_deleted(household, phone):
@@ -115,8 +122,10 @@ def test_with_two_pairs_it_asks_which_and_doubts_another_s_walk(household, phone
     expect(phone.card).to_contain_text("unlike Ana's earlier ones")
     phone.look("doubt")
     assert household.enrolments() == before
+    phone.page.evaluate(_NOTE_NEW_BUTTONS)
     phone.press("Save")
     expect(phone.headline).to_have_text("✓ Saved for Ana")
+    assert phone.page.evaluate("wasDisabled")["Close"]  # or it could get a tap that was meant for Cancel
     assert household.counts() == {"Ana": 2, "Bo": 1}
     phone.press("Undo")
     expect(phone.headline).to_have_text("Undone")

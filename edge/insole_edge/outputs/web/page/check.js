@@ -23,7 +23,8 @@ function describeProgress(check) {
   const away = FEET.filter((foot) => !check.sending_feet.includes(foot));
   const buttons = { done: "I have pressed them all", ...CANCEL };
   if (away.length === FEET.length) {
-    return { headline: "No connection to the insoles", notes: ["Switch them on, and then press on."], tone: "bad", buttons };
+    const notes = ["Switch them on. The check goes on once they are back."];
+    return { headline: "No connection to the insoles", notes, tone: "bad", buttons };
   }
   const notes = [
     "Take the insoles out, and press each sensor hard with your thumb.",

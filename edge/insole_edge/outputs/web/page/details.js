@@ -49,7 +49,9 @@ function showFeet(section, pair) {
   drawSoles(find("svg", section), pair.positions).forEach((circle, index) => {
     circle.setAttribute("fill-opacity", pressures[index] < FAINTEST_PERCENT ? 0 : Math.sqrt(pressures[index] / 100));
   });
-  findAll(".links p", section).forEach((text, index) => say(text, `${FEET[index]}\n${describeLink(pair, FEET[index])}`));
+  findAll(".links p", section).forEach((text, index) => {
+    say(text, `${FEET[index]}\n${describeLink(pair, FEET[index])}`);
+  });
 }
 
 function showSteps(canvas, pair) {
@@ -93,8 +95,9 @@ function showDecisions(section, { decisions, rejection }) {
 
 /** The gateway's own words, which may name its commands and settings. */
 function showReports(state) {
-  const ofPairs = state.pairs.flatMap((pair) => [pair.problem, pair.sensor_warning, ...(pair.links ?? []).map((link) => link.problem)]);
-  const reports = [...new Set([...state.problems, ...ofPairs].filter(Boolean))];
+  const ofPairs = state.pairs.flatMap((pair) => [pair.problem, pair.sensor_warning]);
+  const ofLinks = state.pairs.flatMap((pair) => pair.links ?? []).map((link) => link.problem);
+  const reports = [...new Set([...state.problems, ...ofPairs, ...ofLinks].filter(Boolean))];
   find("#reports").hidden = !reports.length;
   showNotes(find("#reports .notes"), reports);
 }

@@ -6,6 +6,32 @@ import { NoAnswerError, QUICK_MS, api, latest } from "./gateway.js";
 
 const MEMORY = "enrolment";
 const CLOSE = { close: "Close" };
+const TOO_LATE = {
+  headline: "It could not be cancelled",
+  notes: ["The gateway did not hear of it in time. If the walk is listed under People, remove it there."],
+  tone: "bad",
+  buttons: CLOSE,
+};
+const RESTARTED = {
+  headline: "The gateway was restarted",
+  notes: ["If the walk is not listed under People, it was not saved. Then start again."],
+  tone: "bad",
+  buttons: CLOSE,
+};
+const CANCELLING = { headline: "Cancelling…", notes: [], buttons: {} };
+const NOT_CANCELLED_YET = {
+  headline: "Not cancelled yet",
+  notes: ["Keep this page open. It cancels as soon as the gateway answers, and undoes what was saved meanwhile."],
+  tone: "bad",
+  buttons: {},
+};
+const WAITING = {
+  headline: "Waiting for the gateway",
+  notes: ["If only this phone is out of reach, the enrolment goes on. This card will say how it went."],
+  tone: "bad",
+  buttons: { cancel: "Cancel" },
+};
+
 const card = find("#enrolment");
 
 // The unfinished enrolment that this browser has seen: its `id`, the daemon's `run`, and whether it `isCancelled`.
@@ -41,8 +67,7 @@ async function sendCancel({ id }) {
     if (state !== "walking") follow(null);
   } catch (error) {
     if (!(error instanceof NoAnswerError)) {
-      const notes = ["The gateway heard of it too late. If the walk is listed under People, remove it there."];
-      notice = { headline: "It could not be cancelled", notes, tone: "bad", buttons: CLOSE };
+      notice = TOO_LATE;
       follow(null);
     }
   }
@@ -52,8 +77,7 @@ async function sendCancel({ id }) {
 function keepTrack({ card: current, run }) {
   const isUnfinished = ["walking", "asking"].includes(current?.state);
   if (followed && followed.run !== run) {
-    const notes = ["The gateway was restarted. A walk that is not listed under People was not saved."];
-    notice = { headline: "The enrolment was broken off", notes, tone: "bad", buttons: CLOSE };
+    notice = followed.isCancelled ? TOO_LATE : RESTARTED;
     follow(null);
   }
   if (followed?.isCancelled) {
@@ -66,15 +90,8 @@ function keepTrack({ card: current, run }) {
 }
 
 function contentOf(current) {
-  if (followed?.isCancelled && latest.isConnected) return { headline: "Cancelling…", notes: [], buttons: {} };
-  if (followed?.isCancelled) {
-    const notes = ["The gateway does not answer. Keep this page open: it cancels as soon as it can, and takes back whatever was saved meanwhile."];
-    return { headline: "Not cancelled yet", notes, tone: "bad", buttons: {} };
-  }
-  if (followed && !latest.isConnected) {
-    const notes = ["If only this phone is out of reach, the enrolment goes on. This card will say how it went."];
-    return { headline: "Waiting for the gateway", notes, tone: "bad", buttons: { cancel: "Cancel" } };
-  }
+  if (followed?.isCancelled) return latest.isConnected ? CANCELLING : NOT_CANCELLED_YET;
+  if (followed && !latest.isConnected) return WAITING;
   return notice ?? current;
 }
 
@@ -97,6 +114,7 @@ export async function start(enrolment) {
   const { id } = await api("POST", "enrolments", { ...enrolment, ask: true });
   notice = null;
   startedHere = id;
+  latest.state.card = { id, state: "walking", title: "Enrolment", ...WAITING }; // in case no newer state comes
 }
 
 export function showEnrolment() {
@@ -104,7 +122,7 @@ export function showEnrolment() {
   keepTrack(state);
   const content = contentOf(current), isOfCurrent = current && content !== notice;
   say(find("h2", card), isOfCurrent ? current.title : "Enrolment");
-  say(find(".pair", card), isOfCurrent && state.pairs.length > 1 ? `On ${current.pair}` : "");
+  say(find(".pair", card), isOfCurrent && current.pair && state.pairs.length > 1 ? `On ${current.pair}` : "");
   if (!content) return hideCard(card);
   const progress = find("progress", card);
   progress.hidden = typeof content.counted !== "number";
@@ -114,6 +132,7 @@ export function showEnrolment() {
     card.hidden = true; // it may still show the last result, and is to come into view as a new card does
   }
   showCard(card, content, (action) => act(action, current?.id));
-  if (shownState === "walking" && current?.state !== "walking") navigator.vibrate?.(300); // it may be in a pocket
+  // The phone may be in a pocket.
+  if (shownState === "walking" && current?.state !== "walking") navigator.vibrate?.(300);
   shownState = current?.state;
 }

@@ -13,15 +13,21 @@ const UNKNOWN = {
 function showPair(card, pair) {
   // The gateway may freeze while a request is under way, so the page takes a name away by itself.
   clearTimeout(card.lease);
-  if (pair.wearer_lease_s) card.lease = setTimeout(() => showPair(card, { ...pair, ...UNKNOWN }), 1000 * pair.wearer_lease_s);
+  if (pair.wearer_lease_s) {
+    card.lease = setTimeout(() => showPair(card, { ...pair, ...UNKNOWN }), 1000 * pair.wearer_lease_s);
+  }
+  card.ariaLabel = pair.title;
   card.dataset.tone = pair.answer.tone;
   say(find("h2", card), pair.title);
   say(find(".wearer", card), pair.answer.headline);
   say(find(".detail", card), pair.answer.detail);
   say(find(".since", card), pair.worn_s === null ? "" : `Wearing them since ${ago(pair.worn_s)}`);
   showNotes(find(".troubles", card), pair.attention);
-  Object.assign(find(".claim", card), { hidden: !pair.wearing, onclick: () => reporting(() => claimWearing(pair.wearing)) });
-  Object.assign(find(".check", card), { hidden: !pair.sending_feet.length, onclick: () => reporting(() => checkInsoles(pair)) });
+  const claim = find(".claim", card), check = find(".check", card);
+  claim.hidden = !pair.wearing;
+  claim.onclick = () => reporting(() => claimWearing(pair.wearing));
+  check.hidden = !pair.sending_feet.length;
+  check.onclick = () => reporting(() => checkInsoles(pair));
 }
 
 /** Unless the state `isFresh`, nothing that it says of the moment may stay on the screen. */

@@ -19,8 +19,8 @@ let screen = "now";
 const pause = (ms) => new Promise((resolve) => setTimeout(() => requestAnimationFrame(resolve), ms));
 
 function showScreen() {
-  const links = findAll("nav a"), wanted = links.find((link) => link.hash === location.hash && !link.hidden) ?? links[0];
-  const earlier = screen;
+  const links = findAll("nav a"), earlier = screen;
+  const wanted = links.find((link) => link.hash === location.hash && !link.hidden) ?? links[0];
   screen = wanted.hash.slice(1);
   for (const link of links) link.ariaCurrent = link === wanted ? "page" : null;
   for (const section of findAll("[data-screen]")) section.hidden = section.dataset.screen !== screen;

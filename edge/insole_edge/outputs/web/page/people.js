@@ -10,7 +10,9 @@ const SLOW_MS = 10_000; // the history may be long
 function describeRecognition(record) {
   if (!record) return "No wearings to judge by yet.";
   const { wearings, named, named_after_s: seconds, is_good: isGood } = record;
-  const share = wearings === 1 ? `${named ? "Recognised" : "Not recognised"} in their only wearing so far` : `Recognised in ${named} of ${wearings} recent wearings`;
+  const share = wearings === 1
+    ? `${named ? "Recognised" : "Not recognised"} in their only wearing so far`
+    : `Recognised in ${named} of ${wearings} recent wearings`;
   const speed = named ? `, after about ${Math.max(Math.round(seconds), 1)} s of walking` : "";
   return `${share}${speed}.${isGood ? "" : " Adding the shoes that they wear now may help."}`;
 }
@@ -77,7 +79,8 @@ export async function showWearings() {
   if (!wearings) return;
   showList(find("#unrecognised"), wearings.unrecognised.map((each) => each.id), unrecognisedRow);
   wearings.unrecognised.forEach((wearing, index) => {
-    const row = find("#unrecognised").children[index], times = `${ago(wearing.began_ago_s)} to ${ago(wearing.walked_ago_s)}`;
+    const row = find("#unrecognised").children[index];
+    const times = `${ago(wearing.began_ago_s)} to ${ago(wearing.walked_ago_s)}`;
     say(find("b", row), times);
     say(find("span", row), `${wearing.steps} steps · ${wearing.pair}`);
     find("button", row).ariaLabel = `That was me, ${times}, ${wearing.pair}`;

@@ -9,7 +9,7 @@ const NAME_CHARS = 200, LABEL_CHARS = 40;
 const NEW_PERSON = "";
 
 const nameField = (label, value = "") => textField("name", label, { value, required: true, maxLength: NAME_CHARS });
-const labelField = () => textField("label", "Which shoes? (optional)", { maxLength: LABEL_CHARS, placeholder: "boots" });
+const labelField = () => textField("label", "Which shoes? (optional)", { maxLength: LABEL_CHARS });
 const tidied = (name) => name.normalize().trim().replace(/\s+/g, " ");
 
 function describeUse({ sending_feet: feet, wearer }) {
@@ -74,11 +74,14 @@ export async function claimWearing(wearing) {
     actions: [{ text: "Save", kind: "main", run: (values) => startNew({ label, ...values, wearing }) }],
   });
   if (!people.length) return askForName("");
-  const save = ({ name, label }) => (name === NEW_PERSON ? askForName(label) : start({ name, label, wearing, add: true }));
+  function save({ name, label }) {
+    return name === NEW_PERSON ? askForName(label) : start({ name, label, wearing, add: true });
+  }
+  const choices = [...people, { value: NEW_PERSON, text: "Someone new" }];
   return ask({
     question: "That was me",
     explanation: "The gateway enrols you from the steps of that wearing. You need not walk again.",
-    fields: [choiceField("name", "Who are you?", [...people, { value: NEW_PERSON, text: "Someone new" }]), labelField()],
+    fields: [choiceField("name", "Who are you?", choices), labelField()],
     actions: [{ text: "Continue", kind: "main", run: save }],
   });
 }
@@ -110,9 +113,10 @@ export function deletePerson(name, afterwards) {
 }
 
 export function removeEnrolment(name, number, title, afterwards) {
+  const remove = () => api("DELETE", `saved-enrolments/${number}`).then(afterwards);
   ask({
     question: `Remove ${title}?`,
     explanation: `These steps are erased for good. ${visible(name)} stays enrolled by the others.`,
-    actions: [{ text: "Remove", kind: "danger", run: () => api("DELETE", `saved-enrolments/${number}`).then(afterwards) }],
+    actions: [{ text: "Remove", kind: "danger", run: remove }],
   });
 }
