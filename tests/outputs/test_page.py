@@ -114,10 +114,11 @@ def test_a_phone_without_the_right_token_is_told_where_the_link_comes_from(house
 
     household.daemon.stop()
     (household.home / "token").write_text("another token & a + long enough")
-    daemon = household.start()
+    household.start()
     expect(heading).to_have_text("This page needs its link")
     page.get_by_label("token").fill("another token & a + long enough ")
     phone.press("Open")
     expect(phone.wearer).to_be_visible()
-    status, text = get(daemon, "/", Host="example.org")
-    assert (status, "does not know this address" in text) == (403, True)
+    assert page.goto(household.address.replace("127.0.0.1", "another.localhost")).status == 403
+    expect(heading).to_have_text("The gateway does not know this address")
+    phone.look("other-address")
