@@ -161,6 +161,7 @@ def test_the_end_of_the_daemon_stays_in_view_and_is_not_blamed_on_the_walk(house
     assert not any("Too few steps" in text for text in texts())
     if end == "kill":  # after a stop, the page may have heard of it in time
         expect(phone.headline).to_have_text("The gateway was restarted")
+        expect(phone.headline).to_be_in_viewport(ratio=1)
         phone.look("broken-off")
         phone.press("Close")
         expect(phone.card).to_be_hidden()

@@ -249,6 +249,7 @@ def test_it_works_by_keyboard_alone(household, phone):
 
     tab_to("People")
     page.keyboard.press("Enter")
+    expect(page.get_by_role("region", name="People")).to_be_visible()  # the first screen has that button too
     tab_to("Enrol someone")
     page.keyboard.press("Enter")
     page.keyboard.press("Escape")

@@ -74,14 +74,14 @@ function cardButton([action, text], isReplacement) {
 /** Shows a task on its card. `buttons` holds a text for each action, and `act` gets the one that is pressed. */
 export function showCard(card, { headline, notes, tone = "plain", buttons }, act) {
   const isNew = card.hidden, hadFocus = card.contains(document.activeElement);
-  const hasTurned = card.dataset.tone !== tone;
+  const hasNews = tone !== "plain" && find(".headline", card).textContent !== headline;
   card.hidden = false;
   card.dataset.tone = tone;
   say(find(".headline", card), headline);
   showNotes(find(".notes", card), notes);
   showList(find(".buttons", card), Object.entries(buttons), (button) => cardButton(button, !isNew));
   for (const button of findAll("button", card)) button.onclick = () => act(button.value);
-  if (isNew || hasTurned) card.scrollIntoView();
+  if (isNew || hasNews) card.scrollIntoView();
   if ((isNew || hadFocus) && !card.contains(document.activeElement)) find("h2", card).focus({ preventScroll: true });
 }
 
