@@ -5,7 +5,7 @@ import pytest
 
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import GAITPDB
-from insole_edge.gateway.enrolling import collect_cycles
+from insole_edge.gateway.counting import StepCounter
 from insole_edge.model.bundle import DEFAULT_BUNDLE, FIRST_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
@@ -152,7 +152,7 @@ def test_from_twenty_people_on_the_pairs_centre_is_learnt(lab, insole, gaitpdb, 
     templates = []
     for walk in walks:
         with open_source(walk) as stream:
-            cycles = collect_cycles("", stream, encoder, lambda _: None)
+            cycles = StepCounter("", stream, encoder, lambda _: None).count()
         templates.append(fit_enrolments([cycles], encoder)[0].templates[TemplateKey(0)])
     centre = np.mean([each.mean for each in templates], axis=0)
     assert np.median(

@@ -110,7 +110,7 @@ class PairWatcher(SourceWatcher):
         }
 
     def _missing_owner(self) -> str | None:
-        if self.owner is None or self._people.listing.present_name(self.owner) in self._people.ids:
+        if not self.lacks_owner:
             return None
         return f"its owner {self.owner!r} is not enrolled, so nobody is accepted on it"
 

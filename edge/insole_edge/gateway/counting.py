@@ -21,11 +21,11 @@ Shortage = Literal["link", "signals", "walk"]
 
 # A link that is back before the data counts as absent has only hiccuped: nobody changes shoes so fast.
 _BREAKS: dict[str, Restart] = {"no data": "lost", "sensors frozen": "lost", "insoles unloaded": "unloaded"}
-_RESTARTS: dict[Restart, str] = {
+# A correction has a warning of its own.
+_WARNINGS: dict[Restart, str] = {
     "lost": "an insole stopped sending",
     "unloaded": "the insoles bore no weight, as if taken off",
     "other feet": "the feet that show steps changed",
-    "corrected": "the signals were found to need a correction",
 }
 ONE_FOOT_MISSING = "one insole is missing"
 
@@ -115,8 +115,8 @@ class StepCounter:
     def _start_anew(self, why: Restart) -> None:
         if not self.cycles:
             return
-        if why != "corrected":  # that has a warning of its own
-            warn(f"{_RESTARTS[why]} after step {len(self.cycles)}, so the count starts anew")
+        if why in _WARNINGS:
+            warn(f"{_WARNINGS[why]} after step {len(self.cycles)}, so the count starts anew")
         self._not_counted["before a break"] += len(self.cycles)
         self.cycles, self.restart = [], why
 

@@ -16,7 +16,6 @@ from insole_edge.gateway.daemon_client import ask_daemon
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.replay_memory import remember_walk
 from insole_edge.gateway.sources import RECENT
-from insole_edge.model.encoder import Encoder
 from insole_edge.recognition.enrolment import fit_enrolments
 from insole_edge.recognition.gallery import Gallery
 from insole_edge.recognition.scoring.templates import EnrolmentTemplates
@@ -94,13 +93,6 @@ def step_counter(
     return StepCounter(source, stream, gateway.models.for_layout(stream.channels.layout).encoder, on_step)
 
 
-def collect_cycles(
-    source: str, stream: Stream, encoder: Encoder, report: Callable[[StepEvent], object]
-) -> list[Cycle]:
-    """Return the steps to enrol from. Each step is reported, with the count so far."""
-    return StepCounter(source, stream, encoder, report).count()
-
-
 def enrol(
     gateway: Gateway,
     name: str,
@@ -174,6 +166,8 @@ def draft_enrolment(
 
 def save_draft(gateway: Gateway, draft: Draft, if_enrolled: IfEnrolled) -> EnrolledEvent:
     """Save it under its person's present name. If they have been deleted, raise and save nothing."""
+    if draft.person:
+        gateway.users.check_can_save(draft.person.name)  # on a site, this also fetches any new name
     person = draft.person and gateway.users.as_now(draft.person)
     name = person.name if person else draft.event["user"]
     model = gateway.models.for_layout(draft.enrolment.layout)

@@ -73,13 +73,13 @@ def report(history: Iterable[PastEvent]) -> list[ReportEvent]:
     return [_row(user, pair, grouped[user, pair], faults.get(pair, ())) for user, pair in order]
 
 
-def report_by_person(history: Iterable[PastEvent]) -> list[ReportEvent]:
+def report_by_person(wearings: Iterable[PastWearing]) -> list[ReportEvent]:
     """Return a row for each person, over all pairs."""
     grouped: dict[str, list[PastWearing]] = defaultdict(list)
-    for each in wearings_in(history):
+    for each in wearings:
         if each.counts and each.whose:
             grouped[each.whose].append(each)
-    return [_row(user, None, wearings, ()) for user, wearings in grouped.items()]
+    return [_row(user, None, own, ()) for user, own in grouped.items()]
 
 
 def wearings_in(history: Iterable[PastEvent]) -> list[PastWearing]:

@@ -22,6 +22,9 @@ class NoInsolesError(InsoleError):
 class GatewayStoppedError(InsoleError):
     """The daemon is ending."""
 
+    def __init__(self) -> None:
+        super().__init__("the gateway was stopped, so nothing was saved")
+
 
 @contextmanager
 def tapped_stream(watcher: SourceWatcher, seconds: float) -> Iterator[Stream]:
@@ -62,6 +65,6 @@ def _drained(blocks: queue.SimpleQueue[Block | str], seconds: float) -> Iterator
         if block == "fault":
             raise NoInsolesError("the insoles sent something that cannot be read; see the daemon's log")
         if isinstance(block, str):
-            raise GatewayStoppedError("the gateway was stopped, so nothing was saved")
+            raise GatewayStoppedError
         origin = block.start if origin is None else origin
         yield replace(block, start=block.start - origin)

@@ -24,13 +24,11 @@ class Undo:
             users.save({person.name: self.replaced}, "add", still=person)
             self.replaced = []
         own = users.enrolments_of(person)
-        for entry in own:
-            if entry.id != self.number:
-                continue
-            if self.was_new and len(own) == 1:
-                users.delete([person.name])
-            else:
-                users.delete_enrolment(entry)
+        entry = next((each for each in own if each.id == self.number), None)
+        if self.was_new and own == [entry]:
+            users.delete([person.name])
+        elif entry:
+            users.delete_enrolment(entry)
 
 
 def earlier_enrolments(users: Users, person: User) -> list[Enrolment] | None:

@@ -75,6 +75,13 @@ class SourceWatcher:
         return []
 
     @property
+    def lacks_owner(self) -> bool:
+        """Whether the pair is tied to someone who is not enrolled."""
+        return (
+            self.owner is not None and self._people.listing.present_name(self.owner) not in self._people.ids
+        )
+
+    @property
     def sending_feet(self) -> list[str]:
         """Those that are connected, and have had a sample lately."""
         blocks = list(self.recent)

@@ -16,7 +16,7 @@ from insole_edge.gateway.people import EnrolledPeople
 from insole_edge.gateway.watching import SourceWatcher
 from insole_edge.outputs.base import Output, wall_time
 from insole_edge.store.database import Database
-from insole_edge.store.history import PastEvent, Row, append_history, as_read, read_history
+from insole_edge.store.history import PastEvent, Row, append_history, named_events, read_history
 
 WRITE_EVERY_S = 300
 _MOST_IN_MEMORY = 2000
@@ -33,7 +33,7 @@ class Journal(Output):
 
     def latest(self) -> list[PastEvent]:
         names: dict[int | None, str] = {number: name for name, number in self._people.ids.items()}
-        return as_read(list(self._rows), names)
+        return named_events(list(self._rows), names)
 
     def on_event(self, watcher: SourceWatcher, event: WalkEvent) -> None:
         # The records' types leave out the source and all names, which could outlast a person's deletion.

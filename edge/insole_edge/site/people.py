@@ -45,10 +45,6 @@ class SiteUsers(Users):
             await_turn(connection)
         self._refuse_own([clean_name(name)])
 
-    def as_now(self, user: User) -> User:
-        with _caught_up(self._site, self._database):
-            return super().as_now(user)
-
     def save(
         self, people: Mapping[str, Sequence[Enrolment]], if_enrolled: IfEnrolled, *, still: User | None = None
     ) -> Saved:

@@ -1,7 +1,7 @@
 """Past decisions and wearers. A row holds people's ids alone, so it follows a renaming and a deletion."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -69,40 +69,33 @@ def read_history(database: Database, user: int | None = None, limit: int = -1) -
             row
             for kind in _KINDS
             for row in connection.execute(
-                "SELECT id, kind, record, user, nearest, owner FROM history "
+                "SELECT id, record, user, nearest, owner FROM history "
                 "WHERE kind = :kind AND (:user IS NULL OR :user IN (user, owner)) "
                 "ORDER BY id DESC LIMIT :limit",
                 {"kind": kind, "user": user, "limit": limit},
             )
         ]
-        return [
-            PastEvent(_event(kind, _decoded(record), names.get(named), names.get(nearest)), names.get(owner))
-            for _, kind, record, named, nearest, owner in sorted(rows)
-            if named not in deleted
-        ]
+        return named_events((Row(_decoded(record), *people) for _, record, *people in sorted(rows)), names)
 
 
-def as_read(rows: Iterable[Row], names: Mapping[int | None, str]) -> list[PastEvent]:
-    """Return rows as if they had been written and read, where the users with those ids have those names."""
+def named_events(rows: Iterable[Row], names: Mapping[int | None, str]) -> list[PastEvent]:
+    """Return the rows as events, without those of a user whose id has no name any more."""
     return [
-        PastEvent(
-            _event(row.kind, row.record, names.get(row.user), names.get(row.nearest)), names.get(row.owner)
-        )
+        PastEvent(_event(row, names), names.get(row.owner))
         for row in rows
         if row.user is None or row.user in names
     ]
 
 
-def _decoded(record: str) -> dict[str, object]:
+def _decoded(record: str) -> Any:
+    """Its fields are checked when it becomes an event."""
     return msgspec.json.decode(record, type=dict[str, object])
 
 
-def _event(
-    kind: str, record: Mapping[str, object], user: str | None, nearest: str | None
-) -> HistoryEvent | PastWearerEvent:
-    fields = {**record, "user": user}
-    if nearest is not None:
-        fields["nearest" if kind == "decision" else "likely"] = nearest
-    if kind == "decision":
+def _event(row: Row, names: Mapping[int | None, str]) -> HistoryEvent | PastWearerEvent:
+    fields = {**row.record, "user": names.get(row.user)}
+    if row.nearest in names:
+        fields["nearest" if row.kind == "decision" else "likely"] = names[row.nearest]
+    if row.kind == "decision":
         return msgspec.convert({"event": "history", **fields}, HistoryEvent)
     return msgspec.convert({"event": "past_wearer", **fields}, PastWearerEvent)

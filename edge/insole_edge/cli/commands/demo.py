@@ -7,7 +7,8 @@ from insole_device.sources import open_source
 from insole_edge.cli.commands.run import run
 from insole_edge.cli.console import Console
 from insole_edge.cli.replaying import show_walk
-from insole_edge.gateway.enrolling import collect_cycles, enrol
+from insole_edge.gateway.counting import StepCounter
+from insole_edge.gateway.enrolling import enrol
 from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.watching import recognise
 
@@ -21,7 +22,7 @@ def demo(arguments: Namespace, console: Console) -> None:
         for name in WALKERS:
             source = f"sim:{name}"
             with open_source(source) as stream:
-                cycles = collect_cycles(source, stream, gateway.encoder, lambda _: None)
+                cycles = StepCounter(source, stream, gateway.encoder, lambda _: None).count()
             enrolled = enrol(gateway, name, cycles, source=source)
             console.event(enrolled, f"enrolled {name} from {len(cycles)} steps")
         if arguments.http or arguments.mqtt:

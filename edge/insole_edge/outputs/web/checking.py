@@ -1,5 +1,6 @@
 """A check of the sensors that was started over HTTP. Each phone has its own."""
 
+import itertools
 import threading
 import time
 from typing import Any
@@ -43,11 +44,8 @@ class WebCheck:
             self._asked_at, presses = time.monotonic(), self._presses
             pressed, glow = presses.pressed.tolist(), presses.glow.round(2).tolist()
             absent = [side for side, is_heard in zip(FEET, presses.heard, strict=True) if not is_heard]
-            self._was_away |= {
-                side for side, has_hole in zip(FEET, presses.has_holes, strict=True) if has_hole
-            }
             self._was_away |= {side for side in FEET if side not in sending}
-            was_away = self._was_away.copy()
+            was_away = self._was_away.union(itertools.compress(FEET, presses.has_holes))
         left_over = {
             side: [str(number) for number, is_pressed in enumerate(pressed[foot], 1) if not is_pressed]
             for foot, side in enumerate(FEET)

@@ -117,8 +117,7 @@ class LiveView(Output):
     def _now(self, watcher: SourceWatcher, pair: PairStatus) -> dict[str, Any]:
         """Return what holds at this moment. The status may be old, if the loop has stalled."""
         (verdict, user), wearer, sending = watcher.lease.now(), watcher.wearer_fields(), watcher.sending_feet
-        enrolment, owner = self._enrolling(watcher), watcher.owner
-        lacks_owner = owner is not None and self._people.listing.present_name(owner) not in self._people.ids
+        enrolment = self._enrolling(watcher)
         answer = self._answer(watcher, wearer, enrolment) if sending else wording.NOT_CONNECTED
         is_worn = bool(sending) and wearer["state"] != "off"
         return {
@@ -133,7 +132,7 @@ class LiveView(Output):
             "sending_feet": sending,
             "enrolling": enrolment is not None,
             "wearing": self._unrecognised(watcher) if is_worn and not (enrolment or wearer["user"]) else None,
-            "attention": list(wording.pair_troubles(pair, sending, lacks_owner=lacks_owner)),
+            "attention": list(wording.pair_troubles(pair, sending, lacks_owner=watcher.lacks_owner)),
         }
 
     def _answer(self, watcher: SourceWatcher, wearer: WearerFields, enrolment: Progress | None) -> Answer:

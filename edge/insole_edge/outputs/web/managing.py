@@ -73,7 +73,7 @@ class Manager(Output):
 
     def close(self) -> None:
         if enrolment := self._enrolment:
-            enrolment.stop(GatewayStoppedError("the gateway was stopped, so nothing was saved"))
+            enrolment.stop(GatewayStoppedError())
             enrolment.join()
 
     def on_status(self, watchers: Sequence[SourceWatcher], status: Status) -> None:

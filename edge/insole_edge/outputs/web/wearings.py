@@ -27,7 +27,8 @@ def wearings_fields(view: LiveView, history: Sequence[PastEvent]) -> dict[str, A
     titles: dict[str | None, str] = {
         each.name or each.source: pair_title(each, watchers) for each in watchers
     }
-    named = [each for each in wearings_in(history) if each.user]
+    past = wearings_in(history)
+    named = [each for each in past if each.user]
     return {
         "unrecognised": [
             {
@@ -57,6 +58,6 @@ def wearings_fields(view: LiveView, history: Sequence[PastEvent]) -> dict[str, A
                 "named_after_s": row["named_after_s"],
                 "is_good": row["named_soon"] >= GOOD_SHARE * row["wearings"],
             }
-            for row in report_by_person(history)
+            for row in report_by_person(past)
         ],
     }
