@@ -38,6 +38,8 @@ def begin(phone):
 
 def test_pressed_sensors_light_up_and_a_dead_one_is_named(phone, insoles):
     headline = begin(phone)
+    phone.page.wait_for_timeout(2000)
+    expect(headline).to_have_text("0 of 16 have answered")  # noise is no answer
     insoles.wearer.follow(presses(each for each in np.ndindex(2, 8) if each != (1, 2)))
     wait_until(lambda: phone.check.locator("circle[fill-opacity='1']").count())
     phone.look("pressing")

@@ -10,7 +10,7 @@ from insole_device.simulator.firmware import FIRMWARES
 from insole_device.vocabulary.visible_text import visible
 from tests.edge.test_names import FORGING, HIDING, HONEST
 from tests.outputs.household import Phone
-from tests.outputs.requests import address_of
+from tests.outputs.requests import TOKEN, address_of
 from tests.processes import Daemon, run_insole, wait_until
 from tests.walks import simulated
 
@@ -25,10 +25,10 @@ _NOTE_NEW_BUTTONS = """() => {
 
 
 def test_the_first_person_enrols_from_the_qr_code_and_is_renamed_and_deleted(household, phone):
-    household.add_pair("ana")
+    insoles = household.add_pair("ana")
     household.start()
     page, status = phone.page, run_insole("status", "--qr")
-    assert (household.home / "token").read_text() not in status.out
+    assert TOKEN not in status.out
     assert "█" in status.err
     page.goto(status.err.split("\n\n")[1].strip())
     assert page.url == status.events()[0]["page"]
@@ -38,9 +38,15 @@ def test_the_first_person_enrols_from_the_qr_code_and_is_renamed_and_deleted(hou
     phone.dialog.get_by_label("Name").fill(NAME)
     phone.dialog.get_by_label("Which shoes?").fill("slippers")
     phone.look("enrol-dialog")
+    insoles.wearer.sit()
     phone.press("Start")
-    phone.await_step(2)
+    expect(phone.headline).to_have_text("Start walking")
     phone.look("walking")
+    texts = phone.record("#enrolment")
+    insoles.wearer.walk("ana")
+    wait_until(lambda: any("Step 6 of 10" in text for text in texts()))
+    assert any(re.search("(do|does|did) not count", text) for text in texts())
+    page.reload()
     expect(phone.headline).to_have_text(f"✓ {NAME} is enrolled")
     expect(phone.wearer).to_have_text(NAME)
     expect(page.locator(".since")).to_have_text(re.compile(r"Wearing them since \d+:\d\d"))
@@ -49,7 +55,10 @@ def test_the_first_person_enrols_from_the_qr_code_and_is_renamed_and_deleted(hou
     expect(phone.card).to_be_hidden()
     phone.go_to("Details")
     expect(page.locator(".verdict")).to_have_text(f"✓ {NAME}")
+    expect(page.locator(".links")).to_contain_text("lost")
     phone.look("details")
+    insoles.wearer.walk("bo")
+    expect(page.locator(".why")).to_contain_text(f"It came nearest to {NAME}")
 
     phone.go_to("People")
     expect(phone.person(NAME).locator("li b")).to_have_text(["slippers"])
@@ -127,6 +136,7 @@ def test_with_two_pairs_it_asks_which_and_doubts_another_s_walk(household, phone
     expect(phone.headline).to_have_text("✓ Saved for Ana")
     assert phone.page.evaluate("wasDisabled")["Close"]  # or it could get a tap that was meant for Cancel
     assert household.counts() == {"Ana": 2, "Bo": 1}
+    expect(phone.person("Ana").locator("li")).to_have_count(2)
     phone.press("Undo")
     expect(phone.headline).to_have_text("Undone")
     assert household.enrolments() == before
@@ -305,6 +315,7 @@ def test_a_stored_name_that_hides_something_is_shown_as_in_the_terminal(househol
     expect(phone.page.locator(".verdict")).to_have_text("✓ ana<U+202E>")
     expect(phone.wearer).to_have_text("ana<U+202E>")
     expect(phone.page.locator(".person h2")).to_have_text(["ana<U+202E>"])
+    phone.look("hidden-character")
     names = [*HIDING, *HONEST, FORGING]
     in_the_browser = "async (names) => names.map((await import('./dom.js')).visible)"
     assert phone.page.evaluate(in_the_browser, names) == list(map(visible, names))

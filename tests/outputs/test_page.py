@@ -39,7 +39,9 @@ def test_a_phone_shows_an_enrolment_the_wearer_and_the_end_of_the_gateway(page, 
             daemon.process.kill()
             daemon.process.wait()
             daemon.process.returncode = 0
-        expect(page.locator("#connection")).to_contain_text("The gateway does not answer.")
+        expect(page.locator("#connection")).to_have_text(
+            "The gateway does not answer. This phone may be off the Wi-Fi, or the gateway may be off."
+        )
         expect(page.locator(".wearer")).to_have_text("Unknown")
         expect(page.locator(".verdict")).to_have_text("Unknown")
 
