@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from insole_device.simulator.walk import plan_strides
 from insole_device.sources import open_source
-from insole_device.vocabulary.samples import Block
+from insole_device.vocabulary.layouts import NO_PRESSURE
+from insole_device.vocabulary.samples import Block, Channels
 from insole_edge.steps.contacts import ContactDetector
+from insole_edge.steps.feet import Feet
 from insole_edge.steps.segmenter import Segmenter, find_steps, segment
 from insole_edge.steps.types import Absence, Contact, Reason, Step
 from tests.walks import STRANGERS, WALKED_AGAIN, recorded, simulated, stream_of
@@ -61,6 +63,35 @@ def test_passing_over_calm_samples_changes_nothing(gaitpdb, monkeypatch, walk, d
     quickly = found()
     monkeypatch.setattr(ContactDetector, "calm_until", lambda _self, _loads, start, _end: start)
     assert quickly == found()
+
+
+@given(
+    st.integers(1, 700),
+    st.booleans(),
+    st.lists(
+        st.tuples(
+            st.integers(0, 1500),
+            st.sampled_from([1, 20, 195, 205, 400, 2000]),
+            st.sampled_from([0, 1, slice(None)]),
+            st.sampled_from([0, np.nan]),
+        ),
+        max_size=4,
+    ),
+)
+def test_taking_an_imu_by_whole_stretches_changes_nothing(size, pauses, faults):
+    values = WALK[:2000, :, -6:].copy()
+    for start, length, feet, level in faults:
+        values[start : start + length, feet] = level
+
+    def found():
+        stream = stream_of(Channels(NO_PRESSURE, acc=True, gyro=True), values, size)
+        segmenter = Segmenter(stream.channels, pauses=pauses)
+        return [comparable(each) for block in stream.blocks for each in segmenter.push(block)]
+
+    quickly = found()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Feet, "is_settled", False)
+        assert quickly == found()
 
 
 def test_cuts_lie_at_the_true_left_strikes():

@@ -50,12 +50,11 @@ def measured(rates, rng):
 
 def strikes_in(rates):
     detector, strikes, down = SwingDetector(), [], True
-    for tick, sample in enumerate(rates.tolist()):
-        if edge := detector.push(tick, sample):
-            assert 0 <= tick - edge.tick <= MAX_BACKDATE_TICKS
-            assert not (edge.strike and down), "a strike needs a lift-off before it"
-            down = edge.strike
-            strikes += [edge.tick] * edge.strike
+    for tick, edge in detector.follow(0, rates.T.tolist()):
+        assert 0 <= tick - edge.tick <= MAX_BACKDATE_TICKS
+        assert not (edge.strike and down), "a strike needs a lift-off before it"
+        down = edge.strike
+        strikes += [edge.tick] * edge.strike
     return np.array(strikes)
 
 

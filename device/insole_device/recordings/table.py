@@ -24,6 +24,8 @@ _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
 _MAX_PREAMBLE_LINES = 200
 _KEPT_MESSAGES = 5000
 _ROWS_TO_TRUST = 20  # after so many sound rows, one with too many cells is two that ran together
+_ROW_END = -3e33  # no sample is so large; it shows where each line ended
+_CELLS_AT_ONCE = 8000  # more would not stay in the processor's cache
 _COMMENT_MARKS = ("#", "//")
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -85,13 +87,23 @@ def as_number(cell: str) -> float:
     return float(cell.replace(",", ".")) if is_number(cell) else math.nan
 
 
-def _plain_numbers(cells: str, delimiter: str) -> Floats | None:
-    """If each is a number as JSON writes it: that parser gives numpy's values, up to twice as fast."""
-    try:
-        numbers = msgspec.json.decode(f"[{cells.replace(delimiter, ',')}]", type=list[float])
-    except msgspec.DecodeError:
-        return None
-    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+def _plain_numbers(lines: list[str], delimiter: str, width: int) -> Floats | None:
+    """If each row is so many numbers as JSON writes them: that parser is up to twice as fast as numpy's."""
+    rows, row_end = np.empty((len(lines), width + 1)), f"{delimiter}{_ROW_END}"
+    at_once = _CELLS_AT_ONCE // width + 1
+    for start in range(0, len(lines), at_once):
+        part = rows[start : start + at_once]
+        cells = f"{row_end}{delimiter}".join(lines[start : start + at_once]) + row_end
+        if delimiter != "," and "," in cells:
+            return None
+        try:
+            numbers = msgspec.json.decode(f"[{cells.replace(delimiter, ',')}]", type=list[float])
+        except msgspec.DecodeError:
+            return None
+        if len(numbers) != part.size:
+            return None
+        struct.pack_into(f"{part.size}d", part.data, 0, *numbers)
+    return rows[:, :-1] if (rows[:, -1] == _ROW_END).all() else None
 
 
 class Table:
@@ -191,15 +203,16 @@ class Table:
             if self._delimiter == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
+        if not columns or not lines:
+            return None
+        numbers = None if self.converters else _plain_numbers(lines, self._delimiter, len(self.names))
+        if numbers is not None:
+            return numbers.take(columns, axis=1)
         separators = set(map(str.count, lines, itertools.repeat(self._delimiter)))
         if separators == {len(self.names)} and all(line.endswith(self._delimiter) for line in lines):
             separators = {len(self.names) - 1}
-        text = self._delimiter.join(lines)
-        if not columns or separators != {len(self.names) - 1} or '"' in text:
+        if separators != {len(self.names) - 1} or '"' in "".join(lines):
             return None
-        numbers = None if self.converters else _plain_numbers(text, self._delimiter)
-        if numbers is not None and len(numbers) == len(lines) * len(self.names):  # no cell held a comma
-            return numbers.reshape(len(lines), -1).take(columns, axis=1)
         try:
             return np.loadtxt(
                 lines,

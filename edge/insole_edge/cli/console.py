@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 EXIT_ERROR = 2
 _OUTPUT_FLAGS = ("out", "plot", "record")
+_COMPACT = json.JSONEncoder(separators=(",", ":"))
 _EXTRAS = {"matplotlib": "plot", **dict.fromkeys(("minisom", "onnx", "pooch", "torch", "tqdm"), "lab")}
 
 
 def as_json_line(event: Mapping[str, Any]) -> str:
-    return json.dumps(event, separators=(",", ":"))
+    return _COMPACT.encode(event)
 
 
 def for_terminal(text: str) -> str:

@@ -7,16 +7,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from insole_device.files.layouts import load_layout
 from insole_device.sources import in_real_time
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import Stream
 from insole_edge.cli.console import Console
-from insole_edge.gateway.gateway import Gateway
 from insole_edge.gateway.sources import name_of, open_samples, source_of_pair
 from insole_edge.settings.file import Settings, load_settings
 from insole_edge.settings.home import find_home
+
+if TYPE_CHECKING:
+    from insole_edge.gateway.gateway import Gateway
 
 
 def named_layout(arguments: Namespace) -> Layout | None:
@@ -48,7 +51,9 @@ def source_name(arguments: Namespace) -> str:
     return name_of(arguments.source, home_of(arguments), settings_of(arguments))
 
 
-def open_gateway(arguments: Namespace, *, patient: bool = True) -> Gateway:
+def open_gateway(arguments: Namespace, *, patient: bool = True) -> "Gateway":
+    from insole_edge.gateway.gateway import Gateway  # commands that only read a file start faster without it
+
     strictness = getattr(arguments, "strictness", None)
     return Gateway.configured(
         home_of(arguments), settings_of(arguments), arguments.model, strictness, patient=patient

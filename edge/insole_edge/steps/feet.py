@@ -1,5 +1,7 @@
 """Which feet deliver: both, or one alone while the other is missing, constant or only noise."""
 
+from collections.abc import Sequence
+
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT
 
 ABSENT_TICKS = 2 * RATE_HZ
@@ -27,9 +29,15 @@ class Feet:
     def is_gone(self, foot: int) -> bool:
         return self.missing_ticks[foot] >= ABSENT_TICKS
 
-    def count_missing(self, tick: int, missing: tuple[bool, bool]) -> None:
+    @property
+    def is_settled(self) -> bool:
+        """Whether some foot delivers, and any other has long been gone."""
+        return 0 in self.missing_ticks and not 0 < max(self.missing_ticks) <= ABSENT_TICKS
+
+    def count_missing(self, tick: int, missing: Sequence[bool], ticks: int = 1) -> None:
+        """Note which feet were missing for so many ticks, of which `tick` is the last."""
         for foot in _BOTH:
-            self.missing_ticks[foot] = self.missing_ticks[foot] + 1 if missing[foot] else 0
+            self.missing_ticks[foot] = self.missing_ticks[foot] + ticks if missing[foot] else 0
             if missing[foot]:
                 self.last_missing[foot] = max(self.last_missing[foot], tick)
         self._watch()

@@ -58,7 +58,8 @@ class StepJudge:
         if "gyro" in cycle.alive:
             if _shuffles(cycle, min(swing.stop - swing.start for swing in swings(cycle))):
                 return Reason.SHUFFLING
-            speeds_dps = np.linalg.norm(cycle.values[:, :, -3:], axis=2)
+            squares = np.square(cycle.values[:, :, -3:])
+            speeds_dps = np.sqrt(squares[..., 0] + squares[..., 1] + squares[..., 2])
             return self._by_motion.reason_against(cycle, _pattern(np.sqrt(speeds_dps)))
         return Reason.GAP
 

@@ -7,8 +7,10 @@ the gyroscope shows the swings. And steps that are not steady walking are marked
 
 from collections import deque
 from collections.abc import Iterator
+from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.samples import LEFT, RATE_HZ, RIGHT, Block, Channels, Floats, Stream
@@ -42,7 +44,7 @@ class Segmenter:
         self.recent_cycles: deque[Cycle] = deque(maxlen=_RECENT_STEPS)
         self._channels = channels
         self._smoother, self._weights = Smoother(), load_weights(channels.layout)
-        self._kept: Floats = np.empty((0, 2, channels.width))
+        self._kept: Floats = np.full((DELAY_TICKS + 1, 2, channels.width), np.nan)
         self._end = 0
         self._detectors = [ContactDetector(), ContactDetector()]
         self._swings: tuple[SwingDetector, SwingDetector] | None = None
@@ -114,9 +116,42 @@ class Segmenter:
         self._end += len(values)
         if self._channels.layout.sensors:
             loads = np.add.reduce(values[:, :, : len(self._weights)] * self._weights, axis=2)
+            yield from self._follow_loads(first, *self._smoothed(loads))
         else:
             loads = 0 * values[:, :, -3:].sum(axis=2)  # no load, but missing where the rotation is
-        smooth, noise = self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
+            yield from self._follow_rotation(first, self._smoothed(loads)[0])
+        self._kept = self._kept[-_KEPT_TICKS:]
+
+    def _smoothed(self, loads: Floats) -> tuple[Floats, Floats]:
+        return self._smoother.push(np.where(np.isfinite(loads), loads, np.nan))
+
+    def _follow_rotation(self, first: int, loads: Floats) -> Iterator[GaitEvent]:
+        """Follow insoles without pressure. Between the eventful ticks, only the swings need a look."""
+        at, missing = 0, np.isnan(loads)
+        for stop in [*self._eventful(first, missing), len(loads)]:
+            while at < stop and (self._missing or not self._feet.is_settled):
+                yield from self._on_sample(first + at, *loads[at].tolist(), 0, 0)
+                at += 1
+            if at < stop:
+                self._frozen = 0
+                self._feet.count_missing(first + stop - 1, missing[at].tolist(), stop - at)
+                yield from self._follow_swings(first + at, first + stop)
+            if stop < len(loads):
+                yield from self._on_sample(first + stop, *loads[stop].tolist(), 0, 0)
+            at = stop + 1
+
+    def _eventful(self, first: int, missing: NDArray[np.bool_]) -> list[int]:
+        """Return the samples at which a foot comes, goes or repeats itself, or a pause may be due."""
+        rows = self._samples(first - 1, first + len(missing))
+        was_missing = np.concatenate([[[ticks > 0 for ticks in self._feet.missing_ticks]], missing[:-1]])
+        repeats = (rows[1:] == rows[:-1]).all(axis=2)
+        eventful = ((missing != was_missing) | repeats).any(axis=1)
+        if self._activity:
+            eventful[-first % RATE_HZ :: RATE_HZ] = True
+        samples: list[int] = np.flatnonzero(eventful).tolist()
+        return samples
+
+    def _follow_loads(self, first: int, smooth: Floats, noise: Floats) -> Iterator[GaitEvent]:
         (lefts, rights), (left_noises, right_noises) = smooth.T.tolist(), noise.T.tolist()
         at, count = 0, len(lefts)
         while at < count:
@@ -130,7 +165,6 @@ class Segmenter:
                     first + at, lefts[at], rights[at], left_noises[at], right_noises[at]
                 )
             at += 1
-        self._kept = self._kept[-_KEPT_TICKS:]
 
     def _calm_until(self, lefts: list[float], rights: list[float], start: int, end: int) -> int:
         """Return the first sample at which something may happen."""
@@ -149,18 +183,17 @@ class Segmenter:
             found += self._on_edge(RIGHT, edge)
         if edge := left.push(tick, left_load, left_noise, right.range):
             found += self._on_edge(LEFT, edge)
-        watched = self._feet.watched
-        first, last = self._detectors[watched[0]], self._detectors[watched[-1]]
-        has_past = tick > self._end - len(self._kept)
-        if left.range or right.range:
-            self._swings = None
-        elif has_past and self._channels.gyro:
-            found += self._follow_swings(tick)
         if found:
             self._last_found = tick
+        watched = self._feet.watched
+        first, last = self._detectors[watched[0]], self._detectors[watched[-1]]
+        if left.range or right.range:
+            self._swings = None
+        elif tick > 0 and self._channels.gyro:
+            found += self._follow_swings(tick, tick + 1)
         if first.range or last.range:
             self._frozen = 0
-        elif has_past:
+        elif tick > 0:
             found += self._count_frozen(tick)
         if self._activity and tick % RATE_HZ == 0 and tick - self._last_found >= RATE_HZ:
             second = self._samples(tick - RATE_HZ, tick)
@@ -175,12 +208,19 @@ class Segmenter:
             found.append(Absence(tick, "insoles unloaded"))
         return found
 
-    def _follow_swings(self, tick: int) -> list[GaitEvent]:
+    def _follow_swings(self, start: int, end: int) -> Iterator[GaitEvent]:
         """Find strikes and lift-offs in the rotation, while the pressure is absent or frozen."""
         self._swings = self._swings or (SwingDetector(), SwingDetector())
-        feet = self._kept[tick - self._end, :, -3:].tolist()
-        edges = ((foot, self._swings[foot].push(tick, feet[foot])) for foot in (RIGHT, LEFT))
-        return [found for foot, edge in edges if edge for found in self._on_edge(foot, edge)]
+        rates_dps = self._samples(start, end)[:, :, -3:].transpose(1, 2, 0).tolist()
+        edges = [
+            (tick, foot, edge)
+            for foot in (RIGHT, LEFT)
+            for tick, edge in self._swings[foot].follow(start, rates_dps[foot])
+        ]
+        for tick, foot, edge in sorted(edges, key=itemgetter(0)):
+            for found in self._on_edge(foot, edge):
+                self._last_found = tick
+                yield found
 
     def _count_frozen(self, tick: int) -> list[GaitEvent]:
         watched, row = self._feet.watched, tick - self._end

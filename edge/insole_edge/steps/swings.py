@@ -5,20 +5,21 @@ again as it lands. On a straight path the first tip shows the axis. In a turn th
 vertical, and that never comes back, so there the axis of the straight strides before is used.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
 from insole_device.vocabulary.samples import RATE_HZ
 from insole_edge.steps.contacts import Edge
 
-FLAT_DPS = 50
+FLAT_DPS = 50.0
 FLAT_SHARE = 0.5  # of the mean speed, if that is more: a brisk foot never quite rests
-STILL_DPS = 15
-MAX_DPS = 10_000  # no gyroscope reads more
-MIN_TIP_DEG = 6
-MIN_SPIN_DEG = 45  # a foot that ends up turned this far has stepped, even with no tip
+STILL_DPS = 15.0
+MAX_DPS = 10_000.0  # no gyroscope reads more
+MIN_TIP_DEG = 6.0
+MIN_SPIN_DEG = 45.0  # a foot that ends up turned this far has stepped, even with no tip
 MIN_RETURN_SHARE = 0.6  # of the tip, before a pause in the swing can be the landing
-_TURNING_TIP_DEG = 4  # about a known axis, less is needed
+_TURNING_TIP_DEG = 4.0  # about a known axis, less is needed
 _TURNING_RETURN_SHARE = 0.4  # some of a turn's spin passes for tipping
 _TICK_S = 1 / RATE_HZ
 _FLAT_TICKS = 6
@@ -27,9 +28,9 @@ _STANDING_TICKS = 40
 _MIN_SWING_TICKS = 12
 _MAX_SWING_TICKS = 2 * RATE_HZ
 _SETTLING_TICKS = 30  # after a landing, a wobble could be taken for the next tip
-_MEAN_SPEED_TICKS = 100
+_MEAN_SPEED_TICKS = 100.0
 _DRIFT_KEPT = 0.9  # per tick of standing, so that a gyroscope's bias adds up to no tip
-_CLEAR_TIP_DEG = 25  # a smaller one may be the toes rising before a landing
+_CLEAR_TIP_DEG = 25.0  # a smaller one may be the toes rising before a landing
 _CLOSED_SHARE = 0.5  # of the tip: a straight stride passes this near to flat again
 _USUAL_KEPT = 0.4  # per stride; under a half, so that one stride outweighs all before it
 _MAX_VOTE_DEG = 40  # and so that an ordinary stride outweighs a wild one
@@ -63,33 +64,39 @@ class _Tilt:
         self.flat_ticks += 1
         self._mean_dps -= self._mean_dps / _MEAN_SPEED_TICKS
 
-    def push(self, x_dps: float, y_dps: float, z_dps: float, speed: float) -> bool:
-        """Take one sample, and say whether the foot has just come back from a clear tip, in mid-swing."""
+    def push(self, x_dps: float, y_dps: float, z_dps: float, speed: float) -> Vector | None:
+        """Take one sample. If the foot has just come back from a clear tip, return its usual axis."""
         self._mean_dps += (speed - self._mean_dps) / _MEAN_SPEED_TICKS
-        flat = speed < FLAT_DPS or speed < FLAT_SHARE * self._mean_dps
-        self.flat_ticks = self.flat_ticks + 1 if flat else 0
-        if self.flat_ticks >= _FLAT_TICKS and (
-            self.angle_deg is None
-            # A small angle may be a gentle tip that is about to reverse. A large one was left by a turn.
-            or (speed < STILL_DPS and (self.size_deg < MIN_TIP_DEG or self.flat_ticks > _REVERSING_TICKS))
-            or (self.flat_ticks == _FLAT_TICKS and self._reach_deg >= _CLEAR_TIP_DEG)
-        ):
-            self.angle_deg, self.size_deg, self._reach_deg = _LEVEL, 0.0, 0.0
-            return False
+        if speed < FLAT_DPS or speed < FLAT_SHARE * self._mean_dps:
+            self.flat_ticks += 1
+            if self.flat_ticks >= _FLAT_TICKS and self._lies_level(speed):
+                self.angle_deg, self.size_deg, self._reach_deg = _LEVEL, 0.0, 0.0
+                return None
+        else:
+            self.flat_ticks = 0
         if self.angle_deg is None:
-            return False
+            return None
         x, y, z = self.angle_deg
         if self.flat_ticks >= _STANDING_TICKS:
             x, y, z = _DRIFT_KEPT * x, _DRIFT_KEPT * y, _DRIFT_KEPT * z
-        self.angle_deg = angle = x + x_dps * _TICK_S, y + y_dps * _TICK_S, z + z_dps * _TICK_S
-        self.size_deg = size = math.hypot(*angle)
+        x, y, z = x + x_dps * _TICK_S, y + y_dps * _TICK_S, z + z_dps * _TICK_S
+        self.angle_deg = angle = x, y, z
+        self.size_deg = size = math.hypot(x, y, z)
         if size > self._reach_deg:
             self._farthest_deg, self._reach_deg = angle, size
         elif size < _CLOSED_SHARE * self._reach_deg and self._reach_deg >= _CLEAR_TIP_DEG:
             self._vote()
             self.angle_deg, self.size_deg = None, 0.0
-            return True
-        return False
+            return self.usual_axis
+        return None
+
+    def _lies_level(self, speed: float) -> bool:
+        return (
+            self.angle_deg is None
+            # A small angle may be a gentle tip that is about to reverse. A large one was left by a turn.
+            or (speed < STILL_DPS and (self.size_deg < MIN_TIP_DEG or self.flat_ticks > _REVERSING_TICKS))
+            or (self.flat_ticks == _FLAT_TICKS and self._reach_deg >= _CLEAR_TIP_DEG)
+        )
 
     def _vote(self) -> None:
         weight = min(1, _MAX_VOTE_DEG / self._reach_deg)
@@ -116,36 +123,41 @@ class SwingDetector:
         self._off = self._settled = 0
         self._strike: int | None = None
 
-    def push(self, tick: int, gyro_dps: Sequence[float]) -> Edge | None:
-        x, y, z = gyro_dps
-        tilt, speed = self._tilt, math.hypot(x, y, z)
-        if speed < STILL_DPS and tilt.angle_deg is _LEVEL and not self._lifted:  # most ticks of a day
-            tilt.stay_level()
-            return None
-        if not speed < MAX_DPS:  # or it is missing
-            tilt.lose_track()
-            return self._put_down(tick, strike=None)
-        turned_deg = tilt.size_deg
-        usual = tilt.usual_axis if tilt.push(x, y, z, speed) else None
-        if usual and _dot(self._axis, usual) < _SAME_AXIS_COSINE:  # a plain swing overrules what was believed
-            return self._start_swing(tick, usual, 0)
-        if tilt.angle_deg is _LEVEL:  # it lies flat
-            if self._lifted and turned_deg >= MIN_SPIN_DEG and tick - self._off >= _MIN_SWING_TICKS:
-                return self._put_down(tick, strike=tick - _FLAT_TICKS)
-            if not self._swinging:
-                self._lifted, self._tipped_deg = False, 0
-                return None
-        if self._swinging:
-            axis = self._axis
-            return self._swing(tick, x * axis[0] + y * axis[1] + z * axis[2])
-        return self._stance(tick, x, y, z) if tick >= self._settled else None
+    def follow(self, first: int, rates_dps: Sequence[Sequence[float]]) -> list[tuple[int, Edge]]:
+        """Take the (axis, time) rates from tick `first` on. Return each edge, and the tick that showed it."""
+        found, tilt, speeds = [], self._tilt, map(math.hypot, *rates_dps)
+        for tick, speed, x, y, z in zip(itertools.count(first), speeds, *rates_dps, strict=False):
+            if speed < STILL_DPS and tilt.angle_deg is _LEVEL and not self._lifted:  # most ticks of a day
+                tilt.stay_level()
+                continue
+            turned_deg = tilt.size_deg
+            if not speed < MAX_DPS:  # or it is missing
+                tilt.lose_track()
+                edge = self._put_down(tick, strike=None)
+            elif (usual := tilt.push(x, y, z, speed)) and _dot(self._axis, usual) < _SAME_AXIS_COSINE:
+                edge = self._start_swing(tick, usual, 0)  # a plain swing overrules what was believed
+            elif tilt.angle_deg is _LEVEL and self._lands_from_a_spin(tick, turned_deg):
+                edge = self._put_down(tick, strike=tick - _FLAT_TICKS)
+            elif self._swinging:
+                edge = self._swing(tick, x, y, z)
+            elif tilt.angle_deg is _LEVEL:
+                edge, self._lifted, self._tipped_deg = None, False, 0.0
+            else:
+                edge = self._stance(tick, x, y, z) if tick >= self._settled else None
+            if edge:
+                found.append((tick, edge))
+        return found
+
+    def _lands_from_a_spin(self, tick: int, turned_deg: float) -> bool:
+        return self._lifted and turned_deg >= MIN_SPIN_DEG and tick - self._off >= _MIN_SWING_TICKS
 
     def _stance(self, tick: int, x: float, y: float, z: float) -> Edge | None:
-        tip, size, usual = self._tilt.angle_deg, self._tilt.size_deg, self._tilt.usual_axis
+        usual = self._tilt.usual_axis
         tipping_dps = x * usual[0] + y * usual[1] + z * usual[2] if usual else 0
         self._tipped_deg += tipping_dps * _TICK_S
         if tipping_dps > FLAT_DPS:  # the heel is still rising
             return None
+        tip, size = self._tilt.angle_deg, self._tilt.size_deg
         if tip and size >= MIN_TIP_DEG and (usual is None or _dot(tip, usual) >= _STRAIGHT_COSINE * size):
             reversing = _dot((x, y, z), tip) <= -STILL_DPS * size
             return self._start_swing(tick, _unit(tip), MIN_RETURN_SHARE * size) if reversing else None
@@ -167,7 +179,9 @@ class SwingDetector:
         since, self._strike, self._lifted, self._off = self._strike, None, True, tick
         return Edge(tick, strike=False, since=since)
 
-    def _swing(self, tick: int, tipping_dps: float) -> Edge | None:
+    def _swing(self, tick: int, x: float, y: float, z: float) -> Edge | None:
+        axis = self._axis
+        tipping_dps = x * axis[0] + y * axis[1] + z * axis[2]
         self._to_return_deg += tipping_dps * _TICK_S
         if tipping_dps > -STILL_DPS and self._to_return_deg <= 0 and tick - self._off >= _MIN_SWING_TICKS:
             return self._put_down(tick, strike=tick)
