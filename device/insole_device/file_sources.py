@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +21,7 @@ from insole_device.recordings import registry
 from insole_device.recordings.lanes import Hints, Recorded
 from insole_device.recordings.timeline import timed_stream
 from insole_device.vocabulary.binary_format import BinaryFormat
-from insole_device.vocabulary.errors import InsoleWarning, NoSamplesError
+from insole_device.vocabulary.errors import InsoleError, NoSamplesError, collecting_warnings
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import LEFT, Stream
 from insole_device.vocabulary.text_format import TextFormat
@@ -69,9 +68,12 @@ def is_second_half(path: Path) -> bool:
     """Whether this is a right foot's file that is read along with its left foot's anyway."""
     if foot_in_name(path) == LEFT or not partner_of(path, "1"):
         return False
-    with warnings.catch_warnings(action="ignore", category=InsoleWarning), open_file(path) as stream:
-        files = stream.details.get("files")
-        return (isinstance(files, list) and files[-1] == str(path)) or stream.kind in joining.KINDS
+    try:
+        with collecting_warnings(), open_file(path) as stream:
+            files = stream.details.get("files")
+            return (isinstance(files, list) and files[-1] == str(path)) or stream.kind in joining.KINDS
+    except InsoleError:  # whoever reads it will be told
+        return False
 
 
 class _Traffic(NamedTuple):

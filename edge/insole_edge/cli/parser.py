@@ -12,6 +12,7 @@ from insole_edge.cli.console import Command, Parser, ShowVersion
 from insole_edge.settings.options import FALSE_ACCEPTS_A_WALK
 
 _FILE_HELP = "a recording, a capture or a btsnoop log (.gz too), or sim:NAME for a simulated walker"
+_FILES_HELP = f"{_FILE_HELP}; or a folder of them"
 _LIVE_HELP = "a pair's name, ble, ble:ADDRESS,ADDRESS, serial:PORT[,PORT], udp:[ADDRESS:]PORT or sim:NAME"
 _SOURCE_HELP = f"a file, {_LIVE_HELP}; by default the only pair there is"
 
@@ -181,7 +182,7 @@ def _add_recognition(group: _CommandGroup) -> None:
     replay = group.add(
         "replay", lambda: commands.replay.replay, "recognise everyone enrolled", reads=True, model=True
     )
-    replay.add_argument("files", nargs="+", metavar="FILE", help=_FILE_HELP)
+    replay.add_argument("files", nargs="+", metavar="FILE", help=_FILES_HELP)
     replay.add_argument("--realtime", action="store_true", help="at the pace of the walk, not at full speed")
     calibrate = group.add(
         "calibrate",
@@ -255,13 +256,32 @@ def _add_files(group: _CommandGroup) -> None:
         "steps", lambda: commands.examine.steps, "list the contacts and steps of a file", reads=True
     )
     steps.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the cuts")
+    steps.add_argument(
+        "--out", type=Path, metavar="OUT.csv", help="write a table of the steps and their times"
+    )
     inspect = group.add("inspect", lambda: commands.examine.inspect, "say what a file holds", reads=True)
     convert = group.add(
         "convert", lambda: commands.examine.convert, "write a source as a plain CSV recording", reads=True
     )
     convert.add_argument("--out", type=Path, metavar="OUT.csv", required=True)
-    for parser in (steps, inspect, convert):
-        parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+    for parser, text in ((steps, _FILES_HELP), (inspect, _FILES_HELP), (convert, _FILE_HELP)):
+        parser.add_argument("file", metavar="FILE", help=text)
+    audit = group.add(
+        "audit",
+        lambda: commands.audit.audit,
+        "check that a study's recordings are of the people that their labels say; exit 1 if not",
+        reads=True,
+        model=True,
+    )
+    audit.add_argument("folder", type=Path, metavar="FOLDER", help="with a subfolder for each participant")
+    audit.add_argument(
+        "--labels", type=Path, metavar="FILE.csv", help="rows of file,label, instead of subfolders"
+    )
+    audit.add_argument(
+        "--out", type=Path, metavar="DIR", help="for a table and a report; with it, the audit resumes"
+    )
+    audit.add_argument("--jobs", type=_count, metavar="N", help="files at once; by default one a core")
+    for parser in (steps, inspect, convert, audit):
         parser.set_defaults(home_is_optional=True)
 
 

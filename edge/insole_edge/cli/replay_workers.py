@@ -11,6 +11,7 @@ from insole_device.vocabulary.errors import InsoleError, InsoleWarning, warn
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout, open_gateway, settings_of
 from insole_edge.cli.replaying import replay_file
+from insole_edge.cli.sources import Sources
 from insole_edge.gateway.gateway import Gateway
 
 Line = tuple[Literal["stdout", "stderr", "warning", "error"], str]
@@ -20,7 +21,7 @@ _FILES_AHEAD_A_WORKER = 2  # their output waits in memory
 _gateway: Gateway | None = None  # a worker keeps it open for all its files
 
 
-def replay_side_by_side(arguments: Namespace, console: Console, jobs: int) -> None:
+def replay_side_by_side(arguments: Namespace, sources: Sources, console: Console, jobs: int) -> None:
     # Read here, so that the workers get them with the arguments.
     settings_of(arguments)
     named_layout(arguments)
@@ -29,10 +30,12 @@ def replay_side_by_side(arguments: Namespace, console: Console, jobs: int) -> No
     )
     # Not forked: an SQLite connection must not be carried into a child.
     with worker_pool(jobs, "spawn") as pool, naming_a_killed_worker():
-        begun = (pool.submit(_replay, options, source) for source in arguments.files)
+        begun = (pool.submit(_replay, options, source) for source in sources.names)
         waiting = deque(itertools.islice(begun, _FILES_AHEAD_A_WORKER * jobs))
-        while waiting:
-            _show(waiting.popleft().result(), console)
+        for source in sources.names:
+            lines = waiting.popleft().result()
+            with sources.trying(source):
+                _show(lines, console)
             waiting.extend(itertools.islice(begun, 1))
 
 

@@ -4,6 +4,7 @@
 """
 
 from insole_edge.events.commands import (
+    AuditEvent,
     BackupEvent,
     CalibratedEvent,
     CalibrationEvent,
@@ -21,6 +22,7 @@ from insole_edge.events.commands import (
     RenamedEvent,
     ReportEvent,
     ResetEvent,
+    SamePersonEvent,
     ServiceEvent,
     TransferEvent,
     UserEvent,
@@ -36,6 +38,7 @@ from insole_edge.events.walking import (
 )
 
 __all__ = [
+    "AuditEvent",
     "BackupEvent",
     "CalibratedEvent",
     "CalibrationEvent",
@@ -60,6 +63,7 @@ __all__ = [
     "RenamedEvent",
     "ReportEvent",
     "ResetEvent",
+    "SamePersonEvent",
     "ServiceEvent",
     "SiteEvent",
     "StatusEvent",
@@ -95,6 +99,8 @@ Event = (
     | InsoleEvent
     | RecordedEvent
     | ConvertedEvent
+    | AuditEvent
+    | SamePersonEvent
     | PairedEvent
     | ServiceEvent
     | SiteEvent

@@ -166,6 +166,37 @@ class ConvertedEvent(TypedDict):
     layout: str
 
 
+Verdict = Literal["consistent", "mismatch", "duplicate", "unsure", "unreadable"]
+
+
+class AuditEvent(TypedDict):
+    """Whether a recording is of the person that its `label` says.
+
+    `score` is against the label's other recordings, and `nearest` is the label that it resembles most.
+    A duplicate is a copy `of` another file. At `change_at` seconds, someone else begins to walk.
+    """
+
+    event: Literal["audit"]
+    source: str
+    label: str | None
+    verdict: Verdict
+    nearest: str | None
+    score: float | None
+    nearest_score: float | None
+    steps: int
+    reason: NotRequired[str]
+    of: NotRequired[str]
+    change_at: NotRequired[float]
+
+
+class SamePersonEvent(TypedDict):
+    """Two labels of a study seem to be one person."""
+
+    event: Literal["same_person"]
+    labels: list[str]
+    score: float
+
+
 class PairedEvent(TypedDict):
     """A pair was written into that settings `file`."""
 

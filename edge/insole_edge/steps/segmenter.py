@@ -130,14 +130,14 @@ class Segmenter:
         at, missing = 0, np.isnan(loads)
         for stop in [*self._eventful(first, missing), len(loads)]:
             while at < stop and (self._missing or not self._feet.is_settled):
-                yield from self._on_sample(first + at, *loads[at].tolist(), 0, 0)
+                yield from self._on_sample(first + at, loads.item(at, LEFT), loads.item(at, RIGHT))
                 at += 1
             if at < stop:
                 self._frozen = 0
                 self._feet.count_missing(first + stop - 1, missing[at].tolist(), stop - at)
                 yield from self._follow_swings(first + at, first + stop)
             if stop < len(loads):
-                yield from self._on_sample(first + stop, *loads[stop].tolist(), 0, 0)
+                yield from self._on_sample(first + stop, loads.item(stop, LEFT), loads.item(stop, RIGHT))
             at = stop + 1
 
     def _eventful(self, first: int, missing: NDArray[np.bool_]) -> list[int]:
@@ -174,7 +174,7 @@ class Segmenter:
         return right.calm_until(rights, start, left.calm_until(lefts, start, end))
 
     def _on_sample(
-        self, tick: int, left_load: float, right_load: float, left_noise: float, right_noise: float
+        self, tick: int, left_load: float, right_load: float, left_noise: float = 0, right_noise: float = 0
     ) -> list[GaitEvent]:
         found: list[GaitEvent] = []
         left, right = self._detectors

@@ -29,7 +29,7 @@ class _TemplateRecord(Strict, frozen=True):
     measured: bool
 
 
-class _Record(Strict, frozen=True, omit_defaults=True):
+class TemplatesRecord(Strict, frozen=True, omit_defaults=True):
     hardware: Hardware
     foot: int | None
     calibration: str
@@ -58,7 +58,7 @@ class Fits:
         query = "SELECT record FROM templates WHERE enrolment = ? AND model = ?"
         content = unsealed(connection.execute(query, (number, self._model)).fetchone()[0])
         with suppress(msgspec.DecodeError, ValueError):  # it is then fitted anew
-            return _fitted(msgspec.msgpack.decode(content, type=_Record))
+            return from_record(msgspec.msgpack.decode(content, type=TemplatesRecord))
         return None
 
     def save_enrolments(self, fits: Mapping[int, EnrolmentTemplates]) -> None:
@@ -66,14 +66,14 @@ class Fits:
         with self._database.transaction(write=True) as connection:
             connection.executemany(
                 "INSERT OR REPLACE INTO templates SELECT id, ?, ? FROM enrolments WHERE id = ?",
-                [(self._model, sealed(_record(each)), number) for number, each in fits.items()],
+                [(self._model, sealed(as_record(each)), number) for number, each in fits.items()],
             )
 
     def calibrations(self) -> list[Calibration]:
         return [each for model, each in all_calibrations(self._database) if model == self._model]
 
 
-def _record(fitted: EnrolmentTemplates) -> _Record:
+def as_record(fitted: EnrolmentTemplates) -> TemplatesRecord:
     templates = []
     for (branch, foot), each in fitted.templates.items():
         centre, directions = each.normaliser.centre, each.normaliser.nuisance_directions
@@ -81,10 +81,12 @@ def _record(fitted: EnrolmentTemplates) -> _Record:
         svm = each.coefficients.tolist(), each.peak, each.score_scale, bool(each.measured)
         templates.append(_TemplateRecord(branch, foot, vectors.shape[1], vectors.tobytes(), *svm))
     loads = None if fitted.loads is None else fitted.loads.tolist()
-    return _Record(fitted.hardware, fitted.foot, fitted.calibration, templates, loads, fitted.conditions)
+    return TemplatesRecord(
+        fitted.hardware, fitted.foot, fitted.calibration, templates, loads, fitted.conditions
+    )
 
 
-def _fitted(record: _Record) -> EnrolmentTemplates:
+def from_record(record: TemplatesRecord) -> EnrolmentTemplates:
     templates = {}
     for each in record.templates:
         vectors = np.frombuffer(each.vectors, "<f4").reshape(-1, each.size)

@@ -15,8 +15,8 @@ from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Floats, Modality, Stream
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
-from insole_edge.steps.types import Cycle, GaitEvent, Reason, Step
 from insole_training.datasets.strides import Strides, strides_of
+from insole_edge.steps.types import Cycle, GaitEvent, Reason, Step
 
 Occasion = Literal["first", "later", "refit"]
 Change = Callable[[Stream], Stream]

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "audit",
     "backup",
     "calibrate",
     "demo",
@@ -22,6 +23,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from insole_edge.cli.commands import (
+        audit,
         backup,
         calibrate,
         demo,

@@ -5,20 +5,24 @@ import io
 from argparse import Namespace
 from collections import Counter, deque
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 import numpy as np
 
+from insole_device.files.spreadsheets import writing_table
 from insole_device.files.writing import writing_atomically
 from insole_device.recordings import plain
-from insole_device.vocabulary.errors import NoSamplesError
+from insole_device.vocabulary.errors import InsoleError, NoSamplesError
 from insole_device.vocabulary.samples import FEET, RATE_HZ, Block, Stream
 from insole_device.vocabulary.visible_text import visible
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import open_stream
+from insole_edge.cli.sources import Sources
 from insole_edge.cli.wording import describe_contact, describe_facts, describe_step
 from insole_edge.steps.events import contact_event, step_event
 from insole_edge.steps.segmenter import segment
 from insole_edge.steps.sensors import MIN_STEPS, fault_facts
+from insole_edge.steps.timing import StepTimes
 from insole_edge.steps.types import Contact, Cycle, GaitEvent, Step
 
 _JUDGED_STEPS = 200  # the last ones, so that a long recording needs no more memory
@@ -59,7 +63,29 @@ class _Tally:
 
 
 def steps(arguments: Namespace, console: Console) -> None:
-    source = arguments.file
+    sources = Sources([arguments.file], console, output=arguments.out)
+    if sources.has_folders and arguments.plot:
+        raise InsoleError(f"--plot draws one recording, but {arguments.file} is a folder; name a file in it")
+    with ExitStack() as stack:
+        add_row = None
+        if arguments.out:
+            header = ["source", *StepTimes._fields] if sources.has_folders else StepTimes._fields
+            add_row = stack.enter_context(writing_table(arguments.out, header))
+        for source in sources.names:
+            with sources.trying(source):
+                if sources.has_folders:
+                    console.say(visible(source))
+                for step in _shown_steps(arguments, source, console):
+                    if add_row:
+                        add_row([source, *StepTimes.of(step)] if sources.has_folders else StepTimes.of(step))
+    if arguments.out:
+        console.note(f"wrote {arguments.out}")
+    sources.raise_if_any_failed()
+
+
+def _shown_steps(arguments: Namespace, source: str, console: Console) -> Iterator[Step]:
+    """Show one source's contacts and steps, and yield the steps. People who get a table need no list."""
+    is_listed = console.as_json or not arguments.out
     with open_stream(arguments, source, console) as stream:
         plot = None
         if arguments.plot:
@@ -70,12 +96,13 @@ def steps(arguments: Namespace, console: Console) -> None:
         for found in tally.found():
             if plot:
                 plot.add(found)
-            if isinstance(found, Contact):
+            if isinstance(found, Contact) and is_listed:
                 contact = contact_event(source, found)
                 console.event(contact, describe_contact(contact))
             elif isinstance(found, Step):
                 event = step_event(source, found)
-                console.event(event, describe_step(event))
+                console.event(event, describe_step(event) if is_listed else None)
+                yield found
     console.say(f"{tally.usable} usable steps, {tally.summary()['usable_share']:.0%} of the time")
     if plot:
         plot.save(arguments.plot, source)
@@ -83,14 +110,19 @@ def steps(arguments: Namespace, console: Console) -> None:
 
 
 def inspect(arguments: Namespace, console: Console) -> None:
-    facts: dict[str, object] = {"source": arguments.file}
-    try:
-        with open_stream(arguments, arguments.file, console) as stream:
-            facts |= _facts(stream)
-    except NoSamplesError as error:
-        facts |= {"samples": 0, **error.facts}
-    repeated = "sensor_faults" if "sensor_warning" in facts else None  # the warning says it in words
-    console.result(facts, describe_facts({key: value for key, value in facts.items() if key != repeated}))
+    sources = Sources([arguments.file], console)
+    for source in sources.names:
+        with sources.trying(source):
+            facts: dict[str, object] = {"source": source}
+            try:
+                with open_stream(arguments, source, console) as stream:
+                    facts |= _facts(stream)
+            except NoSamplesError as error:
+                facts |= {"samples": 0, **error.facts}
+            repeated = "sensor_faults" if "sensor_warning" in facts else None  # the warning says it in words
+            text = describe_facts({key: value for key, value in facts.items() if key != repeated})
+            console.result(facts, f"{text}\n" if sources.has_folders else text)
+    sources.raise_if_any_failed()
 
 
 def _facts(stream: Stream) -> dict[str, object]:

@@ -146,6 +146,13 @@ class ScoringGroup(ABC):
         scores[shortlist] = of_shortlist
         return scores
 
+    def probe_distances(self, probes: Embeddings, branches: tuple[int, ...]) -> Floats | None:
+        """Return the (enrolment, probe) distances of embeddings that fed these branches, if any is shared."""
+        terms = self.terms(branches)
+        if not terms:
+            return None
+        return self.fuse(terms, [term.distances(probes[:, term.columns]) for term in terms])
+
     def split_distances(self, window: Window, member: int, most: int) -> Floats:
         """Return how far the mean of the last 1 to `most` steps lies from the mean of the steps before them.
 

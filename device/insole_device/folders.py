@@ -1,0 +1,86 @@
+"""Finds the recordings in a folder, among the notes and pictures that people keep beside them."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from insole_device.file_sources import is_second_half, open_file
+from insole_device.files.encodings import detect_encoding
+from insole_device.vocabulary.errors import InsoleError, collecting_warnings
+
+_HIDDEN = (".", "__MACOSX", "~$")
+_NOTE_NAMES = {"readme", "notes", "license", "audit"}
+_OTHER_SUFFIXES = {
+    *(".md", ".rst", ".rtf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".pdf", ".html", ".htm"),
+    *(".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".heic", ".webp", ".svg"),
+    *(".mp4", ".mov", ".avi", ".mkv", ".mp3", ".m4a", ".wav"),
+    *(".toml", ".ini", ".yaml", ".yml", ".db", ".lnk", ".url", ".py", ".ipynb", ".m", ".r"),
+}
+_MAY_BE_NOTES = {"", ".txt", ".text", ".log", ".json", ".xml"}
+_HEAD_BYTES = 1 << 14
+_MOST_DIGITS_IN_PROSE = 0.3  # as a share of the letters and digits
+
+
+def natural_order(text: str) -> str:
+    """A sorting key that puts walk2 before walk10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """Return the recordings at any depth. Where each foot has a file, the left one stands for both."""
+    return [path for path in files_in(folder) if not is_second_half(path)]
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the files at any depth that may be recordings, in their natural order. Damaged ones are too."""
+    found = (path for path in _visible_files(folder, set()) if not _is_something_else(path))
+    return sorted(found, key=lambda path: [natural_order(part) for part in path.parts])
+
+
+def _visible_files(folder: Path, above: set[str]) -> Iterator[Path]:
+    """Follow links, but not in circles. What cannot be opened is yielded, so that its reader says why."""
+    if (real := os.path.realpath(folder)) in above:
+        return
+    try:
+        paths = [path for path in folder.iterdir() if not path.name.startswith(_HIDDEN)]
+        kinds = [(path, path.is_dir(), path.is_file() or not path.exists()) for path in paths]
+    except OSError as error:
+        if not above:
+            raise InsoleError(
+                f"cannot read {folder}: {error.strerror}; check the path and its owner"
+            ) from None
+        yield folder
+        return
+    for path, is_folder, is_file in kinds:
+        if is_folder:
+            yield from _visible_files(path, above | {real})
+        elif is_file:
+            yield path
+
+
+def _is_something_else(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in _OTHER_SUFFIXES or path.stem.lower() in _NOTE_NAMES:
+        return True
+    return suffix in _MAY_BE_NOTES and _is_prose(path) and not _opens(path)
+
+
+def _is_prose(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:
+        return False
+    text = head.decode(detect_encoding(head), "replace")
+    letters, digits = sum(map(str.isalpha, text)), sum(map(str.isdigit, text))
+    return "\0" not in text and digits < _MOST_DIGITS_IN_PROSE * (letters + digits)
+
+
+def _opens(path: Path) -> bool:
+    """A log of labelled values is mostly words too."""
+    try:
+        with collecting_warnings(), open_file(path):
+            return True
+    except InsoleError:
+        return False

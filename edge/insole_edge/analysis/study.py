@@ -1,0 +1,129 @@
+"""Which recordings a study has, and whose each is said to be."""
+
+import csv
+import io
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from insole_device.files.encodings import decode_text
+from insole_device.files.opening import open_unpacked, read_bytes
+from insole_device.files.partners import partner_of
+from insole_device.folders import files_in
+from insole_device.recordings.table import without_empty_end
+from insole_device.vocabulary.errors import InsoleError
+
+_MAX_LABELS_BYTES = 64 << 20
+_FILE_HEADINGS = ("file", "filename", "path", "filepath", "recording", "source")
+_LABEL_HEADINGS = ("label", "participant", "participantid", "subject", "subjectid", "person", "name", "id")
+_FORM = "write the header file,label and under it a row for each recording"
+
+
+class Filed(NamedTuple):
+    """A file with its label. It `has_partner` if the study also labels what may be its other foot."""
+
+    path: Path
+    label: str | None
+    has_partner: bool = False
+
+
+def list_study(folder: Path, labels: Path | None = None) -> list[Filed]:
+    """Label the files by their subfolders, or by a table. Others have no label."""
+    if not folder.is_dir():
+        raise InsoleError(f"{folder} is no folder; name one that has a subfolder for each participant")
+    paths = files_in(folder)
+    labelled: Mapping[Path, str]
+    if labels:
+        labelled = _from_table(labels, folder, paths)
+    else:
+        tops = {path: path.relative_to(folder).parts[0] for path in paths}
+        labelled = {path: top for path, top in tops.items() if path.parent != folder or path.is_dir()}
+    if not labelled:
+        raise InsoleError(
+            f"{folder} has no recordings in subfolders; give each participant one, or name a table of labels"
+        )
+    return [
+        Filed(path, labelled.get(path), path not in labelled or partner_of(path, "1") in labelled)
+        for path in dict.fromkeys([*paths, *labelled])
+    ]
+
+
+def _from_table(table: Path, folder: Path, paths: list[Path]) -> dict[Path, str]:
+    """A file may be named from the folder, from the table's place, or by the end of its path alone."""
+    by_place = {_place(path): path for path in paths}
+    by_name: dict[str, list[Path]] = defaultdict(list)
+    for path in paths:
+        by_name[_composed(path.name)].append(path)
+    labelled: dict[Path, str] = {}
+    for line, name, label in _rows(table):
+        places = [base / name for base in (folder, table.parent, Path())]
+        ending = [each for each in by_name[Path(name).name] if _place(each).endswith(f"{os.sep}{Path(name)}")]
+        found = [by_place[place] for place in map(_place, places) if place in by_place][:1] or ending
+        if len(found) > 1:
+            raise InsoleError(
+                f"{table}, line {line}: {len(found)} files are called {name}; give its folder too"
+            )
+        path = found[0] if found else next(filter(os.path.exists, places), places[0])
+        if labelled.setdefault(path, label) != label:
+            raise InsoleError(
+                f"{table}, line {line}: {name} is labelled {labelled[path]} and {label}; keep one"
+            )
+    if not any(map(os.path.exists, labelled)):
+        raise InsoleError(f"{table} names no file that is in {folder}; {_FORM}")
+    return labelled
+
+
+def _place(path: Path) -> str:
+    return _composed(os.path.abspath(path))  # noqa: PTH100  (links must keep their own names)
+
+
+def _composed(text: str) -> str:
+    """macOS writes the accents in file names as characters of their own."""
+    return unicodedata.normalize("NFC", text)
+
+
+def _rows(table: Path) -> Iterator[tuple[int, str, str]]:
+    """Yield the line, the file and the label of each row that has both."""
+    rows = _cells(table)
+    headings = ["".join(filter(str.isalpha, cell.lower())) for cell in rows[0][1]] if rows else []
+    files, labels = (
+        [headings.index(each) for each in known if each in headings]
+        for known in (_FILE_HEADINGS, _LABEL_HEADINGS)
+    )
+    if len(headings) < 2 or (len(headings) > 2 and not (files and labels)):
+        raise InsoleError(f"{table} does not say which columns are the file and the label; {_FORM}")
+    file_column = files[0] if files else 1 - labels[0] if labels else 0
+    label_column = labels[0] if labels else 1 - file_column
+    for line, cells in rows[1:] if files or labels else rows:
+        if len(cells) > len(headings):
+            raise InsoleError(
+                f"{table}, line {line}: {len(cells)} cells under {len(headings)} columns; mend it"
+            )
+        cells += [""] * len(headings)
+        if cells[file_column] and cells[label_column]:
+            yield line, cells[file_column].replace("\\", "/"), cells[label_column]
+
+
+def _cells(table: Path) -> list[tuple[int, list[str]]]:
+    """Return the rows that are not empty, each with its line."""
+    with open_unpacked(table) as file:
+        content = read_bytes(table, file, _MAX_LABELS_BYTES + 1)
+    if content.startswith((b"PK\3\4", b"\xd0\xcf")) or len(content) > _MAX_LABELS_BYTES:
+        raise InsoleError(f"{table} is a workbook, or too large for a table of labels; save it as CSV")
+    text = _composed(decode_text(content, table)).replace("\0", "").rstrip("\x1a")
+    first = next((line for line in text.splitlines() if line.strip() and not line.startswith("sep=")), "")
+    reader = csv.reader(
+        io.StringIO(text, newline=None), delimiter=max("\t;,", key=first.count), skipinitialspace=True
+    )
+    rows = []
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and not cells[0].startswith("sep="):
+                rows.append((reader.line_num, without_empty_end(cells)))
+    except csv.Error as error:
+        raise InsoleError(f"{table}, line {reader.line_num}: {error}; {_FORM}") from None
+    return rows

@@ -1,0 +1,59 @@
+"""The sources of a command that takes folders too."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from insole_device.transports.pairs import is_live
+from insole_device.vocabulary.errors import InsoleError
+from insole_edge.cli.console import Console
+
+
+class Sources:
+    """`names` are the given sources, with each folder's recordings in its place.
+
+    The command's own `output` is no recording, even if it lies in such a folder.
+    """
+
+    def __init__(self, given: Sequence[str], console: Console, output: Path | None = None) -> None:
+        self.names: list[str] = []
+        self._in_folders: set[str] = set()
+        self._console, self._failed = console, 0
+        for source in given:
+            if os.path.isdir(source) and not is_live(source):  # noqa: PTH112  (Path raises for long names)
+                found = _recordings(Path(source), output)
+                self._in_folders.update(found)
+                self.names += found
+            else:
+                self.names.append(source)
+
+    @property
+    def has_folders(self) -> bool:
+        return bool(self._in_folders)
+
+    @contextmanager
+    def trying(self, source: str) -> Iterator[None]:
+        """Around the work on one source. A bad file in a folder is named, and does not stop the rest."""
+        try:
+            yield
+        except InsoleError as error:
+            if source not in self._in_folders:
+                raise
+            self._console.note(f"error: {error}")
+            self._failed += 1
+
+    def raise_if_any_failed(self) -> None:
+        if self._failed:
+            raise InsoleError(
+                f"{self._failed} of {len(self.names)} files failed, as named above; the rest is done"
+            )
+
+
+def _recordings(folder: Path, output: Path | None) -> list[str]:
+    from insole_device.folders import recordings_in  # a simulated walker needs none of the readers
+
+    paths = [path for path in recordings_in(folder) if not (output and path.resolve() == output.resolve())]
+    if not paths:
+        raise InsoleError(f"{folder} is a folder without recordings; check the path")
+    return list(map(str, paths))
