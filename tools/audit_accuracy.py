@@ -2,8 +2,8 @@
 
     python -m tools.audit_accuracy path/to/felius path/to/gaitpdb
 
-By default the people are those whom the shipped model never saw. With --folds they are all, and each fold is
-a study of its own, with a model that was trained without it.
+By default the people are those who are not in the shipped model's recipe. With --folds they are all, and
+each fold is a study of its own, with a model that was trained without it.
 """
 
 import argparse
@@ -22,12 +22,11 @@ from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Stream
 from insole_edge.analysis.examining import Examined, examine_stream
 from insole_edge.analysis.study import Filed
 from insole_edge.analysis.verdicts import is_flagged, verdicts
-from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
 from insole_edge.model.encoder import Encoder
 from insole_edge.steps.types import Step
 from insole_training.datasets import list_dataset
 from insole_training.datasets.walks import Dataset, Walk
-from insole_training.evaluation.subjects import held_out_split, trained_bundle
+from insole_training.evaluation.subjects import trained_bundle
 from insole_training.insoles import kinds
 from insole_training.insoles.rendering import Renderer, samples_of
 from insole_training.progress import silent
@@ -58,7 +57,15 @@ def _middle(walk: Walk) -> int:
 def as_recorded(dataset: Dataset) -> list[Visit]:
     """Of labels that may be one person, only the first is kept."""
     return [
-        Visit(file.path.name, file.person, file.wearing, file.population, walk.channels, samples_of(walk), _middle(walk))
+        Visit(
+            file.path.name,
+            file.person,
+            file.wearing,
+            file.population,
+            walk.channels,
+            samples_of(walk),
+            _middle(walk),
+        )
         for walk in dataset.walks
         if (file := walk.file).person == dataset.only([file.group]).people[0]
     ]
@@ -83,7 +90,7 @@ def copies_of(values: np.ndarray, start: int) -> Iterator[tuple[str, np.ndarray]
     halved = values[1::2].repeat(2, axis=0)
     halved[1:-1:2] = (halved[:-2:2] + halved[2::2]) / 2
     yield "at 50 Hz, with two decimals", halved.round(2)
-    yield "30 s of one foot", values[start : start + _EXCERPT_TICKS] * [[np.nan], [1]]
+    yield "30 s of one foot", values[start : start + _EXCERPT_TICKS] * [[1], [np.nan]]
 
 
 class Trials:
@@ -244,16 +251,21 @@ def main() -> None:
     parser.add_argument("--folds", type=int, help="test everyone, in so many folds")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", InsoleWarning)
+    recipe = load_recipe("default")
     for data in arguments.data:
         dataset = list_dataset(data).read(None, silent)
         if arguments.folds:
-            recipe = load_recipe("default")
             studies = [
                 (Encoder(trained_bundle(recipe, dataset.without(fold))), dataset.only(fold))
                 for fold in dataset.folds(arguments.folds, 0)
             ]
         else:
-            studies = [(Encoder.load(), held_out_split(read_bundle(DEFAULT_BUNDLE), dataset).test)]
+            known = {
+                walk.file.group
+                for walk in dataset.walks
+                if walk.file.person in recipe.people_of(dataset.name)
+            }
+            studies = [(Encoder.load(), dataset.without(known))]
         measure(dataset.name, studies)
 
 

@@ -27,6 +27,11 @@ def natural_order(text: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text)
 
 
+def is_hidden(path: Path) -> bool:
+    """Whether it is something that a system or an office program has left there."""
+    return path.name.startswith(_HIDDEN)
+
+
 def recordings_in(folder: Path) -> list[Path]:
     """Return the recordings at any depth. Where each foot has a file, the left one stands for both."""
     return [path for path in files_in(folder) if not is_second_half(path)]
@@ -43,7 +48,7 @@ def _visible_files(folder: Path, above: set[str]) -> Iterator[Path]:
     if (real := os.path.realpath(folder)) in above:
         return
     try:
-        paths = [path for path in folder.iterdir() if not path.name.startswith(_HIDDEN)]
+        paths = [path for path in folder.iterdir() if not is_hidden(path)]
         kinds = [(path, path.is_dir(), path.is_file() or not path.exists()) for path in paths]
     except OSError as error:
         if not above:

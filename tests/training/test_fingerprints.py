@@ -7,9 +7,9 @@ from insole_device.sources import open_source
 from insole_device.vocabulary.errors import InsoleError
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_device.vocabulary.samples import Channels
-from insole_training.datasets.strides import strides_of
 from insole_training.datasets import list_dataset
 from insole_training.datasets.fingerprints import marks_of, was_trained_on
+from insole_training.datasets.strides import strides_of
 from insole_training.datasets.walks import Walk, WalkFile, read_walk
 from tests.walks import STRANGERS, simulated, values_of, write_csv, write_people
 

@@ -69,7 +69,10 @@ def find_copies(walks: Sequence[Sequence[Changes]], digests: Sequence[str]) -> l
     series = [(walk, changes) for walk in first_with.values() for changes in walks[walk]]
     for one, other, shift in _candidates([changes for _, changes in series]):
         (walk, changes), (other_walk, other_changes) = series[one], series[other]
-        if sets.root(walk) != sets.root(other_walk) and _agreeing(changes, other_changes, shift) >= _AGREEING_LANDMARKS:
+        if (
+            sets.root(walk) != sets.root(other_walk)
+            and _agreeing(changes, other_changes, shift) >= _AGREEING_LANDMARKS
+        ):
             sets.join(walk, other_walk)
     return [members for members in sets.members() if len(members) > 1]
 
@@ -103,7 +106,9 @@ def _agreeing(one: Changes, other: Changes, shift: int) -> int:
     """Return the most landmarks in a row at which the two changed alike."""
     one, other = one[max(shift, 0) :], other[max(-shift, 0) :]
     one, other = one[: len(other)], other[: len(one)]
-    one, other = (each / (np.sort(np.abs(each), axis=0)[len(each) // 2] + _LEAST_CHANGE) for each in (one, other))
+    one, other = (
+        each / (np.sort(np.abs(each), axis=0)[len(each) // 2] + _LEAST_CHANGE) for each in (one, other)
+    )
     sizes = np.abs(one).mean(axis=1) + np.abs(other).mean(axis=1)
     agrees = np.abs(one - other).mean(axis=1) < _MOST_DISAGREEMENT * sizes
     runs = np.cumsum(~agrees)

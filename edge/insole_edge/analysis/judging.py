@@ -3,8 +3,12 @@
 The walks of each label are joined into groups that are clearly one person (single linkage). A label with one
 group is sound. In one with several, a group is wrong if another label's walks claim it, or if it is unlike
 the rest and no majority. Groups that remain, and match across labels, show one person under two names.
+
+Some people walk like many others, and a larger study has more likenesses by chance. So a match across labels
+must stand out from the next nearest groups of both, as in adaptive score normalisation (AS-norm).
 """
 
+import functools
 import itertools
 import math
 from collections import defaultdict
@@ -23,9 +27,9 @@ from insole_edge.model.manifest import Manifest
 UNLIKE_SCORE = 0.1  # about 19 in 20 strangers score less
 LIKE_SCORE = 0.25  # 1 in 100 score more
 _CLAIM_MARGIN = 0.25  # by which another label must fit better than a walk's own
-_KEPT_MATCHES = 8  # for each group
-_USUAL_LABELS = 100  # with more, there are more chances of a likeness, and a match must be closer
-_TAIL_POWER = 10  # the false match rate grows with about this power of the distance
+_KEPT_NEIGHBOURS = 8  # for each group
+_COHORT = 3  # of those, the nearest so many show how many people walk like it
+_MATCH_MARGIN = 0.175  # over the middle between a group's threshold and the score of its cohort
 
 
 class Labelled(NamedTuple):
@@ -48,7 +52,7 @@ class _Group:
     """Walks of one label that are clearly one person's.
 
     `lead` is how many more they are than the largest of its `others`, the label's further groups.
-    `matches` are the nearest groups of other labels that are not outnumbered, the best first.
+    `neighbours` are the nearest groups of other labels that are not outnumbered, the best first.
     """
 
     label: str | None
@@ -57,8 +61,19 @@ class _Group:
     others: list["_Group"] = field(default_factory=list)
     lead: int = 0
     own_score: float = math.nan
-    matches: list[tuple[float, "_Group"]] = field(default_factory=list)
+    neighbours: list[tuple[float, "_Group"]] = field(default_factory=list)
     claimed_by: tuple[float, "_Group"] | None = None
+
+    def matches(self) -> Iterator[tuple[float, "_Group"]]:
+        """Yield the neighbours that seem to be the same person."""
+        for score, other in self.neighbours:
+            cohort_score = (self._cohort_score(without=other) + other._cohort_score(without=self)) / 2
+            if score >= (self.threshold + cohort_score) / 2 + _MATCH_MARGIN:
+                yield score, other
+
+    def _cohort_score(self, without: "_Group") -> float:
+        scores = [max(score, 0) for score, other in self.neighbours if other is not without]
+        return sum(scores[:_COHORT]) / _COHORT
 
 
 class Judge:
@@ -67,9 +82,6 @@ class Judge:
     def __init__(self, walks: Sequence[Labelled], manifest: Manifest) -> None:
         self._signatures, self._manifest = [walk.signature for walk in walks], manifest
         self._best_of_label = np.full(len(walks), np.nan)
-        self._strictness = min(_USUAL_LABELS / max(len({walk.label for walk in walks}), 1), 1) ** (
-            1 / _TAIL_POWER
-        )
         comparable: dict[tuple[str | int, Setup], list[int]] = defaultdict(list)
         for place, (label, signature) in enumerate(walks):
             comparable[place if label is None else label, signature.setup].append(place)
@@ -77,7 +89,7 @@ class Judge:
         groups = list(itertools.chain(*by_label))
         for own in by_label:
             self._weigh(own)
-        self._find_matches(groups)
+        self._find_neighbours(groups)
         for majorities in (False, True):  # a majority is only doubted for walks that nobody else claims
             self._settle_claims(by_label, majorities=majorities)
         found = {place: self._finding(group, place) for group in groups for place in group.members}
@@ -98,12 +110,11 @@ class Judge:
         for row, scores in enumerate(self._scores(places, places) if len(places) > 1 else ()):
             for column in np.flatnonzero(scores[:row] >= threshold).tolist():
                 sets.join(row, column)
-        across_labels = 1 - (1 - threshold) * self._strictness
-        return [_Group(label, [places[row] for row in rows], across_labels) for rows in sets.members()]
+        return [_Group(label, [places[row] for row in rows], threshold) for rows in sets.members()]
 
     def _weigh(self, groups: list[_Group]) -> None:
         """Compare one label's groups with each other."""
-        places = [place for group in groups for place in group.members]
+        places = _members(groups)
         owners = np.repeat(np.arange(len(groups)), [len(group.members) for group in groups])
         largest, second = sorted([0, 0, *(len(group.members) for group in groups)], reverse=True)[:2]
         for group in groups:
@@ -116,25 +127,20 @@ class Judge:
             self._best_of_label[places[row]] = np.fmax.reduce(scores)
             group.own_score = float(np.fmax.reduce(scores[owners != owners[row]], initial=group.own_score))
 
-    def _find_matches(self, groups: list[_Group]) -> None:
-        """Score every group against the others by the mean over their walks (average linkage)."""
+    def _find_neighbours(self, groups: list[_Group]) -> None:
+        """Score every group against those of other labels, by the two walks that are most alike."""
         rivals = [group for group in groups if group.label is not None and group.lead >= 0]
         if not rivals:
             return
-        labels, sizes = (
-            np.array([each.label for each in rivals], object),
-            [len(each.members) for each in rivals],
-        )
-        starts = np.cumsum([0, *sizes[:-1]])
-        rows = self._scores(
-            *([place for each in some for place in each.members] for some in (groups, rivals))
-        )
+        labels = np.array([rival.label for rival in rivals], object)
+        starts = np.cumsum([0, *(len(rival.members) for rival in rivals[:-1])])
+        rows = self._scores(_members(groups), _members(rivals))
         for group in groups:
-            sums = sum(itertools.islice(rows, len(group.members)), np.zeros(1))
-            means = np.add.reduceat(sums, starts) / sizes / len(group.members)
-            means[labels == group.label] = np.nan
-            nearest = np.argsort(-means)[:_KEPT_MATCHES]
-            group.matches = [(means.item(at), rivals[at]) for at in nearest if not np.isnan(means[at])]
+            by_walk = functools.reduce(np.fmax, itertools.islice(rows, len(group.members)))
+            scores = np.fmax.reduceat(by_walk, starts)
+            scores[labels == group.label] = np.nan
+            nearest = np.argsort(-scores)[:_KEPT_NEIGHBOURS]
+            group.neighbours = [(scores.item(at), rivals[at]) for at in nearest if not np.isnan(scores[at])]
 
     def _settle_claims(self, by_label: list[list[_Group]], *, majorities: bool) -> None:
         """Take out the groups that belong to other labels, and weigh what remains anew."""
@@ -153,7 +159,7 @@ class Judge:
     def _finding(self, group: _Group, place: int) -> Finding:
         verdict, reason = _verdict(group)
         score = group.own_score if verdict == "mismatch" else self._best_of_label.item(place)
-        rival_score, rival = group.claimed_by or next(iter(group.matches), (math.nan, None))
+        rival_score, rival = group.claimed_by or next(iter(group.neighbours), (math.nan, None))
         if verdict == "consistent" or (verdict == "unsure" and score > rival_score):
             return Finding(verdict, reason, score, group.label, score)
         return Finding(verdict, reason, score, rival.label if rival else None, rival_score)
@@ -161,20 +167,24 @@ class Judge:
     def _same_people(self, groups: list[_Group]) -> list[tuple[str, str, float]]:
         sound, best = set(groups), dict[tuple[str, str], float]()
         for group in groups:
-            for score, other in group.matches:
-                if group.label and other.label and other in sound and score >= group.threshold:
+            for score, other in group.matches():
+                if group.label and other.label and other in sound:
                     one, another = sorted((group.label, other.label))
                     best[one, another] = max(score, best.get((one, another), score))
         return sorted(((*labels, score) for labels, score in best.items()), key=lambda each: -each[2])
+
+
+def _members(groups: list[_Group]) -> list[int]:
+    return [place for group in groups for place in group.members]
 
 
 def _claim_on(group: _Group) -> tuple[float, _Group] | None:
     """Return the other label's group that these walks belong to, if there is one."""
     if group.lead > 0 and not group.own_score < UNLIKE_SCORE:
         return None
-    for score, other in group.matches:
-        is_close = score >= group.threshold and score >= group.own_score + _CLAIM_MARGIN
-        if is_close and not other.claimed_by and (group.lead <= 0 or len(other.others) == 1):
+    for score, other in group.matches():
+        fits_better = score >= group.own_score + _CLAIM_MARGIN
+        if fits_better and not other.claimed_by and (group.lead <= 0 or len(other.others) == 1):
             return score, other
     return None
 

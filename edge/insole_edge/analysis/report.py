@@ -34,6 +34,7 @@ _COLUMNS = (
     "reason",
 )
 _MOST_IN_MATRIX = 150
+_MATRIX_PX, _CELL_PX = 600, 14
 _ADVICE = {
     "duplicate": "Find out which file is the original. Under two labels, only one of them can be right.",
     "mismatch": "Look in the visit's log. Other shoes, a faulty sensor or an illness can do this too.",
@@ -43,7 +44,7 @@ _ADVICE = {
 }
 _STYLE = """
 td { white-space: normal; overflow-wrap: anywhere } th, td { text-align: left; vertical-align: top }
-.matrix td { padding: 0; width: 12px; min-width: 12px; height: 12px; border: 0 }
+.matrix td { padding: 0; width: var(--cell); min-width: var(--cell); height: 14px; border: 0 }
 .matrix th { padding: 0 .4rem 0 0; border: 0; font: 10px/12px system-ui, sans-serif; white-space: nowrap }
 .matrix .flagged { color: #B34700; font-weight: bold }
 .matrix .first { border-left: 1px solid #888 } .matrix tr.first { border-left: 0; border-top: 1px solid #888 }
@@ -85,9 +86,14 @@ def write(out: Path, recordings: Sequence[Recording], events: Sequence[Outcome],
 
     page = TextPage("Audit of a study's recordings", _STYLE)
     page.text(f"{summary(events)}.")
-    _what_to_check(page, events)
+    page.heading("What to check first")
+    if not any(map(is_flagged, events)):
+        page.text("Nothing was flagged.")
+    for kind in ("duplicate", "mismatch", "same_person", "unreadable"):
+        _list(page, events, kind, level=3)
     page.heading("Similarity")
     _matrix(page, list(zip(recordings, files, strict=True)), twins, manifest)
+    _list(page, events, "unsure", level=2)
     page.heading("How to read it")
     page.text(
         f"A score runs from -1 to 1. About 19 in 20 pairs of strangers score under {UNLIKE_SCORE}, and 1 in "
@@ -98,19 +104,13 @@ def write(out: Path, recordings: Sequence[Recording], events: Sequence[Outcome],
     page.save(out / REPORT, private=True)
 
 
-def _what_to_check(page: TextPage, events: Sequence[Outcome]) -> None:
-    """List the findings, the surest kind first, and within a kind the clearest."""
-    page.heading("What to check first")
-    if not any(map(is_flagged, events)):
-        page.text("Nothing was flagged.")
-    for kind, advice in _ADVICE.items():
-        found = sorted(
-            (event for event in events if event.get("verdict", event["event"]) == kind), key=_doubt
-        )
-        if not found:
-            continue
-        page.heading(f"{kind.replace('_', ' ').capitalize()} ({len(found)})", 3)
-        page.text(advice)
+def _list(page: TextPage, events: Sequence[Outcome], kind: str, level: int) -> None:
+    """List the findings of one kind, the clearest first."""
+    if found := sorted(
+        (event for event in events if event.get("verdict", event["event"]) == kind), key=_doubt
+    ):
+        page.heading(f"{kind.replace('_', ' ').capitalize()} ({len(found)})", level)
+        page.text(_ADVICE[kind])
         lines = (describe(event).partition(": ")[2] for event in found)
         page.markup(f"<ol>{''.join(tag('li', line) for line in lines)}</ol>")
 
@@ -118,7 +118,7 @@ def _what_to_check(page: TextPage, events: Sequence[Outcome]) -> None:
 def _doubt(event: Outcome) -> float:
     if event["event"] == "same_person":
         return -event["score"]
-    return (event["score"] or 0) - (event["nearest_score"] or 0)
+    return math.inf if event["score"] is None else event["score"] - (event["nearest_score"] or 0)
 
 
 def _matrix(
@@ -157,7 +157,8 @@ def _matrix(
             map(_cell, scores.tolist(), firsts, (html.escape(visible(each or "")) for each in labels))
         )
         rows.append(f"<tr{firsts[row]}><th{mark}{names[row]}</th>{cells}</tr>")
-    page.markup(f"<div><table class=matrix>{''.join(rows)}</table></div>")
+    cell_px = min(_MATRIX_PX // max(len(shown), 1), _CELL_PX)
+    page.markup(f"<div><table class=matrix style=--cell:{cell_px}px>{''.join(rows)}</table></div>")
 
 
 def _cell(score: float, attributes: str, column: str) -> str:

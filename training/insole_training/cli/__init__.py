@@ -98,6 +98,12 @@ def build_parser() -> Parser:
         help="or 'shipped': tested on the people it was not trained on",
     )
     evaluate.add_argument(
+        "--init",
+        type=_model,
+        metavar="BUNDLE",
+        help="or 'shipped': adapted in each fold, and compared with itself as it is",
+    )
+    evaluate.add_argument(
         "--protocol",
         action="append",
         choices=["field", "days", "wearer", "month", "paper", "insoles", "networks", "all"],

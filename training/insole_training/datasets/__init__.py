@@ -9,8 +9,8 @@ import platformdirs
 
 from insole_device.vocabulary.errors import InsoleError, warn
 from insole_device.vocabulary.layouts import Layout
+from insole_edge.analysis.copies import find_copies
 from insole_training.datasets import felius, folder, gaitpdb, movingreality
-from insole_training.datasets.fingerprints import SeenWalks
 from insole_training.datasets.walks import Change, Dataset, Walk, WalkFile, read_walk
 from insole_training.progress import Progress, counted
 
@@ -40,16 +40,21 @@ class Listing:
 
     def read(self, layout: Layout | None, progress: Progress, change: Change | None = None) -> Dataset:
         walks: list[Walk] = []
-        seen = SeenWalks()
         for file in counted(self.files, f"reading {self.name}: walk", progress, every=_FILES_A_REPORT):
             walk = read_walk(file, layout, change)
-            if twin := seen.twin_of(walk):
-                raise InsoleError(f"{file.path} and {twin.file.path} are the same walk; delete the copy")
-            seen.add(walk)
             walks.append(walk)
             if not walk.cycles:
                 warn(f"{file.path} has no usable steps; see insole steps")
+        if sets := find_copies([walk.changes for walk in walks], [walk.digest for walk in walks]):
+            raise InsoleError("; ".join(_copies([walks[place].file for place in each]) for each in sets))
         return Dataset(self.name, self.credit, walks)
+
+
+def _copies(files: Sequence[WalkFile]) -> str:
+    advice = (
+        "keep one" if len({file.person for file in files}) == 1 else "find out whose it is, and keep that one"
+    )
+    return f"{' and '.join(str(file.path) for file in files)} are the same walk: {advice}"
 
 
 def list_dataset(data: str) -> Listing:

@@ -25,7 +25,6 @@ _PREFIX = "~"  # no file digest has it
 _AMOUNT_BITS, _RHYTHM_BITS = 64, 56
 _AMOUNT_MARKS, _RHYTHM_MARKS = 8, 3  # for each foot
 _CLOSE_CALLS = 8
-_CLOSE_CALLS_OF_A_COPY = 3  # every walk of a data set is searched as it is read, so this is kept quick
 _TIE = 1e-4  # of a channel's usual amount; rounding must not decide between equal strides
 _MIN_MINORITY = 0.3  # of a pattern's bits; all walks set off and slow down alike
 _MIN_VARIETY = 0.6  # see _is_telling
@@ -42,21 +41,7 @@ def was_trained_on(walk: Walk, marks: Collection[str]) -> bool:
     if walk.digest in marks:
         return True
     known = {mark for mark in marks if mark.startswith(_PREFIX)}
-    return bool(known) and not known.isdisjoint(_possible_marks(walk, _CLOSE_CALLS))
-
-
-class SeenWalks:
-    """Finds the walks of a data set that are copies of one another."""
-
-    def __init__(self) -> None:
-        self._by_mark: dict[str, Walk] = {}
-
-    def add(self, walk: Walk) -> None:
-        self._by_mark |= dict.fromkeys(marks_of([walk]), walk)
-
-    def twin_of(self, walk: Walk) -> Walk | None:
-        marks = (walk.digest, *_possible_marks(walk, _CLOSE_CALLS_OF_A_COPY))
-        return next((self._by_mark[mark] for mark in marks if mark in self._by_mark), None)
+    return bool(known) and not known.isdisjoint(_possible_marks(walk))
 
 
 def _signal_marks(walk: Walk) -> Iterator[str]:
@@ -70,11 +55,11 @@ def _signal_marks(walk: Walk) -> Iterator[str]:
                     yield _mark(int(patterns[section[clearness[section].argmax()]]))
 
 
-def _possible_marks(walk: Walk, close_calls: int) -> Iterator[str]:
+def _possible_marks(walk: Walk) -> Iterator[str]:
     for strides in walk.strides:
         for runs, _ in _runs(strides):
             patterns = _patterns(runs)[:, None]
-            for bit in np.argsort(np.abs(runs), axis=1)[:, :close_calls].T.astype(np.uint64):
+            for bit in np.argsort(np.abs(runs), axis=1)[:, :_CLOSE_CALLS].T.astype(np.uint64):
                 patterns = np.hstack([patterns, patterns ^ (np.uint64(1) << bit[:, None])])
             yield from map(_mark, patterns.ravel().tolist())
 

@@ -13,10 +13,11 @@ from insole_device.files.opening import open_unpacked, read_errors
 from insole_device.sources import open_source
 from insole_device.vocabulary.layouts import Layout
 from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Floats, Modality, Stream
+from insole_edge.analysis.copies import Changes, changes_of
 from insole_edge.recognition.scoring.templates import ENROLMENT_STEPS
 from insole_edge.steps.segmenter import Segmenter
-from insole_training.datasets.strides import Strides, strides_of
 from insole_edge.steps.types import Cycle, GaitEvent, Reason, Step
+from insole_training.datasets.strides import Strides, strides_of
 
 Occasion = Literal["first", "later", "refit"]
 Change = Callable[[Stream], Stream]
@@ -42,7 +43,7 @@ class WalkFile:
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """`digest` and `strides` are of the file as it is, whatever change its steps were cut after."""
+    """`digest`, `strides` and `changes` are of the file as it is, however its samples were then changed."""
 
     file: WalkFile
     digest: str
@@ -50,6 +51,7 @@ class Walk:
     ticks: int
     gait_events: list[GaitEvent]
     strides: Sequence[Strides] = ()
+    changes: Sequence[Changes] = ()
 
     @property
     def can_enrol(self) -> bool:
@@ -148,5 +150,6 @@ def read_walk(file: WalkFile, layout: Layout | None, change: Change | None = Non
         for block in stream.blocks:
             found += segmenter.push(block)
             ticks = block.end
-    strides = strides_of(real.channels, np.concatenate(samples)) if samples else []
-    return Walk(file, file_digest(file.path), stream.channels, ticks, found, strides)
+    values = np.concatenate([np.empty((0, 2, real.channels.width)), *samples])
+    strides, changes = strides_of(real.channels, values), list(changes_of(real.channels, values))
+    return Walk(file, file_digest(file.path), stream.channels, ticks, found, strides, changes)

@@ -46,9 +46,32 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
 
     Each score is the mean over so many successive `steps`. `det` holds the points of the DET curve.
     """
+    if not (curves := _resampled_curves(trials, kind, steps)):
+        return None
+    return {
+        "people": len({one for one, _ in _by_pair(trials, kind, steps)}),
+        "eer": interval(_equal_error_rates(curves)),
+        "miss_at_1_percent": interval([_fnmr_at(0.01, *curve) for curve in curves]),
+        "miss_at_0.1_percent": interval([_fnmr_at(0.001, *curve) for curve in curves]),
+        "det": [[rate, _fnmr_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
+    }
+
+
+def eer_change(before: Sequence[Trial], after: Sequence[Trial], kind: str, steps: int) -> Results | None:
+    """Return how the EER differs between two systems on the same walks, with paired resamples."""
+    first, second = (_equal_error_rates(_resampled_curves(each, kind, steps)) for each in (before, after))
+    return interval(np.subtract(second, first)) if first and len(first) == len(second) else None
+
+
+def _equal_error_rates(curves: Sequence[tuple[Floats, Floats]]) -> list[float]:
+    return [np.interp(0, fnmr - fmr, fnmr) for fnmr, fmr in curves]
+
+
+def _resampled_curves(trials: Sequence[Trial], kind: str, steps: int) -> list[tuple[Floats, Floats]]:
+    """Return the FNMR and the FMR at each threshold, for each resample. There are none without such walks."""
     genuine, impostor = (_by_pair(trials, wanted, steps) for wanted in (kind, "impostor"))
     if not genuine or not impostor:
-        return None
+        return []
     pooled = [np.concatenate(list(pairs.values())) for pairs in (genuine, impostor)]
     tail = np.geomspace(1e-5, 1, _THRESHOLDS)
     thresholds = np.unique([*np.quantile(pooled[0], tail), *np.quantile(pooled[1], 1 - tail), np.inf])
@@ -63,18 +86,11 @@ def error_rates(trials: Sequence[Trial], kind: str, steps: int) -> Results | Non
         )
         return np.asarray(counts / np.where(counts[:, -1:], counts[:, -1:], np.nan))
 
-    curves = [
+    return [
         (fnmr, 1 - below)
         for fnmr, below in zip(share_below(genuine), share_below(impostor), strict=True)
         if np.isfinite(fnmr + below).all()
     ]
-    return {
-        "people": len({one for one, _ in genuine}),
-        "eer": interval([np.interp(0, fnmr - fmr, fnmr) for fnmr, fmr in curves]),
-        "miss_at_1_percent": interval([_fnmr_at(0.01, *curve) for curve in curves]),
-        "miss_at_0.1_percent": interval([_fnmr_at(0.001, *curve) for curve in curves]),
-        "det": [[rate, _fnmr_at(rate, *curves[0])] for rate in _DET_POINTS.tolist()],
-    }
 
 
 def rate(outcomes: Sequence[Outcome]) -> Results | None:

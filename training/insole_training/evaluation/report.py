@@ -6,6 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from insole_edge.analysis.report import describe
+from insole_training.evaluation.adapting import write_adapting
+from insole_training.evaluation.labels import DOUBTFUL_LABELS
 from insole_training.evaluation.metrics import Results
 from insole_training.evaluation.paper_protocol import GOOD_ACC, TAU
 from insole_training.evaluation.wearer_report import write_month, write_wearer
@@ -36,7 +39,11 @@ _DASHES = ("-", "--", "-.", ":")
 def report(results: Results) -> Page:
     page = Page(f"{results['subject']} on {results['data']}")
     page.text(" ".join([*results["notes"], "Rates are in %, with 95 % intervals in brackets."]))
+    if doubts := results.get("audit"):
+        page.warning(DOUBTFUL_LABELS)
+        page.table(["the audit found"], ([describe(event)] for event in doubts))
     for key, write in (
+        ("adapting", write_adapting),
         ("days", _days),
         ("wearer", write_wearer),
         ("month", write_month),

@@ -87,16 +87,21 @@ def trained_bundle(
 
 
 def fold_splits(
-    recipe: Recipe, dataset: Dataset, folds: int, progress: Progress, cache: Path | None = None
+    recipe: Recipe,
+    dataset: Dataset,
+    folds: int,
+    progress: Progress,
+    cache: Path | None = None,
+    start: Bundle | None = None,
 ) -> Iterator[Split]:
-    """Yield a split for each fold.
+    """Yield a split for each fold. With `start`, that model is adapted to the other folds.
 
     Its model takes minutes to train, and is kept in `cache` for a later run.
     """
     count = min(folds, len(dataset.groups) // 2)
     for fold in counted(dataset.folds(max(count, 1), 0), f"training recipe {recipe.name}: fold", progress):
         training = dataset.without(fold)
-        yield Split(kept_bundle(recipe, training, cache), training, dataset.only(fold))
+        yield Split(kept_bundle(recipe, training, cache, start=start), training, dataset.only(fold))
 
 
 def kept_bundle(
@@ -106,14 +111,17 @@ def kept_bundle(
     progress: Progress = silent,
     *,
     lone_feet: bool = True,
+    start: Bundle | None = None,
 ) -> Bundle:
     if cache is None:
-        return trained_bundle(recipe, training, None, progress, lone_feet=lone_feet)
-    plan = msgspec.json.encode([version("insole-id"), recipe, training.digest, lone_feet])
+        return trained_bundle(recipe, training, start, progress, lone_feet=lone_feet)
+    plan = msgspec.json.encode(
+        [version("insole-id"), recipe, training.digest, lone_feet, start and start.checksum]
+    )
     path = cache / f"{hashlib.sha256(plan).hexdigest()[:16]}.bundle"
     if not path.exists():
         cache.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_bundle(path, trained_bundle(recipe, training, None, progress, lone_feet=lone_feet))
+        write_bundle(path, trained_bundle(recipe, training, start, progress, lone_feet=lone_feet))
     return read_bundle(path)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from insole_training.datasets.folder import natural_order
+from insole_device.folders import natural_order
 from insole_training.studies.waveforms import Indices, Texts
 
 FOLDS = 5

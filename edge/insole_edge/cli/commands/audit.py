@@ -34,7 +34,7 @@ def audit(arguments: Namespace, console: Console) -> int:
     for filed in files:
         protect(filed.path)
     events = audit_files(files, reading, workers, FileProgress(console), arguments.out)
-    for event in events:
+    for event in events if console.as_json else sorted(events, key=is_flagged):  # people see the last lines
         is_news = event["event"] == "same_person" or event["verdict"] != "consistent"
         console.event(event, describe(event) if is_news else None)
     console.say(summary(events))

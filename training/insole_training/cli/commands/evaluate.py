@@ -8,14 +8,17 @@ import msgspec
 
 from insole_device.files.writing import write_atomically
 from insole_device.vocabulary.errors import InsoleError
+from insole_edge.cli.commands.audit import FileProgress
 from insole_edge.cli.console import Console
 from insole_edge.cli.options import named_layout
 from insole_edge.model.bundle import read_bundle
-from insole_training.datasets import list_dataset
+from insole_training.datasets import join, list_dataset
 from insole_training.datasets.walks import Dataset
+from insole_training.evaluation.adapting import adapting_protocol, adapting_rows, new_people
 from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import field_protocol
 from insole_training.evaluation.homes import chosen_rows, insoles_protocol
+from insole_training.evaluation.labels import DOUBTFUL_LABELS, audit_labels
 from insole_training.evaluation.metrics import RESULTS_VERSION, Results
 from insole_training.evaluation.months import month_protocol
 from insole_training.evaluation.networks import can_train_rival, networks_protocol
@@ -41,10 +44,13 @@ def evaluate(arguments: Namespace, console: Console) -> None:
     )
     recipe, paper, layout = load_recipe(arguments.recipe), paper_recipe(arguments), named_layout(arguments)
     rows = chosen_rows(arguments.kind) if "insoles" in protocols else []
-    bundle = read_bundle(arguments.model) if arguments.model else None
+    if arguments.model and arguments.init:
+        raise InsoleError("--model tests a model as it is, and --init adapts one; choose one of them")
+    bundle, start = (read_bundle(path) if path else None for path in (arguments.model, arguments.init))
     listings = [list_dataset(data) for data in arguments.data]
     cache = arguments.out / "cache"
     arguments.out.mkdir(parents=True, exist_ok=True)
+    doubts = audit_labels(join(listings), layout, FileProgress(console))
     dataset = read_remounted(listings, layout, console.note)
     tuned_on = {
         file.group for each in listings for file in each.files if file.person in recipe.people_of(each.name)
@@ -60,6 +66,13 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         splits = [held_out_split(bundle, dataset)]
         tuned_on = set(splits[0].training.groups)
         notes.append(f"Only the {len(splits[0].test.people)} people who are new to the model are tested.")
+    elif start:
+        known, dataset = new_people(start, dataset, arguments.folds)
+        splits = list(fold_splits(recipe, dataset, arguments.folds, console.note, cache, start))
+        tuned_on = set()
+        notes.append(f"It was adapted anew for each of {len(splits)} folds that share no people.")
+        if known:
+            notes.append(f"The {known} people whom it was trained on are left out.")
     elif protocols - {"paper"}:
         splits = list(fold_splits(recipe, dataset, arguments.folds, console.note, cache))
         notes.append(f"The recipe was trained anew for each of {len(splits)} folds that share no people.")
@@ -82,13 +95,18 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         protocols.remove("networks")
         notes.append(f"{reason.capitalize()}, and is left out.")
     subject = f"Model {bundle.manifest.name}" if bundle else f"Recipe {recipe.name}"
+    if start:
+        subject = f"Model {start.manifest.name}, adapted"
     results: Results = {
         "version": RESULTS_VERSION,
         "subject": subject,
         "data": dataset.name,
         "credit": dataset.credit,
         "notes": notes,
+        "audit": doubts,
     }
+    if start:
+        results["adapting"] = adapting_protocol(whole_splits, start, console.note)
     if "days" in protocols:
         words = [] if "insoles" in protocols else arguments.kind
         results["days"] = days_protocol(whole_splits, words, arguments.pairs, console.note)
@@ -104,7 +122,11 @@ def evaluate(arguments: Namespace, console: Console) -> None:
             repeats_for(splits[0], dataset, count) if bundle else list(repeats_of(dataset, tuned_on, count))
         )
         results["paper"] = paper_protocol(
-            repeats, lambda people: bundle or trained_bundle(recipe, people), paper, cache, console.note
+            repeats,
+            lambda people: bundle or trained_bundle(recipe, people, start),
+            paper,
+            cache,
+            console.note,
         )
     if "insoles" in protocols:
         results["insoles"] = insoles_protocol(splits, rows, arguments.pairs, console.note)
@@ -165,3 +187,9 @@ def _headlines(results: Results) -> Iterator[str]:
                 )
                 title = name + ", held out" * each["held_out"]
                 yield f"{title:52} {state:13}{next(cells):>16}{next(cells):>20}"
+    if "adapting" in results:
+        for name, *cells_of_row in adapting_rows(results["adapting"]):
+            yield f"{name:44}" + "".join(f"{cell:>26}" for cell in cells_of_row)
+        yield results["adapting"]["verdict"]
+    if results["audit"]:
+        yield f"{DOUBTFUL_LABELS} The report lists its {len(results['audit'])} findings."

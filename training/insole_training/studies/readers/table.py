@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from insole_device.folders import natural_order
 from insole_device.recordings.table import Table
 from insole_device.vocabulary.errors import InsoleError
-from insole_training.datasets.folder import natural_order
 from insole_training.studies.readers.cells import mend, opened_table, read_cells
 from insole_training.studies.waveforms import SUBJECT, Waveforms, listed, matching
 
