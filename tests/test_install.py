@@ -39,5 +39,9 @@ def test_a_wheel_and_a_git_url_install_with_the_model_and_run_without_torch(tmp_
             "cy",
             None,
         ]
+        compared = (
+            "from insole_edge.analysis import compare; print(compare('sim:ana', 'sim:ana,walk=2').same)"
+        )
+        assert succeed(scripts / "python", "-c", compared, cwd=tmp_path) == "True\n"
         assert "[lab] extra" in run(scripts / "insole-lab", "export", "a", "--out", "b", cwd=tmp_path).stderr
         succeed(scripts / "pip", "uninstall", "--yes", "insole-id", cwd=tmp_path)

@@ -10,7 +10,7 @@ from insole_device.files.encodings import detect_encoding
 from insole_device.vocabulary.errors import InsoleError, collecting_warnings
 
 _HIDDEN = (".", "__MACOSX", "~$")
-_NOTE_NAMES = {"readme", "notes", "license", "audit"}
+_NOTE_NAMES = {"readme", "notes", "license"}
 _OTHER_SUFFIXES = {
     *(".md", ".rst", ".rtf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".pdf", ".html", ".htm"),
     *(".png", ".jpg", ".jpeg", ".gif", ".bmp", ".tif", ".tiff", ".heic", ".webp", ".svg"),
@@ -18,6 +18,7 @@ _OTHER_SUFFIXES = {
     *(".toml", ".ini", ".yaml", ".yml", ".db", ".lnk", ".url", ".py", ".ipynb", ".m", ".r"),
 }
 _MAY_BE_NOTES = {"", ".txt", ".text", ".log", ".json", ".xml"}
+_OWN_TABLES = ("t,end,usable,", "source,t,end,usable,", "source,label,verdict,")  # of steps and audit
 _HEAD_BYTES = 1 << 14
 _MOST_DIGITS_IN_PROSE = 0.3  # as a share of the letters and digits
 
@@ -68,16 +69,20 @@ def _is_something_else(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix in _OTHER_SUFFIXES or path.stem.lower() in _NOTE_NAMES:
         return True
-    return suffix in _MAY_BE_NOTES and _is_prose(path) and not _opens(path)
+    head = _head(path)
+    return head.startswith(_OWN_TABLES) or (suffix in _MAY_BE_NOTES and _is_prose(head) and not _opens(path))
 
 
-def _is_prose(path: Path) -> bool:
+def _head(path: Path) -> str:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     except OSError:
-        return False
-    text = head.decode(detect_encoding(head), "replace")
+        return ""
+    return head.decode(detect_encoding(head), "replace")
+
+
+def _is_prose(text: str) -> bool:
     letters, digits = sum(map(str.isalpha, text)), sum(map(str.isdigit, text))
     return "\0" not in text and digits < _MOST_DIGITS_IN_PROSE * (letters + digits)
 

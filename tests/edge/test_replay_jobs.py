@@ -29,9 +29,9 @@ def jobs(monkeypatch):
     """The number of workers of each replay that had any."""
     counts, real = [], replay_workers.replay_side_by_side
 
-    def counting(arguments, console, count):
+    def counting(arguments, sources, console, count):
         counts.append(count)
-        real(arguments, console, count)
+        real(arguments, sources, console, count)
 
     monkeypatch.setattr(replay_workers, "replay_side_by_side", counting)
     return counts

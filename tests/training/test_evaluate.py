@@ -1,12 +1,17 @@
 import json
+import re
+import shutil
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 from sklearn.metrics import roc_curve
 
 from insole_edge.model.bundle import DEFAULT_BUNDLE, read_bundle
+from insole_edge.model.manifest import ImpostorDistribution
 from insole_training.datasets import join, list_dataset
+from insole_training.evaluation.adapting import adapting_protocol
 from insole_training.evaluation.days import days_protocol
 from insole_training.evaluation.field import MODEL
 from insole_training.evaluation.metrics import Outcome, Trial, error_rates, rate
@@ -15,7 +20,7 @@ from insole_training.evaluation.paper_protocol import repeats_of
 from insole_training.evaluation.subjects import Split, fold_splits, held_out_split
 from insole_training.pages import Page
 from insole_training.recipe import load_recipe
-from tests.walks import TWO_DAYS, write_people
+from tests.walks import TWO_DAYS, simulated, write_csv, write_people
 from tools import whole_site
 
 
@@ -135,6 +140,77 @@ def test_the_papers_network_is_given_the_models_input_augmentation_and_scoring()
 def test_networks_cannot_be_compared_without_the_models_training_people(lab, people, tmp_path):
     lab("evaluate", people, "--model", "shipped", "--protocol", "networks", "--out", tmp_path).refused(
         "--recipe"
+    )
+
+
+def test_evaluate_names_all_doubtful_files_at_once(lab, people, tmp_path):
+    folder = shutil.copytree(people, tmp_path / "walks")
+    write_csv(folder / "p0" / "walk3.csv", *simulated("p1", walk=3))
+    copies = [
+        shutil.copy(folder / "p2" / "walk1.csv", folder / "p3" / "a.csv"),
+        shutil.copy(folder / "p4" / "walk1.csv", folder / "p4" / "x.csv"),
+    ]
+    options = ("--model", "shipped", "--out", tmp_path / "out")
+    result = lab("evaluate", folder, *options)
+    assert result.code == 2
+    assert re.findall(r"^  (\w+): .*?(p\d/\w+).csv", result.err, re.MULTILINE) == [
+        ("mismatch", "p0/walk3"),
+        ("duplicate", "p3/a"),
+        ("duplicate", "p4/x"),
+    ]
+    assert "delete" not in result.err
+    assert result.err.count("find out whose it is") == 1
+
+    for copy in copies:
+        copy.unlink()
+    result = lab("evaluate", folder, *options)
+    assert result.code == 0
+    assert "p0/walk3.csv: it walks like p1" in result.err
+    assert [each["source"] for each in result.events()[-1]["audit"]] == [str(folder / "p0" / "walk3.csv")]
+    assert "p0/walk3.csv: it walks like p1" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_adapting_is_judged_on_people_whom_neither_model_has_seen(lab, people, gaitpdb, recipe, tmp_path):
+    folder = shutil.copytree(people, tmp_path / "walks")
+    (folder / "known").mkdir()
+    (folder / "known" / "walk.txt.gz").symlink_to(gaitpdb("GaCo01_01"))
+    options = ("--init", "shipped", "--folds", 2, "--paper-recipe", recipe, "--epochs", 1, "--out", tmp_path)
+    result = lab("evaluate", folder, *options)
+    assert result.code == 0, result.err
+    results = result.events()[-1]
+    assert "Those whom it was trained on are left out, which is 1 of these people." in results["notes"]
+    accepted, rates = results["adapting"]["accepted"], results["adapting"]["eer"]
+    assert accepted["before"]["people"] == accepted["after"]["people"] == results["field"]["people"] == 8
+    assert rates["after"] == results["field"]["systems"][MODEL]["later"]["5"]["eer"]
+    assert accepted["change"]["value"] == pytest.approx(
+        accepted["after"]["value"] - accepted["before"]["value"]
+    )
+    adapted = [read_bundle(path).manifest for path in (tmp_path / "cache").glob("*.bundle")]
+    shipped = read_bundle(DEFAULT_BUNDLE).manifest
+    assert [(each.name, each.people) for each in adapted] == [("default, adapted", shipped.people + 4)] * 2
+    assert results["adapting"]["verdict"] in (tmp_path / "report.html").read_text()
+
+    for name in ("p0", "p1", "p2"):
+        shutil.rmtree(folder / name)
+    lab("evaluate", folder, *options).refused("found 5 people", "at least 6")
+    lab("evaluate", folder, "--model", "shipped", *options).refused("choose one")
+
+
+@pytest.mark.parametrize(("order", "words"), [(1, "helps"), (-1, "does harm")])
+def test_the_verdict_on_adapting_follows_the_better_model(people, order, words):
+    test, shipped = list_dataset(str(people)).read(None, print), read_bundle(DEFAULT_BUNDLE)
+    shut = [
+        msgspec.structs.replace(each, impostors=ImpostorDistribution(9, 0.1))
+        for each in shipped.manifest.branches
+    ]
+    accepts_nobody = replace(
+        shipped, manifest=msgspec.structs.replace(shipped.manifest, branches=tuple(shut))
+    )
+    start, adapted = [accepts_nobody, shipped][::order]
+    assert words in adapting_protocol([Split(adapted, test.only([]), test)], start, print)["verdict"]
+    assert (
+        "no clear difference"
+        in adapting_protocol([Split(start, test.only([]), test)], start, print)["verdict"]
     )
 
 

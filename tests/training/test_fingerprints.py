@@ -68,7 +68,9 @@ def test_a_trimmed_copy_in_a_data_set_is_refused(tmp_path):
     assert len(listing.read(None, print).walks) == 4
     channels, values = simulated("p0")
     write_csv(tmp_path / "p1" / "walk3.csv", channels, 2 * values[150:])
-    with pytest.raises(InsoleError, match=r"walk3.csv and .*p0.walk1.csv are the same walk"):
+    with pytest.raises(
+        InsoleError, match=r"p0.walk1.csv and .*walk3.csv are the same walk: find out whose it is"
+    ):
         list_dataset(str(tmp_path)).read(None, print)
 
 

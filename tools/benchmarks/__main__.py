@@ -10,7 +10,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from tools.benchmarks import daemon, real_bluez, replay, site, steps, studies
+    from tools.benchmarks import analysis, daemon, real_bluez, replay, site, steps, studies
 
     benchmarks = {
         "step": steps.against_the_paper,
@@ -18,6 +18,8 @@ def main() -> int:
         "gallery": steps.large_gallery,
         "replay": replay.two_hours,
         "files": replay.on_all_cores,
+        "gaitmap": analysis.against_gaitmap,
+        "audit": analysis.large_studies,
         "day": replay.a_day,
         "daemon": daemon.against_bleak,
         "pairs": daemon.ten_pairs,

@@ -1,4 +1,4 @@
-"""What the benchmarks share. All walkers here are simulated."""
+"""What the benchmarks share. Walkers are simulated, unless a figure says otherwise."""
 
 import math
 import statistics
@@ -25,8 +25,7 @@ _MEASURED = """
 import os, subprocess, sys
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
-sys.exit(bool(status))
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, os.waitstatus_to_exitcode(status))
 """
 
 
@@ -76,10 +75,12 @@ def cpu_s_each(works: Sequence[Callable[[], object]], rounds: int = 15) -> list[
     return list(map(statistics.median, times))
 
 
-def run_measured(command: Sequence[object]) -> tuple[float, float]:
-    """CPU seconds and peak resident MB."""
+def run_measured(command: Sequence[object], codes: Sequence[int] = (0,)) -> tuple[float, float]:
+    """CPU seconds and peak resident MB, of a command that must exit with one of the `codes`."""
     output = subprocess.check_output([sys.executable, "-c", _MEASURED, *map(str, command)], text=True)
-    cpu_s, resident_mb = map(float, output.split())
+    cpu_s, resident_mb, code = map(float, output.split())
+    if code not in codes:
+        raise subprocess.CalledProcessError(int(code), list(map(str, command)))
     return cpu_s, resident_mb
 
 

@@ -66,7 +66,7 @@ def _from_table(table: Path, folder: Path, paths: list[Path]) -> dict[Path, str]
             raise InsoleError(
                 f"{table}, line {line}: {len(found)} files are called {name}; give its folder too"
             )
-        path = found[0] if found else next(filter(os.path.exists, places), places[0])
+        path = found[0] if found else max(places, key=_likelihood_of_place)
         if labelled.setdefault(path, label) != label:
             raise InsoleError(
                 f"{table}, line {line}: {name} is labelled {labelled[path]} and {label}; keep one"
@@ -74,6 +74,11 @@ def _from_table(table: Path, folder: Path, paths: list[Path]) -> dict[Path, str]
     if not any(map(os.path.exists, labelled)):
         raise InsoleError(f"{table} names no file that is in {folder}; {_FORM}")
     return labelled
+
+
+def _likelihood_of_place(path: Path) -> list[bool]:
+    """A file that is missing was probably meant to be in a folder that is there."""
+    return list(map(os.path.exists, (path, path.parent)))
 
 
 def _place(path: Path) -> str:

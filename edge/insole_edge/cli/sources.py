@@ -5,24 +5,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from insole_device.files.protection import protect
 from insole_device.transports.pairs import is_live
 from insole_device.vocabulary.errors import InsoleError
 from insole_edge.cli.console import Console
 
 
 class Sources:
-    """`names` are the given sources, with each folder's recordings in its place.
+    """`names` are the given sources, with each folder's recordings in its place."""
 
-    The command's own `output` is no recording, even if it lies in such a folder.
-    """
-
-    def __init__(self, given: Sequence[str], console: Console, output: Path | None = None) -> None:
+    def __init__(self, given: Sequence[str], console: Console) -> None:
         self.names: list[str] = []
         self._in_folders: set[str] = set()
         self._console, self._failed = console, 0
         for source in given:
             if os.path.isdir(source) and not is_live(source):  # noqa: PTH112  (Path raises for long names)
-                found = _recordings(Path(source), output)
+                found = _recordings(Path(source))
                 self._in_folders.update(found)
                 self.names += found
             else:
@@ -50,10 +48,12 @@ class Sources:
             )
 
 
-def _recordings(folder: Path, output: Path | None) -> list[str]:
+def _recordings(folder: Path) -> list[str]:
     from insole_device.folders import recordings_in  # a simulated walker needs none of the readers
 
-    paths = [path for path in recordings_in(folder) if not (output and path.resolve() == output.resolve())]
+    paths = recordings_in(folder)
     if not paths:
         raise InsoleError(f"{folder} is a folder without recordings; check the path")
+    for path in paths:
+        protect(path)
     return list(map(str, paths))

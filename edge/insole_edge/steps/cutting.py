@@ -16,6 +16,7 @@ from insole_edge.steps.types import Cycle, Reason, Step
 
 MAX_STEP_TICKS = round(MAX_STEP_S * RATE_HZ)
 _MAX_EARLY_SHARE = 0.3  # of a step: how long before its end the right foot may seem to lift
+_UNSTEADY = (Reason.TURNING, Reason.STARTING)
 _MAX_EDGES = 8  # a step has three; more only say that it is not one
 
 
@@ -75,7 +76,9 @@ class Cutter:
             reason = self._judge.reason_against(cycle) if cycle else Reason.SHUFFLING
         except Exception as error:
             return failed_step(step, error)
-        return replace(step, reason=reason) if reason else replace(step, cycle=cycle)
+        if reason is None:
+            return Step(start, end, cycle, foot=alone)
+        return Step(start, end, None, reason, alone, cycle if reason in _UNSTEADY else None)
 
     def _gap_or_rest(self, start: int, end: int) -> Reason | None:
         alone, last_missing = self._feet.alone, self._feet.last_missing

@@ -1,7 +1,7 @@
 """The gait times of each step, as a row of a table.
 
-Pressure shows strikes and lift-offs outright. The segmenter's cuts in the rotation lie where the foot turns
-about, which is some hundredths of a second within the stance of neither. So the times of an IMU are moved to
+Pressure shows strikes and lift-offs outright. In the rotation, the segmenter cuts where the foot reverses,
+which is some hundredths of a second after it has lifted and before it lands. So an IMU's times are moved to
 the peaks of its rotation: the push before a lift-off, and the slap after a strike.
 """
 
@@ -20,7 +20,7 @@ _SLAP_LEVEL = 0.8  # of the peak, which is broad; the heel is down when that is 
 
 
 class StepTimes(NamedTuple):
-    """One step's times. Those from `left_stance_s` on are NaN if it is not usable, or lacks that foot.
+    """One step's times. Those from `left_stance_s` on are NaN if it has no clear swings, or lacks that foot.
 
     A foot's stance is its time on the ground within this step. `asymmetry` is the left swing less the right
     one, over their mean.
@@ -42,8 +42,8 @@ class StepTimes(NamedTuple):
 
     @classmethod
     def of(cls, step: Step) -> Self:
-        stride = step.end - step.start
-        left, right = _swing_ticks(step.cycle) if step.cycle else (math.nan, math.nan)
+        stride, cycle = step.end - step.start, step.cycle or step.unsteady
+        left, right = _swing_ticks(cycle) if cycle else (math.nan, math.nan)
         return cls(
             t=step.start / RATE_HZ,
             end=step.end / RATE_HZ,
@@ -56,7 +56,7 @@ class StepTimes(NamedTuple):
             right_stance_s=(stride - right) / RATE_HZ,
             right_swing_s=right / RATE_HZ,
             double_support_s=max(stride - left - right, 0) / RATE_HZ,
-            cadence_spm=round(_FOOTFALLS_A_STEP * 60 * RATE_HZ / stride, 2) if step.cycle else math.nan,
+            cadence_spm=round(_FOOTFALLS_A_STEP * 60 * RATE_HZ / stride, 2) if cycle else math.nan,
             asymmetry=round(2 * (left - right) / (left + right), 4),
         )
 

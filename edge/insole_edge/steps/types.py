@@ -1,7 +1,7 @@
 """What the segmenter finds. Times are ticks of the 100 Hz clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Self
@@ -103,7 +103,7 @@ class Cycle:
 class Step:
     """One walking cycle. A usable one has a `cycle`, and any other a `reason`.
 
-    `foot` is set if it was cut from one alone.
+    `foot` is set if it was cut from one alone. One that is whole but `unsteady` has its cycle there instead.
     """
 
     start: int
@@ -111,6 +111,7 @@ class Step:
     cycle: Cycle | None = None
     reason: Reason | None = None
     foot: int | None = None
+    unsteady: Cycle | None = field(default=None, compare=False)
 
     @property
     def tick(self) -> int:

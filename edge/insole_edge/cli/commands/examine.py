@@ -49,7 +49,8 @@ class _Tally:
             if isinstance(found, Step) and found.reason:
                 self.unusable[found.reason.value] += 1
             elif isinstance(found, Step) and found.cycle:
-                self.cycles.append(found.cycle)
+                if found.cycle.channels.layout.sensors:
+                    self.cycles.append(found.cycle)
                 self.usable += 1
                 self.usable_ticks += found.end - found.start
             yield found
@@ -63,7 +64,7 @@ class _Tally:
 
 
 def steps(arguments: Namespace, console: Console) -> None:
-    sources = Sources([arguments.file], console, output=arguments.out)
+    sources = Sources([arguments.file], console)
     if sources.has_folders and arguments.plot:
         raise InsoleError(f"--plot draws one recording, but {arguments.file} is a folder; name a file in it")
     with ExitStack() as stack:

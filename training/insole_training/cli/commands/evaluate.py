@@ -72,7 +72,7 @@ def evaluate(arguments: Namespace, console: Console) -> None:
         tuned_on = set()
         notes.append(f"It was adapted anew for each of {len(splits)} folds that share no people.")
         if known:
-            notes.append(f"The {known} people whom it was trained on are left out.")
+            notes.append(f"Those whom it was trained on are left out, which is {known} of these people.")
     elif protocols - {"paper"}:
         splits = list(fold_splits(recipe, dataset, arguments.folds, console.note, cache))
         notes.append(f"The recipe was trained anew for each of {len(splits)} folds that share no people.")
@@ -192,4 +192,4 @@ def _headlines(results: Results) -> Iterator[str]:
             yield f"{name:44}" + "".join(f"{cell:>26}" for cell in cells_of_row)
         yield results["adapting"]["verdict"]
     if results["audit"]:
-        yield f"{DOUBTFUL_LABELS} The report lists its {len(results['audit'])} findings."
+        yield f"{DOUBTFUL_LABELS} The report names them."
