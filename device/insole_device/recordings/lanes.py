@@ -74,7 +74,7 @@ def side_by_side(
         def take(rows: Rows) -> Rows:
             own = np.split(rows.values[:, 1:], len(feet), axis=1)[place]
             taken = replace(rows, values=np.column_stack([rows.values[:, 0], own]))
-            if not (empty := np.isnan(own).all(axis=1)).any():
+            if not np.isnan(own).any() or not (empty := np.isnan(own).all(axis=1)).any():
                 return taken
             return taken.only(~empty | np.isnan(rows.values[:, 1:]).all(axis=1))
 

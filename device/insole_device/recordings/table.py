@@ -88,7 +88,10 @@ def as_number(cell: str) -> float:
 
 
 def _plain_numbers(lines: list[str], delimiter: str, width: int) -> Floats | None:
-    """If each row is so many numbers as JSON writes them: that parser is up to twice as fast as numpy's."""
+    """If each row is so many numbers as JSON writes them: that parser is up to twice as fast as numpy's.
+
+    Each row has a further, last column.
+    """
     rows, row_end = np.empty((len(lines), width + 1)), f"{delimiter}{_ROW_END}"
     at_once = _CELLS_AT_ONCE // width + 1
     for start in range(0, len(lines), at_once):
@@ -103,7 +106,7 @@ def _plain_numbers(lines: list[str], delimiter: str, width: int) -> Floats | Non
         if len(numbers) != part.size:
             return None
         struct.pack_into(f"{part.size}d", part.data, 0, *numbers)
-    return rows[:, :-1] if (rows[:, -1] == _ROW_END).all() else None
+    return rows if (rows[:, -1] == _ROW_END).all() else None
 
 
 class Table:

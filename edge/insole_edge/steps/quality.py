@@ -211,7 +211,7 @@ def _rotations_deg(cycle: Cycle) -> list[float]:
     if not cycle.channels.gyro:
         return [0.0] * 6
     rates_dps = cycle.values[:, :, -3:].reshape(-1, 6)
-    known_dps = np.where(np.isnan(rates_dps), 0, rates_dps)
+    known_dps = rates_dps if "gyro" in cycle.alive else np.where(np.isnan(rates_dps), 0, rates_dps)
     rotations: list[float] = (np.full(len(known_dps), 1 / RATE_HZ) @ known_dps).tolist()
     return rotations
 

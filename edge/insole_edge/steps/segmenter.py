@@ -5,6 +5,7 @@ in three ways. A swing is a low share of the load's recent range, and need not r
 the gyroscope shows the swings. And steps that are not steady walking are marked as unusable.
 """
 
+import functools
 from collections import deque
 from collections.abc import Iterator
 from operator import itemgetter
@@ -118,7 +119,8 @@ class Segmenter:
             loads = np.add.reduce(values[:, :, : len(self._weights)] * self._weights, axis=2)
             yield from self._follow_loads(first, *self._smoothed(loads))
         else:
-            loads = 0 * values[:, :, -3:].sum(axis=2)  # no load, but missing where the rotation is
+            x, y, z = values[:, :, -3:].T
+            loads = 0 * (x + y + z).T  # no load, but missing where the rotation is
             yield from self._follow_rotation(first, self._smoothed(loads)[0])
         self._kept = self._kept[-_KEPT_TICKS:]
 
@@ -144,8 +146,8 @@ class Segmenter:
         """Return the samples at which a foot comes, goes or repeats itself, or a pause may be due."""
         rows = self._samples(first - 1, first + len(missing))
         was_missing = np.concatenate([[[ticks > 0 for ticks in self._feet.missing_ticks]], missing[:-1]])
-        repeats = (rows[1:] == rows[:-1]).all(axis=2)
-        eventful = ((missing != was_missing) | repeats).any(axis=1)
+        repeats = functools.reduce(np.logical_and, (rows[1:] == rows[:-1]).T)  # all() is slow on a short axis
+        eventful = np.logical_or(*((missing != was_missing).T | repeats))
         if self._activity:
             eventful[-first % RATE_HZ :: RATE_HZ] = True
         samples: list[int] = np.flatnonzero(eventful).tolist()

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from insole_device.vocabulary.samples import RATE_HZ
 from insole_edge.steps.contacts import Edge
 
+# What is compared with a float at each tick is a float, which Python does faster.
 FLAT_DPS = 50.0
 FLAT_SHARE = 0.5  # of the mean speed, if that is more: a brisk foot never quite rests
 STILL_DPS = 15.0
@@ -66,8 +67,8 @@ class _Tilt:
 
     def push(self, x_dps: float, y_dps: float, z_dps: float, speed: float) -> Vector | None:
         """Take one sample. If the foot has just come back from a clear tip, return its usual axis."""
-        self._mean_dps += (speed - self._mean_dps) / _MEAN_SPEED_TICKS
-        if speed < FLAT_DPS or speed < FLAT_SHARE * self._mean_dps:
+        self._mean_dps = mean = self._mean_dps + (speed - self._mean_dps) / _MEAN_SPEED_TICKS
+        if speed < FLAT_DPS or speed < FLAT_SHARE * mean:
             self.flat_ticks += 1
             if self.flat_ticks >= _FLAT_TICKS and self._lies_level(speed):
                 self.angle_deg, self.size_deg, self._reach_deg = _LEVEL, 0.0, 0.0
@@ -135,21 +136,26 @@ class SwingDetector:
                 tilt.lose_track()
                 edge = self._put_down(tick, strike=None)
             elif (usual := tilt.push(x, y, z, speed)) and _dot(self._axis, usual) < _SAME_AXIS_COSINE:
-                edge = self._start_swing(tick, usual, 0)  # a plain swing overrules what was believed
-            elif tilt.angle_deg is _LEVEL and self._lands_from_a_spin(tick, turned_deg):
-                edge = self._put_down(tick, strike=tick - _FLAT_TICKS)
+                edge = self._start_swing(tick, usual, 0.0)  # a plain swing overrules what was believed
+            elif tilt.angle_deg is _LEVEL:
+                edge = self._lie_flat(tick, x, y, z, turned_deg)
             elif self._swinging:
                 edge = self._swing(tick, x, y, z)
-            elif tilt.angle_deg is _LEVEL:
-                edge, self._lifted, self._tipped_deg = None, False, 0.0
+            elif tick >= self._settled:
+                edge = self._stance(tick, x, y, z)
             else:
-                edge = self._stance(tick, x, y, z) if tick >= self._settled else None
+                continue
             if edge:
                 found.append((tick, edge))
         return found
 
-    def _lands_from_a_spin(self, tick: int, turned_deg: float) -> bool:
-        return self._lifted and turned_deg >= MIN_SPIN_DEG and tick - self._off >= _MIN_SWING_TICKS
+    def _lie_flat(self, tick: int, x: float, y: float, z: float, turned_deg: float) -> Edge | None:
+        if self._lifted and turned_deg >= MIN_SPIN_DEG and tick - self._off >= _MIN_SWING_TICKS:
+            return self._put_down(tick, strike=tick - _FLAT_TICKS)
+        if self._swinging:
+            return self._swing(tick, x, y, z)
+        self._lifted, self._tipped_deg = False, 0.0
+        return None
 
     def _stance(self, tick: int, x: float, y: float, z: float) -> Edge | None:
         usual = self._tilt.usual_axis
@@ -183,7 +189,7 @@ class SwingDetector:
         axis = self._axis
         tipping_dps = x * axis[0] + y * axis[1] + z * axis[2]
         self._to_return_deg += tipping_dps * _TICK_S
-        if tipping_dps > -STILL_DPS and self._to_return_deg <= 0 and tick - self._off >= _MIN_SWING_TICKS:
+        if tipping_dps > -STILL_DPS and self._to_return_deg <= 0.0 and tick - self._off >= _MIN_SWING_TICKS:
             return self._put_down(tick, strike=tick)
         if self._tilt.flat_ticks >= _STANDING_TICKS or tick - self._off > _MAX_SWING_TICKS:
             return self._put_down(tick, strike=None)
@@ -191,7 +197,7 @@ class SwingDetector:
 
     def _put_down(self, tick: int, strike: int | None) -> Edge | None:
         self._lifted = self._swinging = False
-        self._strike, self._tipped_deg, self._settled = strike, 0, tick + _SETTLING_TICKS
+        self._strike, self._tipped_deg, self._settled = strike, 0.0, tick + _SETTLING_TICKS
         return None if strike is None else Edge(strike, strike=True)
 
 

@@ -41,7 +41,8 @@ class _Tally:
     def _counted(self, blocks: Iterator[Block]) -> Iterator[Block]:
         for block in blocks:
             self.ticks = block.end
-            self.present += np.isfinite(block.values).any(axis=2).sum(axis=0)
+            finite = np.isfinite(block.values)
+            self.present += len(finite) if finite.all() else finite.any(axis=2).sum(axis=0)
             yield block
 
     def found(self) -> Iterator[GaitEvent]:
@@ -86,7 +87,7 @@ def steps(arguments: Namespace, console: Console) -> None:
 
 def _shown_steps(arguments: Namespace, source: str, console: Console) -> Iterator[Step]:
     """Show one source's contacts and steps, and yield the steps. People who get a table need no list."""
-    is_listed = console.as_json or not arguments.out
+    is_listed = not (console.as_json or arguments.out)
     with open_stream(arguments, source, console) as stream:
         plot = None
         if arguments.plot:
@@ -97,9 +98,9 @@ def _shown_steps(arguments: Namespace, source: str, console: Console) -> Iterato
         for found in tally.found():
             if plot:
                 plot.add(found)
-            if isinstance(found, Contact) and is_listed:
+            if isinstance(found, Contact):
                 contact = contact_event(source, found)
-                console.event(contact, describe_contact(contact))
+                console.event(contact, describe_contact(contact) if is_listed else None)
             elif isinstance(found, Step):
                 event = step_event(source, found)
                 console.event(event, describe_step(event) if is_listed else None)
