@@ -1,6 +1,6 @@
 """The gateway: steps, embeddings, enrolments and decisions.
 
-Only the names in `__all__` are stable: here, in `insole_edge.aio` and in `insole_edge.events`.
+Only the names in `__all__` are stable: here, and in `aio`, `analysis` and `events`.
 """
 
 from typing import TYPE_CHECKING

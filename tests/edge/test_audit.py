@@ -5,8 +5,10 @@ import gzip
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -18,14 +20,14 @@ import pytest
 from insole_device.vocabulary.errors import InsoleWarning
 from insole_device.vocabulary.layouts import NO_PRESSURE
 from insole_device.vocabulary.samples import Channels
-from insole_edge.analysis import audit
+from insole_edge.analysis import audit, auditing
 from insole_edge.analysis.examining import examine
 from insole_edge.analysis.judging import Judge, Labelled
 from insole_edge.analysis.reading import Reading
 from insole_edge.analysis.study import Filed
 from insole_edge.model.bundle import FIRST_BUNDLE
-from tests.processes import run_insole
-from tests.walks import STRANGERS, TWO_DAYS, WALKED_AGAIN, recorded, simulated, write_csv
+from tests.processes import INSOLE, run_insole, wait_until
+from tests.walks import STRANGERS, TWO_DAYS, WALKED_AGAIN, felius_files, recorded, simulated, write_csv
 from tools import audit_accuracy
 
 PEOPLE, VISITS = ("ana", "bo", "cy"), (1, 2, 3)
@@ -198,6 +200,34 @@ def test_of_equal_files_the_one_that_fits_its_label_is_the_original(study):
     assert copies == {"ana/0.csv.gz": "cy/2.csv", "bo/imu.csv": "bo/1.csv", "bo/short2.csv": "bo/short1.csv"}
 
 
+def test_a_file_that_joins_two_others_is_the_copy_and_they_are_not_each_others(study):
+    joined = np.concatenate([simulated(name, 22, 2)[1] for name in ("ana", "bo")])
+    write_csv(study / "ana" / "0.csv", simulated()[0], joined)
+    events = audit(study)
+    assert [(name, verdict) for name, (verdict, _) in doubts(events, study).items()] == [
+        ("ana/0.csv", "duplicate")
+    ]
+    assert events[0]["change_at"] == pytest.approx(22, abs=4)
+
+
+def test_someone_with_many_names_does_not_hide_among_them(gaitpdb, tmp_path):
+    for visit in (1, 2, 4, 5, 6):
+        (tmp_path / f"p{visit}").mkdir()
+        (tmp_path / f"p{visit}" / "walk.txt.gz").symlink_to(gaitpdb(f"JuPt11_0{visit}"))
+    assert len({label for pair in twins(audit(tmp_path)) for label in pair}) >= 4
+
+
+@pytest.mark.parametrize("feet", [["left"], ["right"], ["left", "right"]])
+def test_a_table_may_name_either_foots_file(tmp_path, feet):
+    for visit in (1, 2):
+        for name, text in felius_files(f"v{visit}", simulated("ana", 22, visit)[1][:, :, -6:]).items():
+            (tmp_path / name).write_text(text)
+    (tmp_path / "labels.csv").write_text(
+        "".join(f"v{visit}_{foot}foot.csv,ana\n" for visit in (1, 2) for foot in feet)
+    )
+    assert [each["verdict"] for each in audit(tmp_path, labels=tmp_path / "labels.csv")] == ["consistent"] * 2
+
+
 def test_bad_files_are_named_and_stray_ones_passed_over(insole, study):
     broken = {
         "empty.csv": b"",
@@ -233,6 +263,10 @@ LABEL_TABLES = {
         + "".join(f'"{label}" ;40;{file.replace("/", chr(92))};;\r\n' for file, label in rows)
         + ";;;;\r\n"
     ),
+    "under a title": lambda rows: (
+        "Trial 7\n\nlabel,file\n" + "".join(f"{label},{file}\n" for file, label in rows)
+    ),
+    "half a header": lambda rows: "Proband;File\n" + "".join(f"{label};{file}\n" for file, label in rows),
     "from above": lambda rows: "file,label\n" + "".join(f"study/{file},{label}\n" for file, label in rows),
 }
 
@@ -257,7 +291,7 @@ def test_labels_from_a_table(insole, study, form):
         ("file,label\nana/1.csv,Doe, Ana\n", "line 2: 3 cells under 2 columns"),
         ("a,b,c\n", "which columns"),
         ("", "which columns"),
-        ("file,label\nother.csv,ana\n", "names no file"),
+        ("file,label\nother.csv,ana\n", "labels no file"),
         ("PK\3\4", "save it as CSV"),
     ],
 )
@@ -338,6 +372,38 @@ def test_every_kind_of_worker_gives_the_same(study, monkeypatch):
     with ThreadPoolExecutor(3) as threads:
         assert outcome(executor=threads) == alone
     assert doubts(run_insole("audit", "study", "--jobs", 2).events(), "study") == doubts(alone, "study") != {}
+
+
+def test_an_interrupted_audit_takes_its_jobs_back_from_the_callers_executor(sound, monkeypatch):
+    begun, go_on = [], threading.Event()
+
+    def held_up(*arguments):
+        begun.append(arguments)
+        return (len(begun) == 1 or go_on.wait()) and examine(*arguments)
+
+    monkeypatch.setattr(auditing, "examine", held_up)
+    with ThreadPoolExecutor(1) as threads:
+        with pytest.raises(ZeroDivisionError):
+            audit(sound, executor=threads, progress=lambda done, _: 1 / (1 - done))
+        go_on.set()
+        assert threads.submit(len, begun).result() <= 2
+
+
+def test_ctrl_c_ends_the_workers_with_one_line(sound, tmp_path):
+    for number in range(60):
+        (tmp_path / f"p{number}").symlink_to(sound / "ana")
+    command = [*INSOLE, "audit", tmp_path, "--jobs", "2", "--out", tmp_path / "out"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        wait_until(lambda: list((tmp_path / "out").glob(".*/*")))
+        os.killpg(process.pid, signal.SIGINT)
+        lines = [line for line in process.stderr if not line.startswith("read ")]
+    assert (process.returncode, lines) == (130, ["insole: interrupted\n"])
 
 
 def test_a_script_needs_no_main_guard_to_use_all_cores(sound, tmp_path):

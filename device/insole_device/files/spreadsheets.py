@@ -27,7 +27,7 @@ def writing_table(path: Path, header: Sequence[str]) -> Iterator[Callable[[Itera
 def _cell(value: object) -> object:
     """Keep text from being taken for a formula, also where the spreadsheet parts cells at semicolons."""
     if isinstance(value, str):
-        parts = visible(value).split(";")
+        parts = visible(value.replace("\n", " ")).split(";")
         return ";".join(
             f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts
         )

@@ -1,10 +1,11 @@
 """Audits a study: reads its files side by side, judges their labels, and writes the report."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import AbstractContextManager, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from insole_device.system.machine import usable_cores
 from insole_device.vocabulary.errors import warn
@@ -40,7 +41,7 @@ def audit(
     into that folder, and a call that was interrupted resumes.
     """
     files = list_study(Path(folder), Path(labels) if labels else None)
-    workers: Workers = (lambda _: nullcontext(executor)) if executor else notebook_workers
+    workers: Workers = (lambda _: _Borrowed(executor)) if executor else notebook_workers
     return audit_files(
         files, Reading.named(layout, settings, model), workers, progress, Path(out) if out else None
     )
@@ -81,11 +82,8 @@ def _examine_all(
     done = {place: kept for place, entry in enumerate(entries) if (kept := resuming.load(entry))}
     progress(len(done), len(files))
     waiting = {place: filed for place, filed in enumerate(files) if place not in done}
-    with (
-        workers(_worthwhile_workers(list(waiting.values()))) as executor,
-        closing(_results(waiting, reading, executor)) as results,
-    ):
-        for place, examined in results:
+    with workers(_worthwhile_workers(list(waiting.values()))) as executor:
+        for place, examined in _results(waiting, reading, executor):
             done[place] = examined
             if entries and not examined.error:  # which may pass, as when a drive comes back
                 resuming.save(entries[place], examined)
@@ -95,16 +93,25 @@ def _examine_all(
 
 def _results(
     files: dict[int, Filed], reading: Reading, executor: Executor | None
-) -> Generator[tuple[int, Examined], None, None]:
+) -> Iterator[tuple[int, Examined]]:
     if executor is None:
-        yield from ((place, examine(filed, reading)) for place, filed in files.items())
-        return
+        return ((place, examine(filed, reading)) for place, filed in files.items())
     futures = {executor.submit(examine, filed, reading, Path.cwd()): place for place, filed in files.items()}
-    try:
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
-    finally:
-        for future in futures:
+    return ((futures[future], future.result()) for future in as_completed(futures))
+
+
+class _Borrowed(Executor):
+    """Lends an executor. That stays open, but an audit that is interrupted takes its own jobs back."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._futures = executor, list[Future[Any]]()
+
+    def submit(self, job: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        self._futures.append(self._executor.submit(job, *args, **kwargs))
+        return self._futures[-1]
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        for future in self._futures:
             future.cancel()
 
 
@@ -124,8 +131,5 @@ def notebook_workers(count: int) -> Iterator[Executor | None]:
         return
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, env={"OPENBLAS_NUM_THREADS": "1"})
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+    with ProcessPoolExecutor(count, env={"OPENBLAS_NUM_THREADS": "1"}) as pool, _Borrowed(pool) as executor:
+        yield executor

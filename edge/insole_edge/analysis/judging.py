@@ -29,6 +29,7 @@ LIKE_SCORE = 0.25  # 1 in 100 score more
 _CLAIM_MARGIN = 0.25  # by which another label must fit better than a walk's own
 _KEPT_NEIGHBOURS = 8  # for each group
 _COHORT = 3  # of those, the nearest so many show how many people walk like it
+_MOST_BY_CHANCE = 0.6  # or someone who has many names would hide among them
 _MATCH_MARGIN = 0.175  # over the middle between a group's threshold and the score of its cohort
 
 
@@ -72,7 +73,9 @@ class _Group:
                 yield score, other
 
     def _cohort_score(self, without: "_Group") -> float:
-        scores = [max(score, 0) for score, other in self.neighbours if other is not without]
+        scores = [
+            min(max(score, 0), _MOST_BY_CHANCE) for score, other in self.neighbours if other is not without
+        ]
         return sum(scores[:_COHORT]) / _COHORT
 
 
@@ -103,10 +106,8 @@ class Judge:
         return against.scores([self._signatures[place] for place in rows])
 
     def _grouped(self, label: str | None, places: list[int]) -> list[_Group]:
-        sets, threshold = (
-            DisjointSets(len(places)),
-            max(self._signatures[place].threshold for place in places),
-        )
+        sets = DisjointSets(len(places))
+        threshold = max(self._signatures[place].threshold for place in places)
         for row, scores in enumerate(self._scores(places, places) if len(places) > 1 else ()):
             for column in np.flatnonzero(scores[:row] >= threshold).tolist():
                 sets.join(row, column)
@@ -201,10 +202,7 @@ def _verdict(group: _Group) -> tuple[Verdict, str | None]:
         return "mismatch", reason
     if group.lead <= 0 and group.own_score < UNLIKE_SCORE:
         if group.lead == 0:
-            return (
-                "mismatch",
-                f"{label} seems to hold more than one person, and no majority shows who is right",
-            )
+            return "mismatch", f"{label} seems to hold several people, and no majority shows who is right"
         return "mismatch", f"it does not walk like the others of {label}"
     if len(group.members) > 1 or group.own_score >= LIKE_SCORE:
         return "consistent", None

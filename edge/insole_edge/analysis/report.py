@@ -43,22 +43,25 @@ _ADVICE = {
     "unsure": "Nothing shows these to be wrong, but nothing confirms them.",
 }
 _STYLE = """
-td { white-space: normal; overflow-wrap: anywhere } th, td { text-align: left; vertical-align: top }
+li { white-space: pre-line; overflow-wrap: anywhere }
 .matrix td { padding: 0; width: var(--cell); min-width: var(--cell); height: 14px; border: 0 }
 .matrix th { padding: 0 .4rem 0 0; border: 0; font: 10px/12px system-ui, sans-serif; white-space: nowrap }
 .matrix .flagged { color: #B34700; font-weight: bold }
-.matrix .first { border-left: 1px solid #888 } .matrix tr.first { border-left: 0; border-top: 1px solid #888 }
+.matrix .first { border-left: 1px solid #e4e4e4 }
+.matrix tr.first { border-left: 0; border-top: 1px solid #e4e4e4 }
 """
 
 
 def describe(event: Outcome) -> str:
-    """Return one line about a finding."""
+    """Put a finding into words."""
     if event["event"] == "same_person":
         return visible(f"same person: {' and '.join(event['labels'])} (score {event['score']:.2f})")
     line = f"{event['verdict']}: {event['source']}"
     if "reason" in event:
         line += ": " + event["reason"].removeprefix(event["source"]).lstrip(":, ")
-    return visible(line if event["score"] is None else f"{line} (score {event['score']:.2f})")
+    if event["score"] is not None:
+        line += f" (score {event['score']:.2f})"
+    return visible(line, keep="\n" if event["verdict"] == "unreadable" else "")  # it may propose settings
 
 
 def summary(events: Sequence[Outcome]) -> str:

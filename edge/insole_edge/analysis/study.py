@@ -45,6 +45,8 @@ def list_study(folder: Path, labels: Path | None = None) -> list[Filed]:
         raise InsoleError(
             f"{folder} has no recordings in subfolders; give each participant one, or name a table of labels"
         )
+    # Either foot's file stands for both.
+    paths = [path for path in paths if path in labelled or partner_of(path) not in labelled]
     return [
         Filed(path, labelled.get(path), path not in labelled or partner_of(path, "1") in labelled)
         for path in dict.fromkeys([*paths, *labelled])
@@ -72,7 +74,7 @@ def _from_table(table: Path, folder: Path, paths: list[Path]) -> dict[Path, str]
                 f"{table}, line {line}: {name} is labelled {labelled[path]} and {label}; keep one"
             )
     if not any(map(os.path.exists, labelled)):
-        raise InsoleError(f"{table} names no file that is in {folder}; {_FORM}")
+        raise InsoleError(f"{table} labels no file that is in {folder}; {_FORM}")
     return labelled
 
 
@@ -93,23 +95,33 @@ def _composed(text: str) -> str:
 def _rows(table: Path) -> Iterator[tuple[int, str, str]]:
     """Yield the line, the file and the label of each row that has both."""
     rows = _cells(table)
-    headings = ["".join(filter(str.isalpha, cell.lower())) for cell in rows[0][1]] if rows else []
-    files, labels = (
-        [headings.index(each) for each in known if each in headings]
+    header = next((at for at, (_, cells) in enumerate(rows) if None not in _columns(cells)), None)
+    if header is not None:
+        (_, headings), rows = rows[header], rows[header + 1 :]
+        width, (file_column, label_column) = len(headings), _columns(headings)
+    elif rows and len(rows[0][1]) == 2:  # with no header, or one that we know only half of
+        width, (file_column, label_column) = 2, _columns(rows[0][1])
+        rows = rows if file_column is label_column is None else rows[1:]
+        file_column = 1 if file_column == 1 or label_column == 0 else 0
+        label_column = 1 - file_column
+    else:
+        raise InsoleError(f"{table} does not say which columns are the file and the label; {_FORM}")
+    for line, cells in rows:
+        if len(cells) > width:
+            raise InsoleError(f"{table}, line {line}: {len(cells)} cells under {width} columns; mend it")
+        by_column = dict[int | None, str](enumerate(cells))
+        if (name := by_column.get(file_column)) and (label := by_column.get(label_column)):
+            yield line, name.replace("\\", "/"), label
+
+
+def _columns(cells: list[str]) -> tuple[int | None, int | None]:
+    """Return where a header has the file and the label."""
+    headings = ["".join(filter(str.isalnum, cell.lower())) for cell in cells]
+    file, label = (
+        next((headings.index(each) for each in known if each in headings), None)
         for known in (_FILE_HEADINGS, _LABEL_HEADINGS)
     )
-    if len(headings) < 2 or (len(headings) > 2 and not (files and labels)):
-        raise InsoleError(f"{table} does not say which columns are the file and the label; {_FORM}")
-    file_column = files[0] if files else 1 - labels[0] if labels else 0
-    label_column = labels[0] if labels else 1 - file_column
-    for line, cells in rows[1:] if files or labels else rows:
-        if len(cells) > len(headings):
-            raise InsoleError(
-                f"{table}, line {line}: {len(cells)} cells under {len(headings)} columns; mend it"
-            )
-        cells += [""] * len(headings)
-        if cells[file_column] and cells[label_column]:
-            yield line, cells[file_column].replace("\\", "/"), cells[label_column]
+    return file, label
 
 
 def _cells(table: Path) -> list[tuple[int, list[str]]]:
@@ -119,10 +131,8 @@ def _cells(table: Path) -> list[tuple[int, list[str]]]:
     if content.startswith((b"PK\3\4", b"\xd0\xcf")) or len(content) > _MAX_LABELS_BYTES:
         raise InsoleError(f"{table} is a workbook, or too large for a table of labels; save it as CSV")
     text = _composed(decode_text(content, table)).replace("\0", "").rstrip("\x1a")
-    first = next((line for line in text.splitlines() if line.strip() and not line.startswith("sep=")), "")
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=max("\t;,", key=first.count), skipinitialspace=True
-    )
+    delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in text.splitlines()))
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     rows = []
     try:
         for row in reader:

@@ -54,44 +54,64 @@ def verdicts(recordings: Sequence[Recording], manifest: Manifest) -> list[Outcom
 
 
 def _originals(recordings: Sequence[Recording], manifest: Manifest) -> dict[int, int]:
-    """Map each copy to its original: the one that fits its label best, or else the longest, or the first."""
+    """Map each copy to its original. Two files that only overlap with a third are no copies of each other."""
     readable = [place for place, (_, examined) in enumerate(recordings) if not examined.error]
-    examined = [recordings[place][1] for place in readable]
-    sets = find_copies([each.changes for each in examined], [each.digest for each in examined])
-    by_label = defaultdict(list)
+    by_label: dict[str | None, list[int]] = defaultdict(list)
     for place in readable:
         by_label[recordings[place][0].label].append(place)
+
+    def copies_among(places: list[int]) -> list[set[int]]:
+        examined = [recordings[place][1] for place in places]
+        sets = find_copies([each.changes for each in examined], [each.digest for each in examined])
+        return [{places[member] for member in members} for members in sets]
+
     original_of: dict[int, int] = {}
-    for members in sets:
-        copies = {readable[member] for member in members}
-        support = {
-            label: -math.inf if label is None else _support(recordings, copies, by_label[label], manifest)
-            for label in {recordings[place][0].label for place in copies}
-        }
-        original = max(
-            copies,
-            key=lambda place: (support[recordings[place][0].label], recordings[place][1].ticks, -place),
-        )
-        original_of |= dict.fromkeys(copies - {original}, original)
+    for copies in copies_among(readable):
+        originals: list[int] = []
+        for place in _likeliest_first(copies, recordings, by_label, manifest):
+            original = next((each for each in originals if copies_among([each, place])), None)
+            if original is None:
+                originals.append(place)
+            else:
+                original_of[place] = original
     return original_of
 
 
-def _support(
-    recordings: Sequence[Recording], copies: set[int], of_label: list[int], manifest: Manifest
-) -> float:
-    """Score a walk that was filed twice against one label's other walks. With none, it is in between."""
-    others = [each for place in of_label if place not in copies for each in recordings[place][1].signatures]
-    own = [each for place in of_label if place in copies for each in recordings[place][1].signatures]
-    best = (
-        np.fmax.reduce(next(Signatures(others, manifest).scores(own[:1])), initial=np.nan) if own else np.nan
-    )
-    return LIKE_SCORE if np.isnan(best) else float(best)
+def _likeliest_first(
+    copies: set[int],
+    recordings: Sequence[Recording],
+    by_label: dict[str | None, list[int]],
+    manifest: Manifest,
+) -> list[int]:
+    """An original has one wearer, fits its label best, is the longest, and comes first, in that order."""
+    labels = {recordings[place][0].label for place in copies}
+    support: dict[str | None, float] = dict.fromkeys(labels, -math.inf)
+    for label in labels - {None} if len(labels) > 1 else ():
+        own = [
+            each for place in by_label[label] if place in copies for each in recordings[place][1].signatures
+        ]
+        others = [
+            each
+            for place in by_label[label]
+            if place not in copies
+            for each in recordings[place][1].signatures
+        ]
+        scores = [
+            score for row in Signatures(others, manifest).scores(own[:1]) for score in row[~np.isnan(row)]
+        ]
+        support[label] = max(scores, default=LIKE_SCORE)  # with nothing to compare, it is in between
+
+    def rank(place: int) -> tuple[bool, float, int, int]:
+        filed, examined = recordings[place]
+        return examined.change_at is not None, -support[filed.label], -examined.ticks, place
+
+    return sorted(copies, key=rank)
 
 
 def _duplicate(recording: Recording, original: Filed) -> AuditEvent:
     reason = f"it is the same walk as {original.path}"
     if original.label != recording[0].label:
-        reason += f", which is filed under {original.label}; find out whose it is"
+        reason += f", which is filed under {original.label or 'no label'}; find out whose it is"
     event = _event(recording, Finding("duplicate", reason, math.nan, original.label, math.nan))
     event["of"] = str(original.path)
     return event
@@ -113,9 +133,7 @@ def _judged(recording: Recording, findings: list[Finding]) -> AuditEvent:
         wrong or findings,
         key=lambda each: (each.nearest != recording[0].label, np.nan_to_num(each.nearest_score)),
     )
-    event = _event(recording, worst._replace(verdict="mismatch", reason=reason))
-    event["change_at"] = examined.change_at
-    return event
+    return _event(recording, worst._replace(verdict="mismatch", reason=reason))
 
 
 def _event(recording: Recording, finding: Finding) -> AuditEvent:
@@ -132,6 +150,8 @@ def _event(recording: Recording, finding: Finding) -> AuditEvent:
     )
     if finding.reason:
         event["reason"] = finding.reason
+    if examined.change_at is not None:
+        event["change_at"] = examined.change_at
     return event
 
 
