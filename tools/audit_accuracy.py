@@ -20,6 +20,7 @@ from insole_device.vocabulary.errors import InsoleWarning
 from insole_device.vocabulary.layouts import GAITPDB
 from insole_device.vocabulary.samples import RATE_HZ, Block, Channels, Stream
 from insole_edge.analysis.examining import Examined, examine_stream
+from insole_edge.analysis.signatures import Signatures
 from insole_edge.analysis.study import Filed
 from insole_edge.analysis.verdicts import is_flagged, verdicts
 from insole_edge.model.encoder import Encoder
@@ -125,9 +126,11 @@ class Study:
 
     def measure(self) -> None:
         self._sound()
+        self._pairs()
         for place in self._returning:
             self._swap(place)
             self._outsider(place)
+            self._dead_sensor(place)
         for person, wearings in self._wearings.items():
             for wearing in sorted(wearings)[1:]:
                 self._second_name(person, wearing)
@@ -175,6 +178,28 @@ class Study:
                     "sound files of people who came again: unsure", visit, event["verdict"] == "unsure"
                 )
 
+    def _pairs(self) -> None:
+        """What `compare` says of each two walks."""
+        signatures = [self._examined[place].signatures[0] for place in self._judged]
+        rows = Signatures(signatures, self._encoder.manifest).scores(signatures)
+        for row, scores in enumerate(rows):
+            own = self._all[self._judged[row]]
+            for place, score in zip(self._judged[:row], scores, strict=False):
+                other, same = self._all[place], score >= signatures[row].threshold
+                if other.person != own.person and not np.isnan(score):
+                    self._trials.add("compare: two people taken for one", own, same)
+                elif other.wearing != own.wearing and not np.isnan(score):
+                    self._trials.add("compare: one person on two days or fits is the same", own, same)
+
+    def _dead_sensor(self, place: int) -> None:
+        visit = self._all[place]
+        if sensors := visit.channels.layout.sensors:
+            values = visit.values.copy()
+            values[:, self._rng.integers(2), self._rng.integers(sensors)] = 0
+            events = self._audit({place: None}, (visit.person, self._examine(visit, values)))
+            planted = next(event for event in events if event.get("source") == "planted")
+            self._trials.add("sound files with a sensor zeroed: flagged", visit, is_flagged(planted))
+
     def _swap(self, place: int) -> None:
         if (other := self._another(place, self._returning)) is None:
             return
@@ -209,6 +234,8 @@ class Study:
         events = self._audit(dict.fromkeys(later, "twin"))
         found = any(set(event.get("labels", ())) == {person, "twin"} for event in events)
         self._trials.add("a second name from some visit on: found", self._all[later[0]], found)
+        if population := self._all[later[0]].population:
+            self._trials.add(f"a second name, {population}: found", self._all[later[0]], found)
 
     def _copies(self, place: int) -> None:
         visit = self._all[place]
