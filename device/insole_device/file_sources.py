@@ -3,7 +3,7 @@
 import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,12 +64,16 @@ def open_file(
             )
 
 
-def is_second_half(path: Path) -> bool:
+Opener = Callable[[Path], AbstractContextManager[Stream]]
+"""Opens a file as `open_file` does, with the user's layout and settings."""
+
+
+def is_second_half(path: Path, opener: Opener = open_file) -> bool:
     """Whether this is a right foot's file that is read along with its left foot's anyway."""
     if foot_in_name(path) == LEFT or not partner_of(path, "1"):
         return False
     try:
-        with collecting_warnings(), open_file(path) as stream:
+        with collecting_warnings(), opener(path) as stream:
             files = stream.details.get("files")
             return (isinstance(files, list) and files[-1] == str(path)) or stream.kind in joining.KINDS
     except InsoleError:  # whoever reads it will be told

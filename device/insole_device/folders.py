@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from insole_device.file_sources import is_second_half, open_file
+from insole_device.file_sources import Opener, is_second_half, open_file
 from insole_device.files.encodings import detect_encoding
 from insole_device.vocabulary.errors import InsoleError, collecting_warnings
 
@@ -17,9 +17,10 @@ _OTHER_SUFFIXES = {
     *(".mp4", ".mov", ".avi", ".mkv", ".mp3", ".m4a", ".wav"),
     *(".toml", ".ini", ".yaml", ".yml", ".db", ".lnk", ".url", ".py", ".ipynb", ".m", ".r"),
 }
-_MAY_BE_NOTES = {"", ".txt", ".text", ".log", ".json", ".xml"}
+_MAY_BE_NOTES = {"", ".txt", ".text", ".log", ".xml"}
+_IN_A_RECORDING_OF_JSON = ('"sensorData"', '"deviceSide"', '"RX"')
 _OWN_TABLES = ("t,end,usable,", "source,t,end,usable,", "source,label,verdict,")  # of steps and audit
-_HEAD_BYTES = 1 << 14
+_HEAD_BYTES, _SHORT_NOTE_CHARS = 1 << 14, 1000
 _MOST_DIGITS_IN_PROSE = 0.3  # as a share of the letters and digits
 
 
@@ -33,14 +34,14 @@ def is_hidden(path: Path) -> bool:
     return path.name.startswith(_HIDDEN)
 
 
-def recordings_in(folder: Path) -> list[Path]:
+def recordings_in(folder: Path, opener: Opener = open_file) -> list[Path]:
     """Return the recordings at any depth. Where each foot has a file, the left one stands for both."""
-    return [path for path in files_in(folder) if not is_second_half(path)]
+    return [path for path in files_in(folder, opener) if not is_second_half(path, opener)]
 
 
-def files_in(folder: Path) -> list[Path]:
+def files_in(folder: Path, opener: Opener = open_file) -> list[Path]:
     """Return the files at any depth that may be recordings, in their natural order. Damaged ones are too."""
-    found = (path for path in _visible_files(folder, set()) if not _is_something_else(path))
+    found = (path for path in _visible_files(folder, set()) if not _is_something_else(path, opener))
     return sorted(found, key=lambda path: [natural_order(part) for part in path.parts])
 
 
@@ -65,12 +66,16 @@ def _visible_files(folder: Path, above: set[str]) -> Iterator[Path]:
             yield path
 
 
-def _is_something_else(path: Path) -> bool:
+def _is_something_else(path: Path, opener: Opener) -> bool:
     suffix = path.suffix.lower()
     if suffix in _OTHER_SUFFIXES or path.stem.lower() in _NOTE_NAMES:
         return True
     head = _head(path)
-    return head.startswith(_OWN_TABLES) or (suffix in _MAY_BE_NOTES and _is_prose(head) and not _opens(path))
+    if suffix == ".json":  # notes are JSON too
+        return not any(mark in head for mark in _IN_A_RECORDING_OF_JSON) and not _opens(path, opener)
+    if suffix in _MAY_BE_NOTES and _looks_like_a_note(head):
+        return not _opens(path, opener)
+    return head.startswith(_OWN_TABLES)
 
 
 def _head(path: Path) -> str:
@@ -82,15 +87,17 @@ def _head(path: Path) -> str:
     return head.decode(detect_encoding(head), "replace")
 
 
-def _is_prose(text: str) -> bool:
+def _looks_like_a_note(text: str) -> bool:
+    """Say whether it is a few lines of text, or mostly words."""
     letters, digits = sum(map(str.isalpha, text)), sum(map(str.isdigit, text))
-    return "\0" not in text and digits < _MOST_DIGITS_IN_PROSE * (letters + digits)
+    is_prose = digits < _MOST_DIGITS_IN_PROSE * (letters + digits)
+    return bool(text) and "\0" not in text and (is_prose or len(text) <= _SHORT_NOTE_CHARS)
 
 
-def _opens(path: Path) -> bool:
+def _opens(path: Path, opener: Opener) -> bool:
     """A log of labelled values is mostly words too."""
     try:
-        with collecting_warnings(), open_file(path):
+        with collecting_warnings(), opener(path):
             return True
     except InsoleError:
         return False

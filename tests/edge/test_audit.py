@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import itertools
 import os
 import re
 import shutil
@@ -228,6 +229,21 @@ def test_a_table_may_name_either_foots_file(tmp_path, feet):
     assert [each["verdict"] for each in audit(tmp_path, labels=tmp_path / "labels.csv")] == ["consistent"] * 2
 
 
+def test_files_that_need_settings_are_paired_by_them(insole, tmp_path):
+    for visit, foot in itertools.product((1, 2), (0, 1)):
+        (tmp_path / "study" / "ana").mkdir(parents=True, exist_ok=True)
+        name = f"{visit}_{('left', 'right')[foot]}.txt"
+        np.savetxt(
+            tmp_path / "study" / "ana" / name, simulated("ana", 22, visit)[1][:, foot, :8], "%.2f", ","
+        )
+    columns = [f"p{number}" for number in range(1, 9)]
+    (tmp_path / "settings.toml").write_text(f"[text]\ncolumns = {columns}\nrate_hz = 100\n")
+    events = audit(tmp_path / "study", settings=tmp_path / "settings.toml")
+    assert [each["verdict"] for each in events] == ["consistent"] * 2
+    assert insole("audit", tmp_path / "study", "--settings", tmp_path / "settings.toml").events() == events
+    assert len(insole("inspect", tmp_path / "study", "--settings", tmp_path / "settings.toml").events()) == 2
+
+
 def test_bad_files_are_named_and_stray_ones_passed_over(insole, study):
     broken = {
         "empty.csv": b"",
@@ -239,7 +255,8 @@ def test_bad_files_are_named_and_stray_ones_passed_over(insole, study):
         "photo.JPG": b"\xff\xd8",
         "what happened.txt": b"Came 10 min late.\n",
         ".DS_Store": b"\0",
-        "visit.json": b'{"shoes": "own"}',
+        "visit.json": b'{"kg": 71.5, "day": "2024-03-05"}',
+        "times.txt": b"10:30 11:15\n",
     }
     for name, content in (broken | stray).items():
         (study / "bo" / name).write_bytes(content)

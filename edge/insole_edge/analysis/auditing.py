@@ -40,11 +40,10 @@ def audit(
     The files are read by the `executor`, or else on all cores. With `out`, a table and a report are written
     into that folder, and a call that was interrupted resumes.
     """
-    files = list_study(Path(folder), Path(labels) if labels else None)
+    reading = Reading.named(layout, settings, model)
+    files = list_study(Path(folder), Path(labels) if labels else None, reading)
     workers: Workers = (lambda _: _Borrowed(executor)) if executor else notebook_workers
-    return audit_files(
-        files, Reading.named(layout, settings, model), workers, progress, Path(out) if out else None
-    )
+    return audit_files(files, reading, workers, progress, Path(out) if out else None)
 
 
 def audit_files(

@@ -56,7 +56,7 @@ def examine(filed: Filed, reading: Reading, relative_to: Path | None = None) -> 
         path = relative_to / path
     with collecting_warnings() as warnings:
         try:
-            if filed.has_partner and is_second_half(path):
+            if filed.has_partner and is_second_half(path, reading.open):
                 return Examined(is_second_half=True)
             with reading.open(path) as stream:
                 encoder.require(stream.channels, str(path))

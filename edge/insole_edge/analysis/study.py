@@ -15,6 +15,7 @@ from insole_device.files.partners import partner_of
 from insole_device.folders import files_in
 from insole_device.recordings.table import without_empty_end
 from insole_device.vocabulary.errors import InsoleError
+from insole_edge.analysis.reading import Reading
 
 _MAX_LABELS_BYTES = 64 << 20
 _FILE_HEADINGS = ("file", "filename", "path", "filepath", "recording", "source")
@@ -30,11 +31,11 @@ class Filed(NamedTuple):
     has_partner: bool = False
 
 
-def list_study(folder: Path, labels: Path | None = None) -> list[Filed]:
+def list_study(folder: Path, labels: Path | None, reading: Reading) -> list[Filed]:
     """Label the files by their subfolders, or by a table. Others have no label."""
     if not folder.is_dir():
         raise InsoleError(f"{folder} is no folder; name one that has a subfolder for each participant")
-    paths = files_in(folder)
+    paths = files_in(folder, reading.open)
     labelled: Mapping[Path, str]
     if labels:
         labelled = _from_table(labels, folder, paths)

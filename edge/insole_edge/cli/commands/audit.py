@@ -30,7 +30,7 @@ def audit(arguments: Namespace, console: Console) -> int:
                 yield pool
 
     reading = Reading.of(named_layout(arguments), settings_of(arguments), arguments.model)
-    files = list_study(arguments.folder, arguments.labels)
+    files = list_study(arguments.folder, arguments.labels, reading)
     for filed in files:
         protect(filed.path)
     events = audit_files(files, reading, workers, FileProgress(console), arguments.out)

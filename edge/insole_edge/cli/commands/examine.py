@@ -65,7 +65,7 @@ class _Tally:
 
 
 def steps(arguments: Namespace, console: Console) -> None:
-    sources = Sources([arguments.file], console)
+    sources = Sources([arguments.file], arguments, console)
     if sources.has_folders and arguments.plot:
         raise InsoleError(f"--plot draws one recording, but {arguments.file} is a folder; name a file in it")
     with ExitStack() as stack:
@@ -112,7 +112,7 @@ def _shown_steps(arguments: Namespace, source: str, console: Console) -> Iterato
 
 
 def inspect(arguments: Namespace, console: Console) -> None:
-    sources = Sources([arguments.file], console)
+    sources = Sources([arguments.file], arguments, console)
     for source in sources.names:
         with sources.trying(source):
             facts: dict[str, object] = {"source": source}

@@ -15,7 +15,7 @@ _BYTES_A_WORKER = 2_000_000  # with less to read, starting it takes longer than 
 
 
 def replay(arguments: Namespace, console: Console) -> None:
-    sources = Sources(arguments.files, console)
+    sources = Sources(arguments.files, arguments, console)
     with open_gateway(arguments) as gateway:
         if not gateway.users.entries():
             console.note("warning: nobody is enrolled, so every walker is rejected; see insole enroll")
