@@ -318,3 +318,10 @@ def test_every_way_to_write_a_number_gives_its_exact_value(tmp_path_factory, lin
 def test_what_only_json_would_take_for_numbers_is_refused(tmp_path, cell):
     with pytest.raises(InsoleError, match="line 3, column c"):
         cells_of(tmp_path, [("1.5", "2", "3"), ("1", "2", cell)], "\t")
+
+
+def test_a_short_line_and_a_long_one_do_not_pass_for_two_whole_ones(insole, tmp_path):
+    rows = [f"{tick / 100},1,2" for tick in range(300)]
+    rows[100], rows[101] = "1.0,1", "1.01,1,2,3"
+    (tmp_path / "walk.csv").write_text("\n".join(["time,left_p1,right_p1", *rows]))
+    assert "left out 2 rows" in insole("inspect", tmp_path / "walk.csv").err

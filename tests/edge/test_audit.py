@@ -21,7 +21,7 @@ import pytest
 from insole_device.vocabulary.errors import InsoleWarning
 from insole_device.vocabulary.layouts import NO_PRESSURE
 from insole_device.vocabulary.samples import Channels
-from insole_edge.analysis import audit, auditing
+from insole_edge.analysis import audit, auditing, examining, judging
 from insole_edge.analysis.examining import examine
 from insole_edge.analysis.judging import Judge, Labelled
 from insole_edge.analysis.reading import Reading
@@ -201,8 +201,9 @@ def test_of_equal_files_the_one_that_fits_its_label_is_the_original(study):
     assert copies == {"ana/0.csv.gz": "cy/2.csv", "bo/imu.csv": "bo/1.csv", "bo/short2.csv": "bo/short1.csv"}
 
 
-def test_a_file_that_joins_two_others_is_the_copy_and_they_are_not_each_others(study):
-    joined = np.concatenate([simulated(name, 22, 2)[1] for name in ("ana", "bo")])
+@pytest.mark.parametrize("second", ["bo", "outsider"])
+def test_a_file_that_joins_two_walks_is_the_copy_and_they_are_not_each_others(study, second):
+    joined = np.concatenate([simulated(name, 22, 2)[1] for name in ("ana", second)])
     write_csv(study / "ana" / "0.csv", simulated()[0], joined)
     events = audit(study)
     assert [(name, verdict) for name, (verdict, _) in doubts(events, study).items()] == [
@@ -211,11 +212,22 @@ def test_a_file_that_joins_two_others_is_the_copy_and_they_are_not_each_others(s
     assert events[0]["change_at"] == pytest.approx(22, abs=4)
 
 
-def test_someone_with_many_names_does_not_hide_among_them(gaitpdb, tmp_path):
-    for visit in (1, 2, 4, 5, 6):
-        (tmp_path / f"p{visit}").mkdir()
-        (tmp_path / f"p{visit}" / "walk.txt.gz").symlink_to(gaitpdb(f"JuPt11_0{visit}"))
-    assert len({label for pair in twins(audit(tmp_path)) for label in pair}) >= 4
+@pytest.mark.parametrize(
+    ("score", "next_nearest", "is_a_match"), [(0.45, 0.1, True), (0.45, 0.3, False), (0.7, 0.75, True)]
+)
+def test_a_match_must_stand_out_unless_it_is_beyond_chance(score, next_nearest, is_a_match):
+    one, other = (judging._Group(label, [0], threshold=0.35) for label in "ab")
+    crowd = [(next_nearest, judging._Group(label, [0], 0.35)) for label in "cde"]
+    one.neighbours, other.neighbours = [(score, other), *crowd], [(score, one), *crowd]
+    assert ((score, other) in one.matches()) == is_a_match
+
+
+def test_a_long_recording_is_sampled_to_its_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(examining, "_MOST_STEPS", 60)
+    joined = np.concatenate([simulated("ana", 120)[1], simulated("bo", 70)[1]])
+    examined = examine(Filed(write_csv(tmp_path / "long.csv", simulated()[0], joined), "ana"), Reading())
+    assert examined.steps > 120
+    assert examined.change_at == pytest.approx(120, abs=6)
 
 
 @pytest.mark.parametrize("feet", [["left"], ["right"], ["left", "right"]])

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from insole_device.simulator.walk import plan_strides
@@ -78,6 +78,8 @@ def test_passing_over_calm_samples_changes_nothing(gaitpdb, monkeypatch, walk, d
         max_size=4,
     ),
 )
+@example(300, False, [(500, 400, slice(None), 0)])
+@example(300, False, [(0, 2000, 0, np.nan), (1400, 400, 1, np.nan)])
 def test_taking_an_imu_by_whole_stretches_changes_nothing(size, pauses, faults):
     values = WALK[:2000, :, -6:].copy()
     for start, length, feet, level in faults:

@@ -25,6 +25,7 @@ from insole_edge.events.commands import Verdict
 from insole_edge.model.manifest import Manifest
 
 UNLIKE_SCORE = 0.1  # about 19 in 20 strangers score less
+_UNLIKE_IN_A_TIE = 0.0  # that flags a sound file too, so it takes more
 LIKE_SCORE = 0.25  # 1 in 100 score more
 _CLAIM_MARGIN = 0.25  # by which another label must fit better than a walk's own
 _KEPT_NEIGHBOURS = 8  # for each group
@@ -200,9 +201,9 @@ def _verdict(group: _Group) -> tuple[Verdict, str | None]:
         if other.claimed_by:
             reason += f"; {label} and {other.label} seem mixed up, and no majority shows which files moved"
         return "mismatch", reason
-    if group.lead <= 0 and group.own_score < UNLIKE_SCORE:
-        if group.lead == 0:
-            return "mismatch", f"{label} seems to hold several people, and no majority shows who is right"
+    if group.lead == 0 and group.own_score < _UNLIKE_IN_A_TIE:
+        return "mismatch", f"{label} seems to hold several people, and no majority shows who is right"
+    if group.lead < 0 and group.own_score < UNLIKE_SCORE:
         return "mismatch", f"it does not walk like the others of {label}"
     if len(group.members) > 1 or group.own_score >= LIKE_SCORE:
         return "consistent", None
