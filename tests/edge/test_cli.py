@@ -162,7 +162,7 @@ def test_inspect_describes_a_converted_source_in_one_object(insole, tmp_path):
     ("arguments", "cause"),
     [
         (["replay", "missing.csv"], "no such file"),
-        (["steps", "."], "folder"),
+        (["enroll", "ana", "--from", "."], "is a folder"),
         (["verify", "nobody", "--from", "sim:ana"], "not enrolled"),
         (["replay", "sim:ana", "--model", __file__], "not a model bundle"),
         (["steps", "sim:"], "sim:NAME"),

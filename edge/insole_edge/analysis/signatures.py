@@ -97,7 +97,7 @@ class Signature:
     @property
     def threshold(self) -> float:
         """The score from which another walk seems to be this person's."""
-        return fmean(_THRESHOLDS[name] for name in self.enrolment.hardware.modalities)
+        return round(fmean(_THRESHOLDS[name] for name in self.enrolment.hardware.modalities), 3)
 
     @property
     def setup(self) -> Setup:
