@@ -63,8 +63,10 @@ def _from_table(table: Path, folder: Path, paths: list[Path]) -> dict[Path, str]
     labelled: dict[Path, str] = {}
     for line, name, label in _rows(table):
         places = [base / name for base in (folder, table.parent, Path())]
-        ending = [each for each in by_name[Path(name).name] if _place(each).endswith(f"{os.sep}{Path(name)}")]
-        found = [by_place[place] for place in map(_place, places) if place in by_place][:1] or ending
+        found = [by_place[place] for place in map(_place, places) if place in by_place][:1]
+        if not found:
+            ending = f"{os.sep}{Path(name)}"
+            found = [each for each in by_name[Path(name).name] if _place(each).endswith(ending)]
         if len(found) > 1:
             raise InsoleError(
                 f"{table}, line {line}: {len(found)} files are called {name}; give its folder too"
