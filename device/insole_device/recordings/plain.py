@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from insole_device.vocabulary.samples import FEET, RATE_HZ, Stream
+from insole_device.vocabulary.samples import RATE_HZ, Stream
 
 _HEADING = re.compile(r"(left|right)[\s_-]+(p\d+|[ag][xyz])\b")
 
@@ -15,7 +15,7 @@ def is_plain(names: list[str]) -> bool:
 
 
 def write(stream: Stream, file: TextIO) -> None:
-    names = [f"{foot}_{name}" for foot in FEET for name in stream.channels.names]
+    names = stream.channels.headings
     file.write(",".join(["time", *names]) + "\n")
     for block in stream.blocks:
         times = np.arange(block.start, block.end) / RATE_HZ

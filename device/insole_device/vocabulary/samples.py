@@ -54,6 +54,11 @@ class Channels:
         pressures = [f"p{n + 1}" for n in range(self.layout.sensors)]
         return pressures + ["ax", "ay", "az"] * self.acc + ["gx", "gy", "gz"] * self.gyro
 
+    @property
+    def headings(self) -> list[str]:
+        """Both feet's names, as in a plain recording's header."""
+        return [f"{foot}_{name}" for foot in FEET for name in self.names]
+
 
 @dataclass(frozen=True)
 class Block:

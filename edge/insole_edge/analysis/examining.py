@@ -77,7 +77,7 @@ def examine_stream(stream: Stream, encoder: Encoder) -> Examined:
                 steps, every = steps[::2], 2 * every
             count += 1
     usual = usual_steps([step.cycle for step in steps if step.cycle], encoder)
-    signatures, change_at = signatures_of([steps[place] for place in usual], encoder)
+    signatures, change_at = _signatures_of([steps[place] for place in usual], encoder)
     return Examined(
         signatures,
         change_at,
@@ -88,7 +88,7 @@ def examine_stream(stream: Stream, encoder: Encoder) -> Examined:
     )
 
 
-def signatures_of(steps: Sequence[Step], encoder: Encoder) -> tuple[list[Signature], float | None]:
+def _signatures_of(steps: Sequence[Step], encoder: Encoder) -> tuple[list[Signature], float | None]:
     """Return one signature for each wearer, and the time at which the second begins."""
     cycles = [step.cycle for step in steps if step.cycle]
     if len(cycles) < ENROLMENT_STEPS:

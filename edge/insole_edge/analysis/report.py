@@ -66,10 +66,8 @@ def describe(event: Outcome) -> str:
 
 def summary(events: Sequence[Outcome]) -> str:
     files = [event for event in events if event["event"] == "audit"]
-    counts, labels = (
-        Counter(event["verdict"] for event in files),
-        {event["label"] for event in files} - {None},
-    )
+    counts = Counter(event["verdict"] for event in files)
+    labels = {event["label"] for event in files} - {None}
     parts = [f"{counts[verdict]} {verdict}" for verdict in get_args(Verdict) if counts[verdict]]
     text = f"{len(files)} recordings under {len(labels)} labels: {', '.join(parts)}"
     pairs = len(events) - len(files)
@@ -153,12 +151,11 @@ def _matrix(
     ]
     labels = [event["label"] for event, _ in shown]
     firsts = [" class=first" if not at or labels[at - 1] != label else "" for at, label in enumerate(labels)]
+    columns = [html.escape(visible(label or "")) for label in labels]
     rows = []
     for row, scores in enumerate(Signatures(signatures, manifest).scores(signatures)):
         mark = f" class=flagged>{shown[row][0]['verdict']} &middot; " if is_flagged(shown[row][0]) else ">"
-        cells = "".join(
-            map(_cell, scores.tolist(), firsts, (html.escape(visible(each or "")) for each in labels))
-        )
+        cells = "".join(map(_cell, scores.tolist(), firsts, columns))
         rows.append(f"<tr{firsts[row]}><th{mark}{names[row]}</th>{cells}</tr>")
     cell_px = min(_MATRIX_PX // max(len(shown), 1), _CELL_PX)
     page.markup(f"<div><table class=matrix style=--cell:{cell_px}px>{''.join(rows)}</table></div>")

@@ -10,7 +10,7 @@ from insole_device.folders import natural_order
 from insole_edge.analysis.copies import find_copies
 from insole_edge.analysis.examining import Examined
 from insole_edge.analysis.judging import LIKE_SCORE, Finding, Judge, Labelled
-from insole_edge.analysis.signatures import Signatures, too_few_steps
+from insole_edge.analysis.signatures import Signature, Signatures, too_few_steps
 from insole_edge.analysis.study import Filed
 from insole_edge.events import AuditEvent, SamePersonEvent
 from insole_edge.events.commands import Verdict
@@ -86,26 +86,24 @@ def _likeliest_first(
     """An original has one wearer, fits its label best, is the longest, and comes first, in that order."""
     labels = {recordings[place][0].label for place in copies}
     support: dict[str | None, float] = dict.fromkeys(labels, -math.inf)
-    for label in labels - {None} if len(labels) > 1 else ():
-        own = [
-            each for place in by_label[label] if place in copies for each in recordings[place][1].signatures
-        ]
-        others = [
-            each
-            for place in by_label[label]
-            if place not in copies
-            for each in recordings[place][1].signatures
-        ]
-        scores = [
-            score for row in Signatures(others, manifest).scores(own[:1]) for score in row[~np.isnan(row)]
-        ]
-        support[label] = max(scores, default=LIKE_SCORE)  # with nothing to compare, it is in between
+    if len(labels) > 1:
+        for label in labels - {None}:
+            own, others = list[Signature](), list[Signature]()
+            for place in by_label[label]:
+                (own if place in copies else others).extend(recordings[place][1].signatures)
+            support[label] = _support(own, others, manifest)
 
     def rank(place: int) -> tuple[bool, float, int, int]:
         filed, examined = recordings[place]
         return examined.change_at is not None, -support[filed.label], -examined.ticks, place
 
     return sorted(copies, key=rank)
+
+
+def _support(own: list[Signature], others: list[Signature], manifest: Manifest) -> float:
+    """Score a copy against its label's other walks. With nothing to compare, it is in between."""
+    rows = Signatures(others, manifest).scores(own[:1])
+    return max((score for row in rows for score in row[~np.isnan(row)]), default=LIKE_SCORE)
 
 
 def _duplicate(recording: Recording, original: Filed) -> AuditEvent:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from insole_device.transports.pushed import SampleSource, pushed_stream
 from insole_device.vocabulary.errors import InsoleError
-from insole_device.vocabulary.samples import FEET, LEFT, RIGHT, Channels, Floats, Stream
+from insole_device.vocabulary.samples import FEET, Channels, Floats, Stream
 from insole_edge.analysis.reading import Place, Reading
 from insole_edge.analysis.signatures import (
     Signature,
@@ -46,7 +46,7 @@ class Walk:
 
     def __init__(self, source: str, channels: Channels, steps: list[Step], reading: Reading) -> None:
         self.source = source
-        self.channels = [f"{foot}_{name}" for foot in FEET for name in channels.names]
+        self.channels = channels.headings
         rows = list(map(StepTimes.of, steps))
         self.steps: dict[str, NDArray[Any]] = {
             name: np.array([getattr(row, name) for row in rows], kind if kind in (float, bool) else object)
@@ -63,7 +63,7 @@ class Walk:
         curves = np.full((len(self._cycles), len(FEET), len(self.channels) // 2, _CURVE_POINTS), np.nan)
         for row, cycle in zip(curves, self._cycles, strict=True):
             moments = np.linspace(0, len(cycle.values) - 1, _CURVE_POINTS)
-            for place, foot in enumerate((LEFT, RIGHT) if cycle.foot is None else (cycle.foot,)):
+            for place, foot in enumerate(cycle.feet):
                 row[foot] = interpolate(cycle.values[:, place].astype(float), moments).T
         return curves.reshape(len(curves), len(self.channels), _CURVE_POINTS)
 

@@ -70,8 +70,7 @@ class ActivityDetector:
         for fault in find_faults(last_steps):
             if fault.tells_nothing and fault.foot is not None:
                 working[fault.foot, fault.sensor] = 0
-        # A step of one foot has it in the left one's place.
-        for place, foot in enumerate(range(len(FEET)) if cycle.foot is None else [cycle.foot]):
+        for place, foot in enumerate(cycle.feet):
             self._working[foot] = working[foot]
             totals = cycle.values[:, place, : self._channels.layout.sensors] @ working[foot]
             self._airborne[foot] = np.median(totals[swings(cycle)[place]])

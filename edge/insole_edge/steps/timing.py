@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from insole_device.vocabulary.samples import FEET, LEFT, RATE_HZ, RIGHT, Floats
+from insole_edge.steps.phases import swings
 from insole_edge.steps.types import Cycle, Step
 
 _FOOTFALLS_A_STEP = 2
@@ -63,23 +64,21 @@ class StepTimes(NamedTuple):
 
 def _swing_ticks(cycle: Cycle) -> tuple[float, float]:
     """Return how long each foot is in the air."""
-    spans = {LEFT: (cycle.left_off, len(cycle.values)), RIGHT: (cycle.right_off, cycle.right_strike)}
     ticks = [math.nan, math.nan]
-    # A step of one foot has it in the left one's place.
-    for place, foot in enumerate((LEFT, RIGHT) if cycle.foot is None else (cycle.foot,)):
-        off, strike = spans[place]
-        ticks[foot] = strike - off
+    for place, foot in enumerate(cycle.feet):
+        swing = swings(cycle)[place]
+        ticks[foot] = swing.stop - swing.start
         if "pressure" not in cycle.alive:
-            ticks[foot] += _unseen_swing_ticks(cycle.values[:, place, -3:].astype(float), off, strike)
+            ticks[foot] += _unseen_swing_ticks(cycle.values[:, place, -3:].astype(float), swing)
     return ticks[LEFT], ticks[RIGHT]
 
 
-def _unseen_swing_ticks(rates_dps: Floats, off: int, strike: int) -> float:
-    """Return the ticks from the push to `off`, and from `strike` to the slap. The cycle repeats."""
+def _unseen_swing_ticks(rates_dps: Floats, swing: slice) -> float:
+    """Return the ticks from the push to the swing, and from that to the slap. The cycle repeats."""
     ticks = len(rates_dps)
     tipping = rates_dps @ np.linalg.eigh(rates_dps.T @ rates_dps).eigenvectors[:, -1]
-    tipping *= -np.sign(tipping[off:strike].sum())  # in the swing, the foot turns back
-    push = tipping.take(off - np.arange(round(_PUSH_SHARE * ticks)), mode="wrap")
-    slap = tipping.take(strike + np.arange(round(_SLAP_SHARE * ticks)), mode="wrap")
+    tipping *= -np.sign(tipping[swing].sum())  # in the swing, the foot turns back
+    push = tipping.take(swing.start - np.arange(round(_PUSH_SHARE * ticks)), mode="wrap")
+    slap = tipping.take(swing.stop + np.arange(round(_SLAP_SHARE * ticks)), mode="wrap")
     before = np.flatnonzero(push >= _PUSH_LEVEL * push.max()) if push.max() > 0 else [0]
     return round(float(np.mean(before))) + int(np.argmax(slap >= _SLAP_LEVEL * slap.max()))

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from insole_device.vocabulary.samples import LEFT, Channels, Modality
+from insole_device.vocabulary.samples import LEFT, RIGHT, Channels, Modality
 
 
 class Reason(StrEnum):
@@ -65,6 +65,11 @@ class Cycle:
         return cls(
             channels, values, right_off=off + later - ticks, right_strike=later, left_off=off, foot=foot
         )
+
+    @property
+    def feet(self) -> tuple[int, ...]:
+        """The feet that were measured, in the order of their places in `values`."""
+        return (LEFT, RIGHT) if self.foot is None else (self.foot,)
 
     def alone(self, foot: int) -> Self:
         """Return the step as one of its two feet would have given it."""
